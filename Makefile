@@ -10,7 +10,7 @@ run: build
 # the end-to-end tests build. `go list -race` fails wherever the detector cannot run.
 test: web-modules
 	go test -count=1 -timeout 30m ./...
-	go test -tags noweb -run NoWeb ./internal/httpapi
+	go test -tags noweb -run NoWeb ./internal/api
 	@if go list -race runtime >/dev/null 2>&1; then \
 		set -x; go test -count=1 -timeout 40m -race ./...; \
 	else \

@@ -11,9 +11,9 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/portalset/portalset/internal/engine"
-	"github.com/portalset/portalset/internal/enginetest"
-	"github.com/portalset/portalset/internal/flood"
-	"github.com/portalset/portalset/internal/testenv"
+	"github.com/portalset/portalset/internal/query/flood"
+	"github.com/portalset/portalset/internal/testutil/enginetest"
+	"github.com/portalset/portalset/internal/testutil/testenv"
 	"github.com/portalset/portalset/test/rig"
 )
 

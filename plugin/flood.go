@@ -6,22 +6,22 @@ import (
 	"github.com/coredns/coredns/plugin"
 	"github.com/miekg/dns"
 
-	"github.com/portalset/portalset/internal/config"
-	"github.com/portalset/portalset/internal/diag"
+	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/engine"
-	"github.com/portalset/portalset/internal/flood"
-	"github.com/portalset/portalset/internal/plan"
+	"github.com/portalset/portalset/internal/policy"
+	"github.com/portalset/portalset/internal/query/flood"
+	"github.com/portalset/portalset/internal/sys/diag"
 )
 
 // count notes a query for flood, and returns the detector if its client is red.
 // A look-up inside a query is not counted, and shares that query's verdict.
-func (h *handler) count(ctx context.Context, w dns.ResponseWriter, p *plan.Plan) (redBy *flood.Detector, turnAway bool) {
+func (h *handler) count(ctx context.Context, w dns.ResponseWriter, p *policy.Policy) (redBy *flood.Detector, turnAway bool) {
 	defer diag.Recover("counting a query")
 	if outer := outerQuery(ctx); outer != nil {
 		return outer.redBy, false
 	}
 	if client, detector := addressOf(w.RemoteAddr()), h.flood(); !p.Exempt.Contains(client) && detector.Count(client) {
-		return detector, p.Config.Flood.Action != config.FloodIgnore
+		return detector, p.Config.Flood.Action != corefile.FloodIgnore
 	}
 	return nil, false
 }
@@ -47,7 +47,7 @@ func (h *handler) refuse(ctx context.Context, w dns.ResponseWriter, r *dns.Msg, 
 // refusal has the server write REFUSED.
 type refusal struct{}
 
-func (refusal) Name() string { return config.Directive }
+func (refusal) Name() string { return corefile.Directive }
 
 func (refusal) ServeDNS(context.Context, dns.ResponseWriter, *dns.Msg) (int, error) {
 	return dns.RcodeRefused, nil

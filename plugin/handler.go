@@ -7,9 +7,9 @@ import (
 	"github.com/coredns/coredns/plugin"
 	"github.com/miekg/dns"
 
-	"github.com/portalset/portalset/internal/config"
+	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/engine"
-	"github.com/portalset/portalset/internal/flood"
+	"github.com/portalset/portalset/internal/query/flood"
 )
 
 type handler struct {
@@ -20,7 +20,7 @@ type handler struct {
 }
 
 // Name implements [plugin.Handler].
-func (*handler) Name() string { return config.Directive }
+func (*handler) Name() string { return corefile.Directive }
 
 // Ready answers the ready plugin. All is loaded before the servers start, and a
 // later fault of ours must not take DNS out of service.
@@ -33,11 +33,11 @@ func (h *handler) ServeDNS(ctx context.Context, w dns.ResponseWriter, r *dns.Msg
 	if e == nil {
 		return h.next.ServeDNS(ctx, w, r)
 	}
-	p := e.Current().Plan
+	p := e.Current().Policy
 	var redBy *flood.Detector
 	if p.Config.Flood.Hits > 0 {
 		var turnAway bool
-		if redBy, turnAway = h.count(ctx, w, p); turnAway && p.Config.Flood.Action == config.FloodRefuse {
+		if redBy, turnAway = h.count(ctx, w, p); turnAway && p.Config.Flood.Action == corefile.FloodRefuse {
 			return h.refuse(ctx, w, r, e)
 		} else if turnAway {
 			return dns.RcodeSuccess, nil // the server takes it as answered
@@ -58,7 +58,7 @@ func (h *handler) ServeDNS(ctx context.Context, w dns.ResponseWriter, r *dns.Msg
 
 // endOfChain follows us in a block that has no later plugin.
 func endOfChain(ctx context.Context, w dns.ResponseWriter, r *dns.Msg) (int, error) {
-	return plugin.NextOrFailure(config.Directive, nil, ctx, w, r)
+	return plugin.NextOrFailure(corefile.Directive, nil, ctx, w, r)
 }
 
 func isLookup(r *dns.Msg) bool {

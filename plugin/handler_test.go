@@ -9,8 +9,8 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/portalset/portalset/internal/engine"
-	"github.com/portalset/portalset/internal/enginetest"
-	"github.com/portalset/portalset/internal/testenv"
+	"github.com/portalset/portalset/internal/testutil/enginetest"
+	"github.com/portalset/portalset/internal/testutil/testenv"
 )
 
 // canned stands for a cache: it writes the same reply each time.

@@ -9,9 +9,9 @@ import (
 	"github.com/coredns/coredns/plugin/metadata"
 	"github.com/coredns/coredns/request"
 
-	"github.com/portalset/portalset/internal/config"
-	"github.com/portalset/portalset/internal/diag"
-	"github.com/portalset/portalset/internal/plan"
+	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/policy"
+	"github.com/portalset/portalset/internal/sys/diag"
 )
 
 // Metadata implements [metadata.Provider]. Every query pays for this call, so
@@ -28,15 +28,15 @@ func (h *handler) setLabels(ctx context.Context, state request.Request) {
 		return
 	}
 	// The name is taken now, since rewrite changes the request in place.
-	p, name, client := e.Current().Plan, state.Req.Question[0].Name, addressOf(state.W.RemoteAddr())
-	metadata.SetValueFunc(ctx, config.Directive+"/portals", func() string { return portalsOf(p, name) })
-	metadata.SetValueFunc(ctx, config.Directive+"/client_sets", func() string { return h.setsOf(p, client) })
+	p, name, client := e.Current().Policy, state.Req.Question[0].Name, addressOf(state.W.RemoteAddr())
+	metadata.SetValueFunc(ctx, corefile.Directive+"/portals", func() string { return portalsOf(p, name) })
+	metadata.SetValueFunc(ctx, corefile.Directive+"/client_sets", func() string { return h.setsOf(p, client) })
 	for _, groups := range p.GroupMaps {
-		metadata.SetValueFunc(ctx, config.Directive+"/group/"+groups.Name, func() string { return groups.Group(client) })
+		metadata.SetValueFunc(ctx, corefile.Directive+"/group/"+groups.Name, func() string { return groups.Group(client) })
 	}
 }
 
-func portalsOf(p *plan.Plan, name string) string {
+func portalsOf(p *policy.Policy, name string) string {
 	defer diag.Recover("reading a label")
 	var names []string
 	for _, m := range p.Matcher.Append(nil, name) {
@@ -45,7 +45,7 @@ func portalsOf(p *plan.Plan, name string) string {
 	return commaList(names)
 }
 
-func (h *handler) setsOf(p *plan.Plan, client netip.Addr) string {
+func (h *handler) setsOf(p *policy.Policy, client netip.Addr) string {
 	defer diag.Recover("reading a label")
 	var names []string
 	for _, set := range p.Sets {

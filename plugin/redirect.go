@@ -11,11 +11,11 @@ import (
 	"github.com/coredns/coredns/plugin/tsig"
 	"github.com/miekg/dns"
 
-	"github.com/portalset/portalset/internal/answer"
-	"github.com/portalset/portalset/internal/config"
-	"github.com/portalset/portalset/internal/ippool"
-	"github.com/portalset/portalset/internal/plan"
-	"github.com/portalset/portalset/internal/redirect"
+	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/policy"
+	"github.com/portalset/portalset/internal/query"
+	"github.com/portalset/portalset/internal/query/redirect"
+	"github.com/portalset/portalset/internal/source/ippool"
 )
 
 // picker belongs to the process, like the engine, so a reload keeps its counts.
@@ -28,7 +28,7 @@ type redirection struct {
 }
 
 // redirectionFor returns the handler that answers r, or nil if r goes on as usual.
-func redirectionFor(p *plan.Plan, block *dnsserver.Config, r *dns.Msg) plugin.Handler {
+func redirectionFor(p *policy.Policy, block *dnsserver.Config, r *dns.Msg) plugin.Handler {
 	q := r.Question[0]
 	if q.Qclass != dns.ClassINET || q.Qtype != dns.TypeA && q.Qtype != dns.TypeAAAA && q.Qtype != dns.TypeHTTPS {
 		return nil
@@ -62,7 +62,7 @@ func behindGuards(block *dnsserver.Config, last plugin.Handler) plugin.Handler {
 }
 
 // Name implements [plugin.Handler].
-func (redirection) Name() string { return config.Directive }
+func (redirection) Name() string { return corefile.Directive }
 
 // ServeDNS implements [plugin.Handler]. The server's writer adds EDNS.
 func (d redirection) ServeDNS(_ context.Context, w dns.ResponseWriter, r *dns.Msg) (int, error) {
@@ -82,7 +82,7 @@ func (d redirection) ServeDNS(_ context.Context, w dns.ResponseWriter, r *dns.Ms
 
 // endsInRedirection reports whether an alias of a local zone led to a redirected
 // name, so that reply has our own answer for end.
-func endsInRedirection(p *plan.Plan, reply *dns.Msg, end string) bool {
+func endsInRedirection(p *policy.Policy, reply *dns.Msg, end string) bool {
 	if !p.Redirects || end == "" {
 		return false
 	}
@@ -90,6 +90,6 @@ func endsInRedirection(p *plan.Plan, reply *dns.Msg, end string) bool {
 	if list == nil || slices.ContainsFunc(reply.Answer[:len(reply.Answer)-1], func(record dns.RR) bool { return record.Header().Rrtype != dns.TypeCNAME }) {
 		return false
 	}
-	records := answer.Addresses(nil, reply, end)
+	records := query.Addresses(nil, reply, end)
 	return len(records) == 1 && slices.ContainsFunc(list.Hosts, func(h ippool.Host) bool { return h.Addr == records[0].Addr })
 }

@@ -11,15 +11,15 @@ import (
 	"github.com/coredns/coredns/core/dnsserver"
 	"github.com/coredns/coredns/plugin"
 
-	"github.com/portalset/portalset/internal/config"
+	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/service"
 )
 
-func init() { plugin.Register(config.Directive, setup) }
+func init() { plugin.Register(corefile.Directive, setup) }
 
 // instance is what all the server blocks of one Corefile share.
 type instance struct {
-	reader     config.Reader
+	reader     corefile.Reader
 	deployment service.Deployment
 	chain      ownChain
 	blocks     []*dnsserver.Config
@@ -31,13 +31,13 @@ type instanceKey struct{}
 func setup(c *caddy.Controller) error {
 	shared, found := c.Get(instanceKey{}).(*instance)
 	if !found {
-		shared = &instance{reader: config.Reader{Getenv: os.Getenv}}
+		shared = &instance{reader: corefile.Reader{Getenv: os.Getenv}}
 		c.Set(instanceKey{}, shared)
 		shared.followLifecycle(c)
 	}
 	block := dnsserver.GetConfig(c)
 	if err := shared.reader.Read(&c.Dispenser, block.Root); err != nil {
-		return plugin.Error(config.Directive, err)
+		return plugin.Error(corefile.Directive, err)
 	}
 	shared.blocks = append(shared.blocks, block)
 	keys := c.ServerBlockKeys
@@ -54,13 +54,13 @@ func setup(c *caddy.Controller) error {
 func (i *instance) followLifecycle(c *caddy.Controller) {
 	c.OnStartup(func() error {
 		// SIGUSR1 deletes every hook, and registering one twice panics.
-		if !slices.Contains(caddy.ListPlugins()["event_hooks"], config.Directive) {
-			caddy.RegisterEventHook(config.Directive, onEvent)
+		if !slices.Contains(caddy.ListPlugins()["event_hooks"], corefile.Directive) {
+			caddy.RegisterEventHook(corefile.Directive, onEvent)
 		}
 		cfg := i.reader.Config()
 		cfg.Labels = slices.ContainsFunc(i.blocks, func(block *dnsserver.Config) bool { return block.Handler("metadata") != nil })
 		if err := i.deployment.Prepare(cfg, i.chain.resolve); err != nil {
-			return plugin.Error(config.Directive, err)
+			return plugin.Error(corefile.Directive, err)
 		}
 		return nil
 	})

@@ -9,11 +9,11 @@ import (
 
 	"github.com/miekg/dns"
 
-	"github.com/portalset/portalset/internal/answer"
-	"github.com/portalset/portalset/internal/diag"
 	"github.com/portalset/portalset/internal/engine"
-	"github.com/portalset/portalset/internal/flood"
-	"github.com/portalset/portalset/internal/plan"
+	"github.com/portalset/portalset/internal/policy"
+	"github.com/portalset/portalset/internal/query"
+	"github.com/portalset/portalset/internal/query/flood"
+	"github.com/portalset/portalset/internal/sys/diag"
 )
 
 // writer learns from a reply on its way to the client.
@@ -98,26 +98,26 @@ func (w *writer) inspect(reply **dns.Msg) {
 	defer scratches.Put(s)
 	var end string
 	if s.matches = s.matches[:0]; (*reply).Rcode == dns.RcodeSuccess {
-		s.matches, end = answer.Follow(g, s.matches, *reply, w.asked.Name, resolved)
+		s.matches, end = query.Follow(g, s.matches, *reply, w.asked.Name, resolved)
 		if len(s.matches) == 0 && w.ctx.redBy == nil {
 			s.matches = append(s.matches, g.Bystanders()...)
 		}
 	}
-	if slices.ContainsFunc(s.matches, func(m engine.Match) bool { return g.Plan.Portals[m.Portal].NoAAAA }) {
-		*reply = answer.WithoutIPv6(*reply, w.asked.Qtype)
+	if slices.ContainsFunc(s.matches, func(m engine.Match) bool { return g.Policy.Portals[m.Portal].NoAAAA }) {
+		*reply = query.WithoutIPv6(*reply, w.asked.Qtype)
 	}
 	allowed := *reply
-	if g.Plan.Blocked.Any() && !endsInRedirection(g.Plan, *reply, end) {
-		allowed = w.block(reply, &g.Plan.Blocked)
+	if g.Policy.Blocked.Any() && !endsInRedirection(g.Policy, *reply, end) {
+		allowed = w.block(reply, &g.Policy.Blocked)
 	}
 	if len(s.matches) == 0 {
 		return
 	}
 	var client netip.Addr
-	if g.Plan.LearnFrom.Limited {
+	if g.Policy.LearnFrom.Limited {
 		client = addressOf(w.RemoteAddr())
 	}
-	s.records = answer.Addresses(s.records[:0], allowed, end)
+	s.records = query.Addresses(s.records[:0], allowed, end)
 	switch inner := w.ctx.isInner(); {
 	case w.ctx.redBy == nil && inner:
 		g.LearnInner(s.matches, client, s.records)
@@ -131,8 +131,8 @@ func (w *writer) inspect(reply **dns.Msg) {
 // block returns the reply less its blocked addresses, and puts that in its place.
 // An inner look-up of the query's own type stays whole: cache may keep its
 // records, and they pass us again. One of another type is translated, as by dns64.
-func (w *writer) block(reply **dns.Msg, blocked *plan.Blocked) *dns.Msg {
-	allowed := answer.WithoutBlocked(*reply, blocked)
+func (w *writer) block(reply **dns.Msg, blocked *policy.Blocked) *dns.Msg {
+	allowed := query.WithoutBlocked(*reply, blocked)
 	if allowed != *reply {
 		if outer := outerQuery(w.ctx.Context); outer == nil || outer.qtype != w.ctx.qtype {
 			*reply = allowed

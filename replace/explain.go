@@ -3,7 +3,7 @@ package replace
 import (
 	"net/netip"
 
-	"github.com/portalset/portalset/internal/cidr"
+	"github.com/portalset/portalset/internal/match/cidr"
 	"github.com/portalset/portalset/setbuilder"
 )
 

@@ -15,7 +15,7 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/portalset/portalset/internal/cidr"
+	"github.com/portalset/portalset/internal/match/cidr"
 	"github.com/portalset/portalset/setbuilder"
 )
 

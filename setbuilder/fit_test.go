@@ -8,7 +8,7 @@ import (
 	"net/netip"
 	"testing"
 
-	"github.com/portalset/portalset/internal/cidr"
+	"github.com/portalset/portalset/internal/match/cidr"
 )
 
 // bruteForce tries every way to cover the entries in order, each line being any

@@ -4,7 +4,7 @@ import (
 	"net/netip"
 	"sort"
 
-	"github.com/portalset/portalset/internal/cidr"
+	"github.com/portalset/portalset/internal/match/cidr"
 )
 
 // A fit is a cut through the compressed trie of the entries. Given a price for

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"testing"
 
-	model "github.com/portalset/portalset/internal/prefixmodel"
+	model "github.com/portalset/portalset/internal/testutil/prefixmodel"
 	"github.com/portalset/portalset/setbuilder"
 )
 

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/portalset/portalset/internal/health"
+	"github.com/portalset/portalset/internal/sys/health"
 	"github.com/portalset/portalset/test/rig"
 )
 

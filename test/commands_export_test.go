@@ -7,7 +7,7 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"github.com/portalset/portalset/internal/render"
+	"github.com/portalset/portalset/internal/list/render"
 	"github.com/portalset/portalset/test/rig"
 )
 

@@ -19,7 +19,7 @@ import (
 	"go.yaml.in/yaml/v3"
 	"go4.org/netipx"
 
-	"github.com/portalset/portalset/internal/testenv"
+	"github.com/portalset/portalset/internal/testutil/testenv"
 	"github.com/portalset/portalset/test/rig"
 )
 

@@ -13,7 +13,7 @@ import (
 	"github.com/miekg/dns"
 	"go4.org/netipx"
 
-	"github.com/portalset/portalset/internal/testenv"
+	"github.com/portalset/portalset/internal/testutil/testenv"
 	"github.com/portalset/portalset/test/rig"
 )
 

@@ -10,7 +10,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/portalset/portalset/internal/testenv"
+	"github.com/portalset/portalset/internal/testutil/testenv"
 	"github.com/portalset/portalset/test/rig"
 )
 

@@ -6,7 +6,7 @@ import (
 
 	"github.com/miekg/dns"
 
-	"github.com/portalset/portalset/internal/sink/routeros/routerostest"
+	"github.com/portalset/portalset/internal/testutil/routerostest"
 	"github.com/portalset/portalset/test/rig"
 )
 

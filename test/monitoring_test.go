@@ -9,8 +9,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/portalset/portalset/internal/sink/routeros/routerostest"
-	"github.com/portalset/portalset/internal/testenv"
+	"github.com/portalset/portalset/internal/testutil/routerostest"
+	"github.com/portalset/portalset/internal/testutil/testenv"
 	"github.com/portalset/portalset/test/rig"
 )
 

@@ -10,7 +10,7 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"github.com/portalset/portalset/internal/sink/routeros/routerostest"
+	"github.com/portalset/portalset/internal/testutil/routerostest"
 	"github.com/portalset/portalset/test/rig"
 )
 

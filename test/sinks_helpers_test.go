@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/portalset/portalset/internal/health"
+	"github.com/portalset/portalset/internal/sys/health"
 	"github.com/portalset/portalset/test/rig"
 )
 

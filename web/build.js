@@ -20,7 +20,7 @@ const { outputFiles } = await build({
     "src/icon.svg",
   ],
   loader: { ".html": "copy", ".svg": "copy" },
-  outdir: "../internal/web/built",
+  outdir: "../internal/api/web/built",
   bundle: true,
   minify: true,
   format: "esm",

@@ -14,7 +14,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/portalset/portalset/internal/calc"
+	"github.com/portalset/portalset/internal/api/calc"
 	"github.com/portalset/portalset/internal/client"
 	"github.com/portalset/portalset/internal/engine"
 	"github.com/portalset/portalset/internal/progress"
@@ -57,7 +57,7 @@ var calcCommand = command{
 
 func findCollateral(from *origin, result calc.Result) ([]string, error) {
 	if from.isOffline() {
-		p, err := from.files.Plan()
+		p, err := from.files.Policy()
 		if err != nil {
 			return nil, err
 		}

@@ -8,11 +8,11 @@ import (
 
 	"github.com/coredns/caddy"
 
-	"github.com/portalset/portalset/internal/config"
-	"github.com/portalset/portalset/internal/lists"
+	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/list/shaping"
 	"github.com/portalset/portalset/internal/progress"
-	"github.com/portalset/portalset/internal/push"
 	"github.com/portalset/portalset/internal/service"
+	"github.com/portalset/portalset/internal/sink/push"
 	"github.com/portalset/portalset/internal/source"
 )
 
@@ -32,7 +32,7 @@ func check(path string) error {
 	if err := dryRun(path, text); err != nil {
 		return err
 	}
-	cfg, err := config.FromCorefile(path, text, os.Getenv)
+	cfg, err := corefile.FromCorefile(path, text, os.Getenv)
 	if err != nil {
 		return err
 	}
@@ -47,7 +47,7 @@ func check(path string) error {
 		return err
 	}
 	warn(warnings)
-	if err := cmp.Or(push.Check(cfg), lists.CheckLimits(p)); err != nil {
+	if err := cmp.Or(push.Check(cfg), shaping.CheckLimits(p)); err != nil {
 		return err
 	}
 	if _, err := service.LoadTLS(cfg.HTTP); err != nil {

@@ -12,10 +12,10 @@ import (
 	"strings"
 	"time"
 
+	"github.com/portalset/portalset/internal/api/explain"
 	"github.com/portalset/portalset/internal/client"
 	"github.com/portalset/portalset/internal/engine"
-	"github.com/portalset/portalset/internal/explain"
-	"github.com/portalset/portalset/internal/lists"
+	"github.com/portalset/portalset/internal/list/shaping"
 	"github.com/portalset/portalset/internal/progress"
 	"github.com/portalset/portalset/replace"
 )
@@ -46,11 +46,11 @@ var explainCommand = command{
 
 func explainer(from *origin) (func(q string) (explain.Report, error), error) {
 	if from.isOffline() {
-		p, err := from.files.Plan()
+		p, err := from.files.Policy()
 		if err != nil {
 			return nil, err
 		}
-		e, memo := engine.New(p, time.Now), new(lists.Memo)
+		e, memo := engine.New(p, time.Now), new(shaping.Memo)
 		return func(q string) (explain.Report, error) { return explain.Of(e, memo, q) }, nil
 	}
 	server, err := from.client()
@@ -74,9 +74,9 @@ var meanings = map[replace.Reason]string{
 	engine.ReasonGrow:        "the announced prefix of a learned address",
 	engine.ReasonNever:       "in never, or a sink's next hop or peer",
 	engine.ReasonNonPublic:   "portals serve such space only with allow_private",
-	lists.ReasonFit:          "a line was widened to meet the limit",
-	lists.ReasonLimit:        "it cannot be pulled, and its sinks keep their last list",
-	lists.ReasonTight:        "the list takes only known addresses and stated zones",
+	shaping.ReasonFit:        "a line was widened to meet the limit",
+	shaping.ReasonLimit:      "it cannot be pulled, and its sinks keep their last list",
+	shaping.ReasonTight:      "the list takes only known addresses and stated zones",
 	explain.ReasonExcept:     "an exception leaves the name out",
 	explain.ReasonNoPortal:   "no portal has a domain over the name",
 }

@@ -11,12 +11,12 @@ import (
 
 	"golang.org/x/term"
 
-	"github.com/portalset/portalset/internal/atomicfile"
 	"github.com/portalset/portalset/internal/client"
-	"github.com/portalset/portalset/internal/plan"
+	"github.com/portalset/portalset/internal/list/pull"
+	"github.com/portalset/portalset/internal/list/render"
+	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/internal/progress"
-	"github.com/portalset/portalset/internal/pull"
-	"github.com/portalset/portalset/internal/render"
+	"github.com/portalset/portalset/internal/sys/atomicfile"
 )
 
 const stdout = "-"
@@ -32,7 +32,7 @@ var exportCommand = command{
 		return func(args []string) error {
 			switch {
 			case len(args) == 0:
-				return export(from, plan.All, format, values, output)
+				return export(from, policy.All, format, values, output)
 			case len(args) == 1 && args[0] != "":
 				return export(from, args[0], format, values, output)
 			}

@@ -8,11 +8,11 @@ import (
 	"os"
 
 	"github.com/portalset/portalset/internal/client"
-	"github.com/portalset/portalset/internal/config"
+	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/offline"
 )
 
-const defaultServer = "http://" + config.DefaultHTTP
+const defaultServer = "http://" + corefile.DefaultHTTP
 
 // origin is where a command gets its data: a server, or local files.
 type origin struct {

@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"net/http"
 
-	"github.com/portalset/portalset/internal/cidr"
 	"github.com/portalset/portalset/internal/client"
+	"github.com/portalset/portalset/internal/match/cidr"
 	"github.com/portalset/portalset/internal/progress"
 )
 

@@ -12,7 +12,7 @@ import (
 	"github.com/coredns/coredns/core/dnsserver"
 	"github.com/coredns/coredns/coremain"
 
-	"github.com/portalset/portalset/internal/config"
+	"github.com/portalset/portalset/internal/corefile"
 	_ "github.com/portalset/portalset/plugin"
 )
 
@@ -27,7 +27,7 @@ var commands = []command{checkCommand, exportCommand, explainCommand, overlapsCo
 func main() {
 	// Ahead of dns64 we see the client's own question and the final answer.
 	directives := slices.Clone(dnsserver.Directives)
-	exitOn(dnsserver.SetDirectives(slices.Insert(directives, slices.Index(directives, "dns64"), config.Directive)))
+	exitOn(dnsserver.SetDirectives(slices.Insert(directives, slices.Index(directives, "dns64"), corefile.Directive)))
 
 	flag.Usage = usage
 	if len(os.Args) < 2 || strings.HasPrefix(os.Args[1], "-") {

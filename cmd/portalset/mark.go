@@ -8,11 +8,11 @@ import (
 	"os"
 	"strings"
 
-	"github.com/portalset/portalset/internal/catalog"
-	"github.com/portalset/portalset/internal/catalogedit"
-	"github.com/portalset/portalset/internal/cidr"
+	"github.com/portalset/portalset/internal/match/cidr"
 	"github.com/portalset/portalset/internal/offline"
 	"github.com/portalset/portalset/internal/progress"
+	"github.com/portalset/portalset/internal/source/catalog"
+	"github.com/portalset/portalset/internal/source/catalogedit"
 )
 
 var markCommand = command{

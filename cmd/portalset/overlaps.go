@@ -10,8 +10,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/portalset/portalset/internal/api/overlaps"
 	"github.com/portalset/portalset/internal/client"
-	"github.com/portalset/portalset/internal/overlaps"
 	"github.com/portalset/portalset/internal/progress"
 )
 
@@ -40,7 +40,7 @@ var overlapsCommand = command{
 
 func findOverlaps(from *origin) (report overlaps.Report, err error) {
 	if from.isOffline() {
-		p, err := from.files.Plan()
+		p, err := from.files.Policy()
 		if err != nil {
 			return report, err
 		}

@@ -4,7 +4,7 @@ package routers
 import (
 	"embed"
 
-	"github.com/portalset/portalset/internal/recipes"
+	"github.com/portalset/portalset/internal/api/web/recipes"
 )
 
 //go:embed *.md

@@ -12,7 +12,7 @@ import (
 	"time"
 	"unicode"
 
-	"github.com/portalset/portalset/internal/webclient"
+	"github.com/portalset/portalset/internal/sys/webclient"
 )
 
 // TokenVariable is the environment variable that holds the secret.

@@ -9,7 +9,7 @@ import (
 
 // adopt moves the portal to its definition in g.
 func (p *portal) adopt(g *Generation, index int) {
-	def := g.Plan.Portals[index]
+	def := g.Policy.Portals[index]
 	// Judged ahead of the lock, which a new address of this portal waits for.
 	outdated := p.outdatedUnder(g, index)
 
@@ -18,9 +18,9 @@ func (p *portal) adopt(g *Generation, index int) {
 	for _, s := range outdated {
 		p.rejudgeLocked(s, g, index)
 	}
-	unchanged := p.gen != nil && p.gen.Plan.Config.Replace == g.Plan.Config.Replace && p.def.SameAddresses(def) &&
-		p.gen.Plan.Config.AutoReplace == g.Plan.Config.AutoReplace &&
-		p.gen.Plan.Announced == g.Plan.Announced && p.gen.Plan.Config.Grow.Widest == g.Plan.Config.Grow.Widest
+	unchanged := p.gen != nil && p.gen.Policy.Config.Replace == g.Policy.Config.Replace && p.def.SameAddresses(def) &&
+		p.gen.Policy.Config.AutoReplace == g.Policy.Config.AutoReplace &&
+		p.gen.Policy.Announced == g.Policy.Announced && p.gen.Policy.Config.Grow.Widest == g.Policy.Config.Grow.Widest
 	if p.gen, p.def = g, def; !unchanged {
 		p.deriveLocked()
 	}
@@ -40,7 +40,7 @@ func (p *portal) outdatedUnder(g *Generation, index int) (outdated []*sighting) 
 
 // justify returns those of names by which a portal would learn addr under g.
 func (g *Generation) justify(portal int, addr netip.Addr, names []witness) (valid []witness, stays bool) {
-	if g.Plan.NonPublic.Contains(addr) {
+	if g.Policy.NonPublic.Contains(addr) {
 		return nil, false
 	}
 	for _, w := range names {
@@ -50,7 +50,7 @@ func (g *Generation) justify(portal int, addr netip.Addr, names []witness) (vali
 	}
 	// In doubt an address stays until it expires. A full list of names may lack
 	// the one that still matches.
-	def := g.Plan.Portals[portal]
+	def := g.Policy.Portals[portal]
 	if len(valid) == 0 && (def.Incomplete || len(names) >= usualNames && slices.ContainsFunc(names, func(w witness) bool { return def.HasDomainOver(w.name) })) {
 		return names, true
 	}
@@ -72,7 +72,7 @@ func (p *portal) rejudgeLocked(s *sighting, g *Generation, index int) {
 // deriveLocked builds the routed set from the definition and the ledger.
 func (p *portal) deriveLocked() {
 	p.oldest, p.counts.Learned = nil, PerFamily{}
-	p.growth = newGrowth(p.gen.Plan, p.def.Rules)
+	p.growth = newGrowth(p.gen.Policy, p.def.Rules)
 	for s := range p.sightings() {
 		if s.stated = p.def.Hosts.Contains(s.addr); !s.stated {
 			p.counts.Learned.Add(s.addr, 1)
@@ -85,7 +85,7 @@ func (p *portal) deriveLocked() {
 }
 
 func (p *portal) buildTableLocked() {
-	table, err := replace.NewTable(p.rulesLocked(), p.gen.Plan.Config.Replace, func(yield func(netip.Addr) bool) {
+	table, err := replace.NewTable(p.rulesLocked(), p.gen.Policy.Config.Replace, func(yield func(netip.Addr) bool) {
 		for addr := range p.def.Hosts.All() {
 			if !yield(addr) {
 				return
@@ -103,7 +103,7 @@ func (p *portal) buildTableLocked() {
 	p.table = table
 }
 
-// retire forgets all of a portal that the plan no longer has.
+// retire forgets all of a portal that the policy no longer has.
 func (p *portal) retire() {
 	p.mu.Lock()
 	defer p.mu.Unlock()

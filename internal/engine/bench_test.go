@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/portalset/portalset/internal/engine"
-	"github.com/portalset/portalset/internal/enginetest"
-	"github.com/portalset/portalset/internal/testenv"
+	"github.com/portalset/portalset/internal/testutil/enginetest"
+	"github.com/portalset/portalset/internal/testutil/testenv"
 )
 
 // learner feeds one portal beside the corpus with random addresses inside a key.
@@ -22,7 +22,7 @@ type learner struct {
 }
 
 func newLearner(b *testing.B, size int, options string) *learner {
-	p := enginetest.Plan(b, fmt.Sprintf("catalog %s\nportal video.test {\nzones 32.0.0.0/3\nreplace 32.0.0.0/3\n}\n%s",
+	p := enginetest.Policy(b, fmt.Sprintf("catalog %s\nportal video.test {\nzones 32.0.0.0/3\nreplace 32.0.0.0/3\n}\n%s",
 		testenv.Shared(b, "iplist/corpus"), options))
 	l := &learner{engine: engine.New(p, time.Now), random: rand.New(rand.NewPCG(1, 2))}
 	l.matches = l.engine.Current().Match(nil, "www.video.test.")

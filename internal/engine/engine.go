@@ -10,13 +10,13 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/portalset/portalset/internal/clock"
-	"github.com/portalset/portalset/internal/diag"
-	"github.com/portalset/portalset/internal/hostset"
-	"github.com/portalset/portalset/internal/plan"
+	"github.com/portalset/portalset/internal/match/hostset"
+	"github.com/portalset/portalset/internal/policy"
+	"github.com/portalset/portalset/internal/sys/clock"
+	"github.com/portalset/portalset/internal/sys/diag"
 )
 
-// Engine lives through reloads: a new plan changes the rules, and the ledgers
+// Engine lives through reloads: a new policy changes the rules, and the ledgers
 // stay. It is safe for concurrent use.
 type Engine struct {
 	now     func() time.Time
@@ -26,7 +26,7 @@ type Engine struct {
 	stepping sync.Mutex
 
 	current atomic.Pointer[Generation]
-	// applying keeps readers from seeing a plan half applied. Queries never take it.
+	// applying keeps readers from seeing a policy half applied. Queries never take it.
 	applying sync.RWMutex
 
 	lastQuery        atomic.Int64 // Unix seconds
@@ -47,23 +47,23 @@ type Engine struct {
 	InUse func(candidates map[netip.Addr]bool) map[netip.Addr]bool
 }
 
-// Generation is the engine under one plan. The query path reads it without a lock.
+// Generation is the engine under one policy. The query path reads it without a lock.
 type Generation struct {
-	Plan    *plan.Plan
+	Policy  *policy.Policy
 	engine  *Engine
 	number  uint64
-	portals []*portal // as Plan.Portals
-	sets    []*State  // as Plan.Sets
+	portals []*portal // as Policy.Portals
+	sets    []*State  // as Policy.Sets
 
 	bystanders []Match // the match of each name that has none; empty without the option
 	allStated  func() hostset.Set
 }
 
 // New returns an engine that follows p and has learned nothing.
-func New(p *plan.Plan, now func() time.Time) *Engine {
+func New(p *policy.Policy, now func() time.Time) *Engine {
 	e := &Engine{now: now}
 	e.started.Store(now().UnixNano())
-	e.current.Store(&Generation{Plan: &plan.Plan{}})
+	e.current.Store(&Generation{Policy: &policy.Policy{}})
 	e.Apply(p)
 	return e
 }
@@ -71,20 +71,20 @@ func New(p *plan.Plan, now func() time.Time) *Engine {
 // Current returns the generation in force.
 func (e *Engine) Current() *Generation { return e.current.Load() }
 
-// Apply makes p the plan. It forgets each address that p would not have
+// Apply makes p the policy. It forgets each address that p would not have
 // learned, and derives the routed sets anew where their rules changed.
-func (e *Engine) Apply(p *plan.Plan) {
+func (e *Engine) Apply(p *policy.Policy) {
 	e.applying.Lock()
 	defer e.applying.Unlock()
 	old := e.Current()
-	next := &Generation{Plan: p, engine: e, number: old.number + 1, portals: make([]*portal, len(p.Portals))}
+	next := &Generation{Policy: p, engine: e, number: old.number + 1, portals: make([]*portal, len(p.Portals))}
 	for i, def := range p.Portals {
 		if next.portals[i] = old.portal(def.Name); next.portals[i] == nil {
 			next.portals[i] = newPortal(e, def.Name)
 		}
 	}
 	next.allStated = unitedHosts(next)
-	if i, found := p.PortalIndex(plan.Bystanders); found && p.Portals[i].Bystanders {
+	if i, found := p.PortalIndex(policy.Bystanders); found && p.Portals[i].Bystanders {
 		next.bystanders = []Match{{Portal: i}}
 	}
 	for _, set := range p.Sets {
@@ -104,7 +104,7 @@ func (e *Engine) Apply(p *plan.Plan) {
 }
 
 func (g *Generation) portal(name string) *portal {
-	if i, found := g.Plan.PortalIndex(name); found {
+	if i, found := g.Policy.PortalIndex(name); found {
 		return g.portals[i]
 	}
 	return nil

@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/portalset/portalset/internal/engine"
-	"github.com/portalset/portalset/internal/enginetest"
+	"github.com/portalset/portalset/internal/testutil/enginetest"
 )
 
 const day = 24 * time.Hour
@@ -59,7 +59,7 @@ func TestTheLeastRecentlySeenMakesRoom(t *testing.T) {
 		e.Answer("video.test.", 0, fmt.Sprint("203.0.113.", last))
 	}
 	expectServed(t, e, "video.test", "203.0.113.3/32 203.0.113.4/32 203.0.113.5/32")
-	e.Apply(enginetest.Plan(t, "portal video.test\nmax_addresses 1"))
+	e.Apply(enginetest.Policy(t, "portal video.test\nmax_addresses 1"))
 	expectServed(t, e, "video.test", "203.0.113.5/32")
 }
 
@@ -125,7 +125,7 @@ func TestAStatedAddressIsNeitherLearnedNorLost(t *testing.T) {
 
 	// Once the catalog drops it, having been seen is what keeps it.
 	e.Answer("video.test.", 0, "203.0.113.1")
-	e.Apply(enginetest.Plan(t, catalogWith(t, `{"domains":["video.test"]}`)))
+	e.Apply(enginetest.Policy(t, catalogWith(t, `{"domains":["video.test"]}`)))
 	expectServed(t, e, "video", "203.0.113.1/32")
 	e.Pass(8 * day)
 	e.Expire()
@@ -138,7 +138,7 @@ func TestAReloadKeepsAnAddressThatAnyOfItsRulesStillGives(t *testing.T) {
 		e.Answer(fmt.Sprintf("n%d.a.test.", i), 0, "203.0.113.1", "203.0.113.2")
 	}
 	e.Answer("WWW.b.test.", 0, "203.0.113.2")
-	e.Apply(enginetest.Plan(t, "portal video b.test"))
+	e.Apply(enginetest.Policy(t, "portal video b.test"))
 	expectServed(t, e, "video", "203.0.113.2/32")
 	if names := e.ExplainPrefix(netip.MustParsePrefix("203.0.113.2/32"))[0].Names; !slices.Equal(names, []string{"www.b.test"}) {
 		t.Errorf("names: %q", names)
@@ -164,7 +164,7 @@ func TestEachDNS64LengthTeachesTheAddressInside(t *testing.T) {
 func TestAnAddressIsServedOnceLearnedWhateverRunsBeside(t *testing.T) {
 	const options = "portal video.test\nkeep 1s"
 	e := enginetest.New(t, options)
-	other := enginetest.Plan(t, options+"\naggregate")
+	other := enginetest.Policy(t, options+"\naggregate")
 	e.StartJournal()
 	for round := range 300 {
 		// Every address is due, and is seen again while it is being expired.

@@ -14,7 +14,7 @@ const batchSize = 256
 func (e *Engine) Expire() {
 	e.FollowClock()
 	g := e.Current()
-	now, keep := e.now().UnixNano(), int64(g.Plan.Config.Keep)
+	now, keep := e.now().UnixNano(), int64(g.Policy.Config.Keep)
 	if e.sharing.Load() != nil {
 		now -= sharingGrace
 	}

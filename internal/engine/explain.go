@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/portalset/portalset/internal/cidr"
-	"github.com/portalset/portalset/internal/domain"
+	"github.com/portalset/portalset/internal/match/cidr"
+	"github.com/portalset/portalset/internal/match/domain"
 	"github.com/portalset/portalset/replace"
 )
 
@@ -57,7 +57,7 @@ func (e *Engine) ExplainPrefix(prefix netip.Prefix) (findings []Finding) {
 func (e *Engine) ExplainName(name string) (findings []Finding) {
 	name = domain.Canonical(name)
 	snapshot := e.Snapshot()
-	for _, m := range snapshot.Plan.Matcher.Append(nil, name) {
+	for _, m := range snapshot.Policy.Matcher.Append(nil, name) {
 		state := snapshot.Portals[m.Owner]
 		addrs := e.addressesOf(state.Name, name)
 		if len(addrs) == 0 {
@@ -105,9 +105,9 @@ func (e *Engine) explain(state *State, addr netip.Addr) Finding {
 		entry, reason = zone, ReasonGrow
 	}
 	switch finding.Reason = reason; {
-	case entry.IsValid() && g.Plan.Never.Contains(addr):
+	case entry.IsValid() && g.Policy.Never.Contains(addr):
 		finding.Reason = ReasonNever
-	case entry.IsValid() && g.Plan.NonPublic.Contains(addr):
+	case entry.IsValid() && g.Policy.NonPublic.Contains(addr):
 		finding.Reason = ReasonNonPublic
 	}
 	if s, known := p.ledger.Load(addr); known {

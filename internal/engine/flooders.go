@@ -4,22 +4,22 @@ import (
 	"cmp"
 	"sync"
 
-	"github.com/portalset/portalset/internal/hostset"
-	"github.com/portalset/portalset/internal/listfile"
-	"github.com/portalset/portalset/internal/plan"
+	"github.com/portalset/portalset/internal/match/hostset"
+	"github.com/portalset/portalset/internal/policy"
+	"github.com/portalset/portalset/internal/source/listfile"
 	"github.com/portalset/portalset/setbuilder"
 )
 
-// flooders is the content of the one set that the plan does not state.
+// flooders is the content of the one set that the policy does not state.
 type flooders struct {
 	mu      sync.Mutex
-	set     *plan.Set // nil before the first change
+	set     *policy.Set // nil before the first change
 	version uint64
 }
 
 // SetFlooders makes clients the set of red addresses.
 func (e *Engine) SetFlooders(clients hostset.Set) {
-	set := plan.NewSet(plan.Flooders, &listfile.Content{Hosts: clients})
+	set := policy.NewSet(policy.Flooders, &listfile.Content{Hosts: clients})
 	e.flooders.mu.Lock()
 	defer e.flooders.mu.Unlock()
 	e.flooders.set = set
@@ -31,7 +31,7 @@ func (e *Engine) SetFlooders(clients hostset.Set) {
 func (f *flooders) state(never setbuilder.Set) *State {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	state := stateOf(cmp.Or(f.set, &plan.Set{Name: plan.Flooders}), never)
+	state := stateOf(cmp.Or(f.set, &policy.Set{Name: policy.Flooders}), never)
 	state.Version = Version{f.version, f.version}
 	return state
 }

@@ -4,9 +4,9 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/portalset/portalset/internal/cidr"
-	"github.com/portalset/portalset/internal/config"
-	"github.com/portalset/portalset/internal/plan"
+	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/match/cidr"
+	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/replace"
 	"github.com/portalset/portalset/setbuilder"
 )
@@ -14,8 +14,8 @@ import (
 // growth holds the zones that one portal's learned addresses have grown into.
 // A nil growth is one that is turned off.
 type growth struct {
-	announced     plan.Announced
-	widest        config.Widest
+	announced     policy.Announced
+	widest        corefile.Widest
 	keys, claimed setbuilder.Set // claimed is the keys and the zones
 
 	zoneOf  map[netip.Addr]netip.Prefix
@@ -25,7 +25,7 @@ type growth struct {
 	routed  setbuilder.Builder // the zones, less the keys
 }
 
-func newGrowth(p *plan.Plan, rules replace.Rules) *growth {
+func newGrowth(p *policy.Policy, rules replace.Rules) *growth {
 	if p.Announced == nil {
 		return nil
 	}

@@ -6,7 +6,7 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/portalset/portalset/internal/store"
+	"github.com/portalset/portalset/internal/state/store"
 )
 
 // journal knows what a store has yet to hear, beyond each portal's own list.
@@ -14,7 +14,7 @@ type journal struct {
 	on atomic.Bool
 
 	mu      sync.Mutex
-	dropped []store.Key // of portals that the plan no longer has
+	dropped []store.Key // of portals that the policy no longer has
 }
 
 // drop notes all the addresses of p, whose lock the caller holds.
@@ -109,7 +109,7 @@ func (p *portal) saveLocked(s *sighting) store.Observation {
 	return o
 }
 
-// Restore adds stored observations, less those that the plan would not have
+// Restore adds stored observations, less those that the policy would not have
 // learned. The caller expires the old ones.
 func (e *Engine) Restore(observations []store.Observation) {
 	e.applying.Lock()
@@ -122,7 +122,7 @@ func (e *Engine) Restore(observations []store.Observation) {
 
 func (g *Generation) restore(observations []store.Observation) {
 	for _, o := range observations {
-		index, found := g.Plan.PortalIndex(o.Portal)
+		index, found := g.Policy.PortalIndex(o.Portal)
 		if !found {
 			continue
 		}

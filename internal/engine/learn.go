@@ -5,13 +5,13 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/portalset/portalset/internal/cidr"
-	"github.com/portalset/portalset/internal/domain"
+	"github.com/portalset/portalset/internal/match/cidr"
+	"github.com/portalset/portalset/internal/match/domain"
 )
 
 // Match says that a name belongs to a portal.
 type Match struct {
-	Portal int // index into the plan's portals
+	Portal int // index into the policy's portals
 	Name   string
 	rule   string
 }
@@ -27,13 +27,13 @@ type Record struct {
 //
 //go:noinline
 func (g *Generation) Match(dst []Match, name string) []Match {
-	g.Plan.Matcher.Each(name, func(m domain.Match) { dst = append(dst, Match{Portal: m.Owner, Name: name, rule: m.Domain}) })
+	g.Policy.Matcher.Each(name, func(m domain.Match) { dst = append(dst, Match{Portal: m.Owner, Name: name, rule: m.Domain}) })
 	return dst
 }
 
 // ruleFor returns the rule by which a portal matches name.
 func (g *Generation) ruleFor(portal int, name string) (rule string, matches bool) {
-	g.Plan.Matcher.Each(name, func(m domain.Match) {
+	g.Policy.Matcher.Each(name, func(m domain.Match) {
 		if m.Owner == portal {
 			rule, matches = m.Domain, true
 		}
@@ -66,13 +66,13 @@ func (g *Generation) Bystanders() []Match { return g.bystanders }
 
 // ignore counts only what a real portal would have learned.
 func (g *Generation) ignore(counter *atomic.Uint64, matches []Match, count int) {
-	if len(matches) > 0 && !g.Plan.Portals[matches[0].Portal].Bystanders {
+	if len(matches) > 0 && !g.Policy.Portals[matches[0].Portal].Bystanders {
 		counter.Add(uint64(count))
 	}
 }
 
 func (g *Generation) admits(client netip.Addr, matches []Match, records []Record) bool {
-	admitted := g.Plan.LearnFrom.Admits(client)
+	admitted := g.Policy.LearnFrom.Admits(client)
 	if !admitted {
 		g.ignore(&g.engine.ignoredClient, matches, len(records))
 	}
@@ -80,14 +80,14 @@ func (g *Generation) admits(client netip.Addr, matches []Match, records []Record
 }
 
 func (g *Generation) learn(matches []Match, records []Record, hold bool) {
-	if g.Plan.Redirects {
+	if g.Policy.Redirects {
 		matches = g.withoutRedirected(matches)
 	}
 	now, pusher, sharing := g.engine.now().UnixNano(), g.engine.pusher.Load(), g.engine.sharing.Load()
 	var fresh unsettled
 	for _, record := range records {
 		addr := g.plain(record.Addr)
-		if g.Plan.NonPublic.Contains(addr) {
+		if g.Policy.NonPublic.Contains(addr) {
 			g.ignore(&g.engine.ignoredNonPublic, matches, 1)
 			continue
 		}
@@ -115,10 +115,10 @@ func (g *Generation) plain(addr netip.Addr) netip.Addr {
 	if addr.Is4() {
 		return addr
 	}
-	if inner, found := cidr.EmbeddedIPv4(addr, g.Plan.Config.DNS64); found {
+	if inner, found := cidr.EmbeddedIPv4(addr, g.Policy.Config.DNS64); found {
 		return inner
 	}
-	if g.Plan.Config.AllowPrivate {
+	if g.Policy.Config.AllowPrivate {
 		return addr.Unmap() // no router takes a mapped address as IPv6
 	}
 	return addr

@@ -3,7 +3,7 @@ package engine
 import (
 	"net/netip"
 
-	"github.com/portalset/portalset/internal/cidr"
+	"github.com/portalset/portalset/internal/match/cidr"
 )
 
 // Offer is an address that a client is about to get for a portal's name.
@@ -61,5 +61,5 @@ func (g *Generation) Entry(portal int, addr netip.Addr) (netip.Prefix, bool) {
 // Knows reports whether a portal has addr, stated or learned.
 func (g *Generation) Knows(portal int, addr netip.Addr) bool {
 	_, learned := g.portals[portal].ledger.Load(addr)
-	return learned || g.Plan.Portals[portal].Hosts.Contains(addr)
+	return learned || g.Policy.Portals[portal].Hosts.Contains(addr)
 }

@@ -12,7 +12,7 @@ const (
 )
 
 // AfterChanges runs work at once, and again after each change or signal on also,
-// until ctx ends. It takes a twentieth of a processor at most, but a new plan
+// until ctx ends. It takes a twentieth of a processor at most, but a new policy
 // does not wait for that.
 func (e *Engine) AfterChanges(ctx context.Context, also <-chan struct{}, work func()) {
 	for {

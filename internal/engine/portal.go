@@ -8,7 +8,7 @@ import (
 
 	"github.com/puzpuzpuz/xsync/v4"
 
-	"github.com/portalset/portalset/internal/plan"
+	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/replace"
 )
 
@@ -42,8 +42,8 @@ type portal struct {
 	crowdedSince atomic.Int64
 
 	mu      sync.Mutex
-	gen     *Generation // nil once the plan has dropped the portal
-	def     *plan.Portal
+	gen     *Generation // nil once the policy has dropped the portal
+	def     *policy.Portal
 	table   *replace.Table
 	growth  *growth
 	oldest  ageQueue
@@ -105,10 +105,10 @@ func (p *portal) expireLocked(s *sighting) {
 
 // evictLocked drops the least recently seen beyond max_addresses.
 func (p *portal) evictLocked() {
-	for p.counts.Learned.Sum() > p.gen.Plan.Config.MaxAddresses {
+	for p.counts.Learned.Sum() > p.gen.Policy.Config.MaxAddresses {
 		p.expireLocked(p.oldest.pop())
 	}
-	if 2*p.counts.Learned.Sum() > p.gen.Plan.Config.MaxAddresses {
+	if 2*p.counts.Learned.Sum() > p.gen.Policy.Config.MaxAddresses {
 		p.crowdedSince.Store(p.oldest[0].seen)
 	} else {
 		p.crowdedSince.Store(0)

@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/portalset/portalset/internal/engine"
-	"github.com/portalset/portalset/internal/enginetest"
-	"github.com/portalset/portalset/internal/store"
+	"github.com/portalset/portalset/internal/state/store"
+	"github.com/portalset/portalset/internal/testutil/enginetest"
 	"github.com/portalset/portalset/replace"
 )
 
@@ -52,9 +52,9 @@ func TestAnyHistoryEqualsARebuildAndSurvivesTheJournal(t *testing.T) {
 			case roll < 97:
 				save(e.Engine, disk, false)
 			default:
-				e.Apply(enginetest.Plan(t, randomOptions(random)))
+				e.Apply(enginetest.Policy(t, randomOptions(random)))
 			}
-			p := e.Current().Plan
+			p := e.Current().Policy
 			model.trim(p.Config.MaxAddresses)
 			rebuilt, err := replace.NewTable(p.Portals[0].Rules, p.Config.Replace, maps.Keys(model))
 			if err != nil {
@@ -66,7 +66,7 @@ func TestAnyHistoryEqualsARebuildAndSurvivesTheJournal(t *testing.T) {
 		}
 
 		save(e.Engine, disk, true)
-		restarted := engine.New(e.Current().Plan, e.Now)
+		restarted := engine.New(e.Current().Policy, e.Now)
 		restarted.Restore(slices.Collect(maps.Values(disk)))
 		got := ledgerModel{}
 		for _, o := range restarted.StartJournal() {
@@ -102,7 +102,7 @@ func TestARepeatReachesTheJournalOnlyWhenAskedFor(t *testing.T) {
 			t.Errorf("step %d: %d to save, want %d", i, len(put), step.want)
 		}
 	}
-	e.Apply(enginetest.Plan(t, "portal other.test"))
+	e.Apply(enginetest.Policy(t, "portal other.test"))
 	if _, remove := e.Changes(false); len(remove) != 1 {
 		t.Errorf("a dropped portal leaves %d to remove, want 1", len(remove))
 	}

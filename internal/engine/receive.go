@@ -15,7 +15,7 @@ func (sh *Sharing) Receive(observations []Shared, prompt bool) (unknown, refused
 		defer e.applying.RUnlock()
 		g, now := e.Current(), sh.Now()
 		for _, o := range observations {
-			index, found := g.Plan.PortalIndex(o.Portal)
+			index, found := g.Policy.PortalIndex(o.Portal)
 			if !found {
 				unknown++
 				continue
@@ -39,8 +39,8 @@ func (sh *Sharing) Receive(observations []Shared, prompt bool) (unknown, refused
 
 func (g *Generation) unredirected(names []string) (kept []witness) {
 	for _, name := range names {
-		if g.Plan.Redirects {
-			if list, _ := g.Plan.RedirectOf(name); list != nil {
+		if g.Policy.Redirects {
+			if list, _ := g.Policy.RedirectOf(name); list != nil {
 				continue
 			}
 		}

@@ -11,7 +11,7 @@ import (
 // Seen is an address that a client got.
 type Seen struct {
 	Address   netip.Addr `json:"address"`
-	Learned   bool       `json:"learned"` // false if the plan states it
+	Learned   bool       `json:"learned"` // false if the policy states it
 	Names     []string   `json:"names"`
 	FirstSeen time.Time  `json:"first_seen"`
 	LastSeen  time.Time  `json:"last_seen"`

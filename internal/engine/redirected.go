@@ -6,7 +6,7 @@ import "slices"
 // portal they are of: no client is sent to their true addresses.
 func (g *Generation) withoutRedirected(matches []Match) []Match {
 	isRedirected := func(m Match) bool {
-		list, _ := g.Plan.RedirectOf(m.Name)
+		list, _ := g.Policy.RedirectOf(m.Name)
 		return list != nil
 	}
 	if !slices.ContainsFunc(matches, isRedirected) {

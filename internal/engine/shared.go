@@ -6,8 +6,8 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/portalset/portalset/internal/cidr"
-	"github.com/portalset/portalset/internal/hostset"
+	"github.com/portalset/portalset/internal/match/cidr"
+	"github.com/portalset/portalset/internal/match/hostset"
 	"github.com/portalset/portalset/replace"
 	"github.com/portalset/portalset/setbuilder"
 )
@@ -23,7 +23,7 @@ func (e *Engine) FindShared() {
 }
 
 func (g *Generation) findShared() {
-	if !g.Plan.Config.AutoReplace {
+	if !g.Policy.Config.AutoReplace {
 		return
 	}
 	learned := make([]hostset.Set, len(g.portals))
@@ -39,7 +39,7 @@ func (g *Generation) findShared() {
 	}
 	others := unstated.Set()
 	inParallel(len(g.portals), func(i int) {
-		def := g.Plan.Portals[i]
+		def := g.Policy.Portals[i]
 		g.portals[i].share(func(zone netip.Prefix) bool {
 			return stated.CountWithin(zone)+others.CountWithin(zone) > def.Hosts.CountWithin(zone)+learned[i].CountWithin(zone)
 		})
@@ -49,7 +49,7 @@ func (g *Generation) findShared() {
 func unitedHosts(g *Generation) func() hostset.Set {
 	return sync.OnceValue(func() hostset.Set {
 		var all []hostset.Set
-		for _, def := range g.Plan.Portals {
+		for _, def := range g.Policy.Portals {
 			all = append(all, def.Hosts)
 		}
 		return hostset.Union(all...)
@@ -84,7 +84,7 @@ func (p *portal) share(isShared func(netip.Prefix) bool) {
 // that it had made stay meanwhile, so that no zone comes back for a moment.
 func (p *portal) findReplaceableLocked() {
 	p.replaceable = nil
-	if p.gen.Plan.Config.AutoReplace {
+	if p.gen.Policy.Config.AutoReplace {
 		stated := setbuilder.Minimise(p.def.StatedZones...)
 		p.replaceable = slices.DeleteFunc(slices.Clone(p.def.Rules.Zones), func(zone netip.Prefix) bool {
 			holder, found := stated.Lookup(zone.Addr())

@@ -61,7 +61,7 @@ func (sh *Sharing) Stop() { sh.engine.sharing.CompareAndSwap(sh, nil) }
 // Now returns the engine's time.
 func (sh *Sharing) Now() int64 { return sh.engine.now().UnixNano() }
 
-func (g *Generation) keep() int64 { return int64(g.Plan.Config.Keep) }
+func (g *Generation) keep() int64 { return int64(g.Policy.Config.Keep) }
 
 func (s *sighting) expiry(keep int64) int64 { return max(s.lastSeen.Load()+keep, s.ttlEnd.Load()) }
 
@@ -147,7 +147,7 @@ func (sh *Sharing) Overflowed() bool {
 
 // SweepEvery returns the longest pause between sweeps.
 func (sh *Sharing) SweepEvery() time.Duration {
-	return max(sh.engine.Current().Plan.Config.Keep/20, time.Duration(sameTime))
+	return max(sh.engine.Current().Policy.Config.Keep/20, time.Duration(sameTime))
 }
 
 // Sweep gives [Sharing.Take] what the query path did not: the last repeats

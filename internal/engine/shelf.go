@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/portalset/portalset/internal/store"
+	"github.com/portalset/portalset/internal/state/store"
 )
 
 // shelfLife covers an editor or a checkout that takes a portal's file away for
@@ -20,7 +20,7 @@ type shelved struct {
 
 // tendShelf runs in Apply. A new Corefile means what it says, so it empties the shelf.
 func (e *Engine) tendShelf(old, next *Generation) {
-	if old.Plan.Config != next.Plan.Config {
+	if old.Policy.Config != next.Policy.Config {
 		e.shelf = map[string]shelved{}
 		return
 	}

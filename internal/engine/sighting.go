@@ -7,8 +7,8 @@ import (
 	"strings"
 	"sync/atomic"
 
-	"github.com/portalset/portalset/internal/domain"
-	"github.com/portalset/portalset/internal/store"
+	"github.com/portalset/portalset/internal/match/domain"
+	"github.com/portalset/portalset/internal/state/store"
 )
 
 const (
@@ -34,7 +34,7 @@ type sighting struct {
 	settled      atomic.Bool // a client has waited for the sinks to get it
 
 	// Guarded by the portal's lock.
-	stated    bool // the plan has the address too, so it is not "learned"
+	stated    bool // the policy has the address too, so it is not "learned"
 	firstSeen int64
 	savedSeen int64 // lastSeen, as the store has it
 }

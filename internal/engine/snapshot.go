@@ -5,22 +5,22 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/portalset/portalset/internal/hostset"
-	"github.com/portalset/portalset/internal/plan"
+	"github.com/portalset/portalset/internal/match/hostset"
+	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/setbuilder"
 )
 
 // Snapshot is every portal and set at one moment, to be read at leisure.
 type Snapshot struct {
-	Plan       *plan.Plan
-	Generation uint64   // rises with each plan
-	Portals    []*State // as Plan.Portals
-	Sets       []*State // as Plan.Sets
+	Policy     *policy.Policy
+	Generation uint64   // rises with each policy
+	Portals    []*State // as Policy.Portals
+	Sets       []*State // as Policy.Sets
 }
 
 // State is one portal at one moment, or a set in the shape of one.
 type State struct {
-	*plan.Portal
+	*policy.Portal
 	Counts
 	Version Version
 	IsSet   bool
@@ -35,7 +35,7 @@ type State struct {
 	learned  func() hostset.Set
 }
 
-// Counts are a portal's figures. An address that the plan states is in none.
+// Counts are a portal's figures. An address that the policy states is in none.
 type Counts struct {
 	Learned      PerFamily // now
 	LearnedTotal PerFamily
@@ -50,13 +50,13 @@ func (e *Engine) Snapshot() *Snapshot {
 	e.applying.RLock()
 	defer e.applying.RUnlock()
 	g := e.Current()
-	snapshot := &Snapshot{Plan: g.Plan, Generation: g.number, Sets: g.sets, Portals: make([]*State, len(g.portals))}
+	snapshot := &Snapshot{Policy: g.Policy, Generation: g.number, Sets: g.sets, Portals: make([]*State, len(g.portals))}
 	for i, p := range g.portals {
 		snapshot.Portals[i] = p.currentState()
 	}
-	if i, found := g.Plan.SetIndex(plan.Flooders); found && g.Plan.Sets[i].Changing {
+	if i, found := g.Policy.SetIndex(policy.Flooders); found && g.Policy.Sets[i].Changing {
 		snapshot.Sets = slices.Clone(g.sets)
-		snapshot.Sets[i] = e.flooders.state(g.Plan.Never)
+		snapshot.Sets[i] = e.flooders.state(g.Policy.Never)
 	}
 	return snapshot
 }
@@ -71,7 +71,7 @@ func (p *portal) currentState() *State {
 func (p *portal) publish() *State {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	routed, grown, withheld, stated := p.table.Routed(), p.growth.set(), p.gen.Plan.Withheld, p.def.Hosts
+	routed, grown, withheld, stated := p.table.Routed(), p.growth.set(), p.gen.Policy.Withheld, p.def.Hosts
 	learned := sync.OnceValue(func() hostset.Set {
 		var unstated hostset.Builder
 		p.ledger.Range(func(addr netip.Addr, _ *sighting) bool {
@@ -96,9 +96,9 @@ func (p *portal) publish() *State {
 const setGroup = "sets"
 
 // stateOf serves a set as it is written, non-public space included.
-func stateOf(set *plan.Set, never setbuilder.Set) *State {
+func stateOf(set *policy.Set, never setbuilder.Set) *State {
 	return &State{
-		Portal: &plan.Portal{Name: set.Name, Group: setGroup, Hosts: set.Hosts, Pending: set.Pending, Incomplete: set.Incomplete},
+		Portal: &policy.Portal{Name: set.Name, Group: setGroup, Hosts: set.Hosts, Pending: set.Pending, Incomplete: set.Incomplete},
 		IsSet:  true,
 		Served: sync.OnceValue(func() setbuilder.Set { return set.Prefixes.Subtract(never) }),
 		Known:  func() hostset.Set { return set.Hosts },

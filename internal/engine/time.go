@@ -5,14 +5,14 @@ import (
 	"slices"
 	"time"
 
-	"github.com/portalset/portalset/internal/clock"
-	"github.com/portalset/portalset/internal/plan"
-	"github.com/portalset/portalset/internal/store"
+	"github.com/portalset/portalset/internal/policy"
+	"github.com/portalset/portalset/internal/state/store"
+	"github.com/portalset/portalset/internal/sys/clock"
 )
 
 // NewSteady returns an engine for which a jump of the system's clock ages no
 // address that it has seen.
-func NewSteady(p *plan.Plan, c *clock.Steady) *Engine {
+func NewSteady(p *policy.Policy, c *clock.Steady) *Engine {
 	e := New(p, c.Now)
 	e.steady = c
 	return e

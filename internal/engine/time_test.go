@@ -5,10 +5,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/portalset/portalset/internal/clock"
 	"github.com/portalset/portalset/internal/engine"
-	"github.com/portalset/portalset/internal/enginetest"
-	"github.com/portalset/portalset/internal/store"
+	"github.com/portalset/portalset/internal/state/store"
+	"github.com/portalset/portalset/internal/sys/clock"
+	"github.com/portalset/portalset/internal/testutil/enginetest"
 )
 
 var (
@@ -27,7 +27,7 @@ type router struct {
 func boot(t *testing.T, at time.Time, stored []store.Observation) *router {
 	r := &router{t: t, boot: at}
 	steady := clock.New(func() time.Time { return r.boot.Add(r.elapsed) }, func() time.Duration { return r.elapsed })
-	r.Engine = &enginetest.Engine{Engine: engine.NewSteady(enginetest.Plan(t, "portal v.test\nkeep 10h"), steady)}
+	r.Engine = &enginetest.Engine{Engine: engine.NewSteady(enginetest.Policy(t, "portal v.test\nkeep 10h"), steady)}
 	r.Restore(stored)
 	return r
 }

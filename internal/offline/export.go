@@ -4,17 +4,17 @@ import (
 	"slices"
 	"time"
 
-	"github.com/portalset/portalset/internal/config"
+	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/engine"
-	"github.com/portalset/portalset/internal/listfile"
-	"github.com/portalset/portalset/internal/lists"
-	"github.com/portalset/portalset/internal/plan"
-	"github.com/portalset/portalset/internal/pull"
+	"github.com/portalset/portalset/internal/list/pull"
+	"github.com/portalset/portalset/internal/list/shaping"
+	"github.com/portalset/portalset/internal/policy"
+	"github.com/portalset/portalset/internal/source/listfile"
 )
 
 // Export answers the request, with the set of f.Lists added to it.
 func (f Files) Export(request pull.Request) ([]byte, error) {
-	p, err := f.Plan()
+	p, err := f.Policy()
 	if err != nil {
 		return nil, err
 	}
@@ -27,7 +27,7 @@ func (f Files) Export(request pull.Request) ([]byte, error) {
 	}
 	if len(contents) > 0 {
 		name := freeName(p, "files")
-		p.Sets, request.Query.Sets = append(p.Sets, plan.NewSet(name, contents...)), append(request.Query.Sets, name)
+		p.Sets, request.Query.Sets = append(p.Sets, policy.NewSet(name, contents...)), append(request.Query.Sets, name)
 	}
 	snapshot := engine.New(p, time.Now).Snapshot()
 	for _, content := range contents {
@@ -35,20 +35,20 @@ func (f Files) Export(request pull.Request) ([]byte, error) {
 		set := snapshot.Sets[len(snapshot.Sets)-1]
 		set.Domains, set.Except = slices.Concat(set.Domains, content.Domains), slices.Concat(set.Except, content.Except)
 	}
-	list, err := lists.Select(snapshot, request.Query)
+	list, err := shaping.Select(snapshot, request.Query)
 	if err != nil {
 		return nil, err
 	}
-	names := config.Texts(p.Config.Never.Names)
+	names := corefile.Texts(p.Config.Never.Names)
 	for _, member := range list.Members {
 		names = append(names, member.Name)
 	}
 	f.WarnOfURLs(p, names...)
-	request.Origin = "http://" + config.DefaultHTTP
+	request.Origin = "http://" + corefile.DefaultHTTP
 	return request.Render(snapshot, time.Now())
 }
 
-func freeName(p *plan.Plan, name string) string {
+func freeName(p *policy.Policy, name string) string {
 	if _, taken := p.List(name); taken {
 		return freeName(p, name+"_")
 	}

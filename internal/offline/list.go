@@ -8,9 +8,9 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/portalset/portalset/internal/config"
-	"github.com/portalset/portalset/internal/listfile"
-	"github.com/portalset/portalset/internal/textfile"
+	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/source/listfile"
+	"github.com/portalset/portalset/internal/sys/textfile"
 )
 
 // Stdin is the path that stands for standard input.
@@ -30,7 +30,7 @@ func ReadList(path string) (*listfile.Content, error) {
 }
 
 func include(from, name string) (location string, data []byte, err error) {
-	if location = name; !filepath.IsAbs(name) && !config.IsURL(name) {
+	if location = name; !filepath.IsAbs(name) && !corefile.IsURL(name) {
 		location = filepath.Join(filepath.Dir(from), name)
 	}
 	data, err = readFile(location)
@@ -38,7 +38,7 @@ func include(from, name string) (location string, data []byte, err error) {
 }
 
 func readFile(path string) ([]byte, error) {
-	if config.IsURL(path) {
+	if corefile.IsURL(path) {
 		return nil, errors.New("a list must be a file, since nothing is downloaded offline; pipe a download into -")
 	}
 	file, err := os.Open(path)

@@ -7,8 +7,8 @@ import (
 	"os"
 	"slices"
 
-	"github.com/portalset/portalset/internal/config"
-	"github.com/portalset/portalset/internal/plan"
+	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/internal/source"
 )
 
@@ -23,40 +23,40 @@ type Files struct {
 // Given reports whether there is anything to read.
 func (f Files) Given() bool { return f.Corefile != "" || len(f.Catalogs)+len(f.Lists) > 0 }
 
-// Plan loads the Corefile and the catalogs.
-func (f Files) Plan() (*plan.Plan, error) {
+// Policy loads the Corefile and the catalogs.
+func (f Files) Policy() (*policy.Policy, error) {
 	cfg, err := f.config()
 	if err != nil {
 		return nil, err
 	}
 	for _, dir := range f.Catalogs {
-		cfg.Catalogs = append(cfg.Catalogs, config.Word{Text: dir})
+		cfg.Catalogs = append(cfg.Catalogs, corefile.Word{Text: dir})
 	}
 	p, warnings, err := source.Load(cfg)
 	f.Warn(warnings...)
 	return p, err
 }
 
-func (f Files) config() (*config.Config, error) {
+func (f Files) config() (*corefile.Config, error) {
 	if f.Corefile == "" {
-		return config.FromCorefile("defaults", []byte(". {\n"+config.Directive+"\n}"), os.Getenv)
+		return corefile.FromCorefile("defaults", []byte(". {\n"+corefile.Directive+"\n}"), os.Getenv)
 	}
 	text, err := os.ReadFile(f.Corefile)
 	if err != nil {
 		return nil, err
 	}
-	cfg, err := config.FromCorefile(f.Corefile, text, os.Getenv)
+	cfg, err := corefile.FromCorefile(f.Corefile, text, os.Getenv)
 	if err == nil && cfg == nil {
-		err = fmt.Errorf("%s: it has no %s directive", f.Corefile, config.Directive)
+		err = fmt.Errorf("%s: it has no %s directive", f.Corefile, corefile.Directive)
 	}
 	return cfg, err
 }
 
 // WarnOfURLs names each of these portals and sets that lacks a source because it
 // is a URL. It leaves out the URL, which may hold a secret.
-func (f Files) WarnOfURLs(p *plan.Plan, names ...string) {
+func (f Files) WarnOfURLs(p *policy.Policy, names ...string) {
 	lacks := map[string]bool{}
-	hasURL := func(from []config.Word) bool { return slices.ContainsFunc(config.Texts(from), config.IsURL) }
+	hasURL := func(from []corefile.Word) bool { return slices.ContainsFunc(corefile.Texts(from), corefile.IsURL) }
 	for _, portal := range p.Portals {
 		lacks[portal.Name] = p.Config.External && len(portal.External.URLs()) > 0
 	}

@@ -4,28 +4,28 @@ import (
 	"context"
 	"runtime/debug"
 
-	"github.com/portalset/portalset/internal/config"
-	"github.com/portalset/portalset/internal/diag"
-	"github.com/portalset/portalset/internal/lists"
-	"github.com/portalset/portalset/internal/plan"
-	"github.com/portalset/portalset/internal/push"
-	"github.com/portalset/portalset/internal/refresh"
-	"github.com/portalset/portalset/internal/saver"
+	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/list/shaping"
+	"github.com/portalset/portalset/internal/policy"
+	"github.com/portalset/portalset/internal/query/refresh"
+	"github.com/portalset/portalset/internal/sink/push"
 	"github.com/portalset/portalset/internal/source"
+	"github.com/portalset/portalset/internal/state/saver"
+	"github.com/portalset/portalset/internal/sys/diag"
 	"github.com/portalset/portalset/internal/writeback"
 )
 
 // change is a configuration that is ready to be put in force.
 type change struct {
 	service *service // the running one, or a new one that has not started
-	plan    *plan.Plan
+	policy  *policy.Policy
 	library *source.Library
 	chain   refresh.Resolver
 	saver   *saver.Saver // nil if the store is off, or stays as it is
 	web     webChange
 }
 
-func prepare(cfg *config.Config, chain refresh.Resolver, running *service) (_ *change, err error) {
+func prepare(cfg *corefile.Config, chain refresh.Resolver, running *service) (_ *change, err error) {
 	c := &change{service: running, chain: chain}
 	if err := push.Check(cfg); err != nil {
 		return nil, err
@@ -38,13 +38,13 @@ func prepare(cfg *config.Config, chain refresh.Resolver, running *service) (_ *c
 	if c.library, warnings, err = source.Open(cfg, previous); err != nil {
 		return nil, err
 	}
-	c.plan = c.library.Plan()
+	c.policy = c.library.Policy()
 	diag.Warn(warnings)
-	if err := lists.CheckLimits(c.plan); err != nil {
+	if err := shaping.CheckLimits(c.policy); err != nil {
 		return nil, err
 	}
 	if running == nil {
-		c.service = newService(c.plan)
+		c.service = newService(c.policy)
 	}
 	defer func() {
 		if err != nil {
@@ -57,7 +57,7 @@ func prepare(cfg *config.Config, chain refresh.Resolver, running *service) (_ *c
 		}
 		if dir, empty := c.library.EmptyCatalog(); empty {
 			// A volume that is not mounted yet must not cost all that was learned.
-			if portal, found := c.saver.Orphan(c.plan.PortalIndex); found {
+			if portal, found := c.saver.Orphan(c.policy.PortalIndex); found {
 				return nil, dir.Errorf("%s has no portals, but the store has addresses of %q; to drop them, start once without this catalog", dir.Text, portal)
 			}
 		}
@@ -73,26 +73,26 @@ func (c *change) commit() {
 	s := c.service
 	s.configured.stop()
 	s.library.Store(c.library)
-	s.flood.Configure(c.plan.Config.Flood.Hits, c.plan.Config.Flood.Window)
-	if s.engine.Current().Plan != c.plan {
-		s.engine.Apply(c.plan)
+	s.flood.Configure(c.policy.Config.Flood.Hits, c.policy.Config.Flood.Window)
+	if s.engine.Current().Policy != c.policy {
+		s.engine.Apply(c.policy)
 	}
-	if c.saver != nil || c.plan.Config.Store.Text == "" {
+	if c.saver != nil || c.policy.Config.Store.Text == "" {
 		s.switchSaver(c.saver)
 	}
-	s.cluster.configure(s.engine, c.plan.Config)
+	s.cluster.configure(s.engine, c.policy.Config)
 	s.start()
-	s.sinks.Configure(c.plan)
+	s.sinks.Configure(c.policy)
 	s.configured = c.startTasks()
 	s.web.commit(c.web)
-	diag.Log.Infof("serving %d portals", len(c.plan.Portals))
+	diag.Log.Infof("serving %d portals", len(c.policy.Portals))
 	// Loading leaves more garbage than the server will need again.
 	go debug.FreeOSMemory()
 }
 
 // startTasks starts what lives as long as this configuration.
 func (c *change) startTasks() *tasks {
-	t, s, cfg := newTasks(), c.service, c.plan.Config
+	t, s, cfg := newTasks(), c.service, c.policy.Config
 	t.run("following the sources", func(ctx context.Context) { c.library.Run(ctx, s.engine) })
 	if cfg.Refresh.On {
 		t.run("refreshing", func(ctx context.Context) { s.refresher.Run(ctx, s.engine, c.chain) })

@@ -5,10 +5,10 @@ package service
 import (
 	"sync/atomic"
 
-	"github.com/portalset/portalset/internal/cluster"
-	"github.com/portalset/portalset/internal/config"
+	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/engine"
-	"github.com/portalset/portalset/internal/health"
+	"github.com/portalset/portalset/internal/state/cluster"
+	"github.com/portalset/portalset/internal/sys/health"
 )
 
 // membership is the service's place in a cluster, if it has one.
@@ -17,7 +17,7 @@ type membership struct {
 }
 
 // configure keeps the member while its settings stay.
-func (m *membership) configure(e *engine.Engine, cfg *config.Config) {
+func (m *membership) configure(e *engine.Engine, cfg *corefile.Config) {
 	var forgets string
 	if cfg.Store.Text != "" {
 		forgets = cfg.Store.Text + ".forgotten"

@@ -3,14 +3,14 @@
 package service
 
 import (
-	"github.com/portalset/portalset/internal/config"
+	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/engine"
-	"github.com/portalset/portalset/internal/health"
+	"github.com/portalset/portalset/internal/sys/health"
 )
 
 // membership has nothing to do, since package config refuses the option.
 type membership struct{}
 
-func (membership) configure(*engine.Engine, *config.Config) {}
-func (membership) health() health.Cluster                   { return health.Cluster{} }
-func (membership) close()                                   {}
+func (membership) configure(*engine.Engine, *corefile.Config) {}
+func (membership) health() health.Cluster                     { return health.Cluster{} }
+func (membership) close()                                     {}

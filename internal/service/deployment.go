@@ -7,11 +7,11 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/portalset/portalset/internal/config"
-	"github.com/portalset/portalset/internal/diag"
+	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/engine"
-	"github.com/portalset/portalset/internal/flood"
-	"github.com/portalset/portalset/internal/refresh"
+	"github.com/portalset/portalset/internal/query/flood"
+	"github.com/portalset/portalset/internal/query/refresh"
+	"github.com/portalset/portalset/internal/sys/diag"
 )
 
 var process struct {
@@ -33,7 +33,7 @@ type Deployment struct {
 }
 
 // Prepare does all that can fail, and changes nothing that is running.
-func (d *Deployment) Prepare(cfg *config.Config, chain refresh.Resolver) error {
+func (d *Deployment) Prepare(cfg *corefile.Config, chain refresh.Resolver) error {
 	process.Lock()
 	defer process.Unlock()
 	// Nobody tells us of a failed reload if the running Corefile lacks the directive.

@@ -5,7 +5,7 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/portalset/portalset/internal/flood"
+	"github.com/portalset/portalset/internal/query/flood"
 )
 
 func newDetector() *flood.Detector {
@@ -15,7 +15,7 @@ func newDetector() *flood.Detector {
 
 // publishFlooders keeps the set flooders in step with the detector.
 func (s *service) publishFlooders(ctx context.Context) {
-	exempt := func(client netip.Addr) bool { return s.engine.Current().Plan.Exempt.Contains(client) }
+	exempt := func(client netip.Addr) bool { return s.engine.Current().Policy.Exempt.Contains(client) }
 	s.flood.Run(ctx, exempt, s.engine.SetFlooders)
 }
 

@@ -8,21 +8,21 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/portalset/portalset/internal/clock"
-	"github.com/portalset/portalset/internal/conntrack"
-	"github.com/portalset/portalset/internal/diag"
+	"github.com/portalset/portalset/internal/api"
+	"github.com/portalset/portalset/internal/api/metrics"
 	"github.com/portalset/portalset/internal/engine"
-	"github.com/portalset/portalset/internal/flood"
-	"github.com/portalset/portalset/internal/health"
-	"github.com/portalset/portalset/internal/httpapi"
-	"github.com/portalset/portalset/internal/lists"
-	"github.com/portalset/portalset/internal/metrics"
-	"github.com/portalset/portalset/internal/plan"
-	"github.com/portalset/portalset/internal/pull"
-	"github.com/portalset/portalset/internal/push"
-	"github.com/portalset/portalset/internal/refresh"
-	"github.com/portalset/portalset/internal/saver"
+	"github.com/portalset/portalset/internal/list/pull"
+	"github.com/portalset/portalset/internal/list/shaping"
+	"github.com/portalset/portalset/internal/policy"
+	"github.com/portalset/portalset/internal/query/flood"
+	"github.com/portalset/portalset/internal/query/refresh"
+	"github.com/portalset/portalset/internal/sink/push"
 	"github.com/portalset/portalset/internal/source"
+	"github.com/portalset/portalset/internal/state/saver"
+	"github.com/portalset/portalset/internal/sys/clock"
+	"github.com/portalset/portalset/internal/sys/conntrack"
+	"github.com/portalset/portalset/internal/sys/diag"
+	"github.com/portalset/portalset/internal/sys/health"
 )
 
 // service is the engine and all that works around it.
@@ -45,13 +45,13 @@ type service struct {
 }
 
 // newService starts nothing, so dropping it needs no clean-up.
-func newService(p *plan.Plan) *service {
+func newService(p *policy.Policy) *service {
 	s := &service{engine: engine.NewSteady(p, clock.System()), flood: newDetector()}
 	s.engine.InUse = conntrack.InUse
-	cache, memo := pull.NewCache(s.engine), new(lists.Memo)
+	cache, memo := pull.NewCache(s.engine), new(shaping.Memo)
 	s.sinks = push.New(s.engine, cache)
 	s.collector = &metrics.Collector{Engine: s.engine, Memo: memo, Flood: s.flood, Health: s.health, Others: s.sinks.Collectors()}
-	s.web.handler = httpapi.New(httpapi.Backend{Engine: s.engine, Memo: memo, Cache: cache, Health: s.health, Metrics: s.collector.Handler()})
+	s.web.handler = api.New(api.Backend{Engine: s.engine, Memo: memo, Cache: cache, Health: s.health, Metrics: s.collector.Handler()})
 	return s
 }
 
@@ -85,7 +85,7 @@ func (s *service) expire(ctx context.Context) {
 		case <-ticker.C:
 		}
 		diag.Safely("following the clock", s.engine.FollowClock)
-		if time.Since(swept) >= s.engine.Current().Plan.Config.Keep/20 {
+		if time.Since(swept) >= s.engine.Current().Policy.Config.Keep/20 {
 			swept = time.Now()
 			diag.Safely("expiring addresses", s.engine.Expire)
 		}

@@ -4,7 +4,7 @@ import (
 	"context"
 	"sync"
 
-	"github.com/portalset/portalset/internal/diag"
+	"github.com/portalset/portalset/internal/sys/diag"
 )
 
 // tasks are goroutines that end together.

@@ -6,26 +6,26 @@ import (
 	"net/http"
 	"strconv"
 
-	"github.com/portalset/portalset/internal/config"
-	"github.com/portalset/portalset/internal/diag"
-	"github.com/portalset/portalset/internal/httpapi"
+	"github.com/portalset/portalset/internal/api"
+	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/sys/diag"
 )
 
 // web is the HTTP listener through reloads.
 type web struct {
 	handler http.Handler
-	server  *httpapi.Server // nil while it is off
+	server  *api.Server // nil while it is off
 	addr    string
 }
 
 type webChange struct {
-	config.HTTP
+	corefile.HTTP
 	tls    *tls.Config
-	server *httpapi.Server // bound, if the address changes and was free
+	server *api.Server // bound, if the address changes and was free
 }
 
 // LoadTLS reads the certificate of the tls option. It returns nil with none.
-func LoadTLS(options config.HTTP) (*tls.Config, error) {
+func LoadTLS(options corefile.HTTP) (*tls.Config, error) {
 	if options.Cert.Text == "" || options.Addr.Text == "" {
 		return nil, nil
 	}
@@ -36,12 +36,12 @@ func LoadTLS(options config.HTTP) (*tls.Config, error) {
 	return &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12}, nil
 }
 
-func (w *web) prepare(options config.HTTP) (c webChange, err error) {
+func (w *web) prepare(options corefile.HTTP) (c webChange, err error) {
 	c.HTTP = options
 	if c.tls, err = LoadTLS(options); err != nil || options.Addr.Text == "" || options.Addr.Text == w.addr {
 		return c, err
 	}
-	if c.server, err = httpapi.Listen(options.Addr.Text); err != nil && !w.blocks(options.Addr.Text) {
+	if c.server, err = api.Listen(options.Addr.Text); err != nil && !w.blocks(options.Addr.Text) {
 		return c, options.Addr.Errorf("%w", err)
 	}
 	return c, nil
@@ -87,7 +87,7 @@ func (w *web) move(c webChange) {
 	for _, addr := range []string{c.Addr.Text, previous} {
 		if server == nil {
 			var err error
-			if server, err = httpapi.Listen(addr); err != nil {
+			if server, err = api.Listen(addr); err != nil {
 				diag.Log.Error(c.Addr.Errorf("%w", err))
 				continue
 			}

@@ -7,7 +7,7 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/portalset/portalset/internal/health"
+	"github.com/portalset/portalset/internal/sys/health"
 )
 
 // Target holds prefixes. Making one does nothing that can fail. One goroutine

@@ -7,12 +7,12 @@ import (
 	"path/filepath"
 	"slices"
 
-	"github.com/portalset/portalset/internal/catalog"
-	"github.com/portalset/portalset/internal/cidr"
-	"github.com/portalset/portalset/internal/config"
-	"github.com/portalset/portalset/internal/diag"
-	"github.com/portalset/portalset/internal/textfile"
-	"github.com/portalset/portalset/internal/watch"
+	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/match/cidr"
+	"github.com/portalset/portalset/internal/source/catalog"
+	"github.com/portalset/portalset/internal/sys/diag"
+	"github.com/portalset/portalset/internal/sys/textfile"
+	"github.com/portalset/portalset/internal/sys/watch"
 )
 
 // catalogDir is one catalog. Each of its files keeps its own last good copy.
@@ -25,7 +25,7 @@ type catalogDir struct {
 	faults       map[string]error // by file, or by dir for the listing
 }
 
-func openCatalog(dir config.Word, allowPrivate bool) (c *catalogDir, warnings []string, err error) {
+func openCatalog(dir corefile.Word, allowPrivate bool) (c *catalogDir, warnings []string, err error) {
 	if _, err := os.Stat(dir.Text); err != nil {
 		return nil, nil, dir.Errorf("%w", textfile.WithPath(dir.Text, err))
 	}
@@ -41,7 +41,7 @@ func openCatalog(dir config.Word, allowPrivate bool) (c *catalogDir, warnings []
 	return c, warnings, err
 }
 
-// trim drops what the plan would, so that the two share one copy of the hosts.
+// trim drops what the policy would, so that the two share one copy of the hosts.
 func (c *catalogDir) trim(portal *catalog.Portal) {
 	if !c.allowPrivate {
 		portal.Hosts = portal.Hosts.Without(cidr.NonPublic())

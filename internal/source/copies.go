@@ -12,9 +12,9 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/portalset/portalset/internal/atomicfile"
-	"github.com/portalset/portalset/internal/diag"
-	"github.com/portalset/portalset/internal/textfile"
+	"github.com/portalset/portalset/internal/sys/atomicfile"
+	"github.com/portalset/portalset/internal/sys/diag"
+	"github.com/portalset/portalset/internal/sys/textfile"
 )
 
 // copyFormat is the archive's comment. docs/store.md describes the format.

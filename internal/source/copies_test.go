@@ -4,8 +4,8 @@ import (
 	"net/netip"
 	"testing"
 
-	"github.com/portalset/portalset/internal/config"
-	"github.com/portalset/portalset/internal/grow"
+	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/source/grow"
 )
 
 // The files in testdata are as the first release wrote them. Never write them again.
@@ -17,7 +17,7 @@ func TestFormat1OfAStoredCopyOpens(t *testing.T) {
 }
 
 func TestAStoredRDAPCacheOpens(t *testing.T) {
-	registry := grow.OpenRegistry(config.Grow{RDAP: "https://rdap.example", Widest: config.Widest{IPv4: 16}}, "testdata", nil)
+	registry := grow.OpenRegistry(corefile.Grow{RDAP: "https://rdap.example", Widest: corefile.Widest{IPv4: 16}}, "testdata", nil)
 	if got, _ := registry.Lookup(netip.MustParseAddr("198.51.7.7")); got.String() != "198.51.0.0/16" {
 		t.Errorf("got %v", got)
 	}

@@ -17,9 +17,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/portalset/portalset/internal/listfile"
-	"github.com/portalset/portalset/internal/textfile"
-	"github.com/portalset/portalset/internal/webclient"
+	"github.com/portalset/portalset/internal/source/listfile"
+	"github.com/portalset/portalset/internal/sys/textfile"
+	"github.com/portalset/portalset/internal/sys/webclient"
 )
 
 const downloadTimeout = 10 * time.Minute

@@ -4,34 +4,34 @@ import (
 	"path/filepath"
 	"slices"
 
-	"github.com/portalset/portalset/internal/config"
-	"github.com/portalset/portalset/internal/diag"
-	"github.com/portalset/portalset/internal/grow"
-	"github.com/portalset/portalset/internal/listfile"
-	"github.com/portalset/portalset/internal/plan"
-	"github.com/portalset/portalset/internal/textfile"
-	"github.com/portalset/portalset/internal/watch"
+	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/policy"
+	"github.com/portalset/portalset/internal/source/grow"
+	"github.com/portalset/portalset/internal/source/listfile"
+	"github.com/portalset/portalset/internal/sys/diag"
+	"github.com/portalset/portalset/internal/sys/textfile"
+	"github.com/portalset/portalset/internal/sys/watch"
 )
 
 // file is a local source, with the files that it includes.
 type file struct {
-	named  config.Word
+	named  corefile.Word
 	parse  parser
 	stamps []watch.Stamp
 	writes watch.Writes
-	give   func(*plan.Inputs) // hands over the last good copy
+	give   func(*policy.Inputs) // hands over the last good copy
 	err    error
 
 	definesNames bool  // it is a pools file
-	refusal      error // why the plan does not take the last good copy
+	refusal      error // why the policy does not take the last good copy
 }
 
 // parser reads one kind of file. It opens every file through open.
-type parser func(path string, open func(path string) ([]byte, error)) (give func(*plan.Inputs), warnings []string, err error)
+type parser func(path string, open func(path string) ([]byte, error)) (give func(*policy.Inputs), warnings []string, err error)
 
-func filesOf(cfg *config.Config) (files []*file) {
+func filesOf(cfg *corefile.Config) (files []*file) {
 	for _, from := range cfg.Sources() {
-		if !config.IsURL(from.Text) && !slices.ContainsFunc(files, func(f *file) bool { return f.named.Text == from.Text }) {
+		if !corefile.IsURL(from.Text) && !slices.ContainsFunc(files, func(f *file) bool { return f.named.Text == from.Text }) {
 			files = append(files, &file{named: from, parse: parseList})
 		}
 	}
@@ -41,7 +41,7 @@ func filesOf(cfg *config.Config) (files []*file) {
 	return append(files, poolFilesOf(cfg)...)
 }
 
-func parseList(path string, open func(string) ([]byte, error)) (func(*plan.Inputs), []string, error) {
+func parseList(path string, open func(string) ([]byte, error)) (func(*policy.Inputs), []string, error) {
 	data, err := open(path)
 	if err != nil {
 		return nil, nil, err
@@ -54,16 +54,16 @@ func parseList(path string, open func(string) ([]byte, error)) (func(*plan.Input
 	if err != nil {
 		return nil, nil, err
 	}
-	return func(in *plan.Inputs) { in.Lists[path] = content }, content.Warnings, nil
+	return func(in *policy.Inputs) { in.Lists[path] = content }, content.Warnings, nil
 }
 
-func parseRoutingTable(path string, open func(string) ([]byte, error)) (func(*plan.Inputs), []string, error) {
+func parseRoutingTable(path string, open func(string) ([]byte, error)) (func(*policy.Inputs), []string, error) {
 	data, err := open(path)
 	if err != nil {
 		return nil, nil, err
 	}
 	table, warnings, err := grow.ParseTable(path, data)
-	return func(in *plan.Inputs) { in.Announced = table }, warnings, err
+	return func(in *policy.Inputs) { in.Announced = table }, warnings, err
 }
 
 // read replaces the copy, unless the file is faulty or changed under our hands.

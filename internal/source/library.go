@@ -8,17 +8,17 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/portalset/portalset/internal/catalog"
-	"github.com/portalset/portalset/internal/config"
-	"github.com/portalset/portalset/internal/grow"
-	"github.com/portalset/portalset/internal/health"
-	"github.com/portalset/portalset/internal/listfile"
-	"github.com/portalset/portalset/internal/plan"
+	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/policy"
+	"github.com/portalset/portalset/internal/source/catalog"
+	"github.com/portalset/portalset/internal/source/grow"
+	"github.com/portalset/portalset/internal/source/listfile"
+	"github.com/portalset/portalset/internal/sys/health"
 )
 
 // Library holds the sources of one configuration.
 type Library struct {
-	cfg      *config.Config
+	cfg      *corefile.Config
 	copies   copies
 	registry *grow.Registry // nil without grow rdap
 	health   atomic.Pointer[[]health.Source]
@@ -27,18 +27,18 @@ type Library struct {
 	catalogs []*catalogDir
 	files    []*file
 	remotes  map[string]*remote
-	plan     *plan.Plan
-	inForce  []catalog.Portal // the catalogs as plan has them
-	buildErr error            // why the catalogs' present content gives no plan
+	policy   *policy.Policy
+	inForce  []catalog.Portal // the catalogs as policy has them
+	buildErr error            // why the catalogs' present content gives no policy
 }
 
-// Load builds the plan from the local files alone.
-func Load(cfg *config.Config) (p *plan.Plan, warnings []string, err error) {
+// Load builds the policy from the local files alone.
+func Load(cfg *corefile.Config) (p *policy.Policy, warnings []string, err error) {
 	l := &Library{cfg: cfg}
 	if warnings, err = l.openLocal(); err != nil {
 		return nil, nil, err
 	}
-	p, err = plan.Build(cfg, l.inputs(), nil)
+	p, err = policy.Build(cfg, l.inputs(), nil)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -47,7 +47,7 @@ func Load(cfg *config.Config) (p *plan.Plan, warnings []string, err error) {
 
 // Open reads the local files, which must be sound, and the copies that earlier
 // downloads left in previous or on disk. It contacts nothing.
-func Open(cfg *config.Config, previous *Library) (l *Library, warnings []string, err error) {
+func Open(cfg *corefile.Config, previous *Library) (l *Library, warnings []string, err error) {
 	l = &Library{cfg: cfg, copies: copies{folderOf(cfg)}, remotes: map[string]*remote{}}
 	if warnings, err = l.openLocal(); err != nil {
 		return nil, nil, err
@@ -69,16 +69,16 @@ func Open(cfg *config.Config, previous *Library) (l *Library, warnings []string,
 		l.registry = grow.OpenRegistry(cfg.Grow, l.copies.folder, registry)
 	}
 	in := l.inputs()
-	if l.plan, err = plan.Build(cfg, in, nil); err != nil {
+	if l.policy, err = policy.Build(cfg, in, nil); err != nil {
 		return nil, nil, err
 	}
 	l.inForce = in.Catalog
 	l.publishHealth()
-	return l, append(warnings, l.plan.Doubts()...), nil
+	return l, append(warnings, l.policy.Doubts()...), nil
 }
 
 // folderOf returns where downloads are kept through a restart; empty if nowhere.
-func folderOf(cfg *config.Config) string {
+func folderOf(cfg *corefile.Config) string {
 	if cfg.Store.Text == "" {
 		return ""
 	}
@@ -104,8 +104,8 @@ func (l *Library) openLocal() (warnings []string, err error) {
 	return warnings, nil
 }
 
-func (l *Library) inputs() plan.Inputs {
-	in := plan.Inputs{Lists: map[string]*listfile.Content{}, Pending: map[string]bool{}}
+func (l *Library) inputs() policy.Inputs {
+	in := policy.Inputs{Lists: map[string]*listfile.Content{}, Pending: map[string]bool{}}
 	for _, c := range l.catalogs {
 		in.Catalog = append(in.Catalog, c.portals...)
 	}
@@ -125,11 +125,11 @@ func (l *Library) inputs() plan.Inputs {
 	return in
 }
 
-// Plan returns the latest plan.
-func (l *Library) Plan() *plan.Plan {
+// Policy returns the latest policy.
+func (l *Library) Policy() *policy.Policy {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return l.plan
+	return l.policy
 }
 
 // Health reports on each source. A nil library has none.
@@ -163,11 +163,11 @@ func (l *Library) publishHealth() {
 }
 
 // EmptyCatalog returns a catalog that has no portal, if there is one.
-func (l *Library) EmptyCatalog() (config.Word, bool) {
+func (l *Library) EmptyCatalog() (corefile.Word, bool) {
 	for i, c := range l.catalogs {
 		if len(c.portals) == 0 {
 			return l.cfg.Catalogs[i], true
 		}
 	}
-	return config.Word{}, false
+	return corefile.Word{}, false
 }

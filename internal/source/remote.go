@@ -7,8 +7,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/portalset/portalset/internal/config"
-	"github.com/portalset/portalset/internal/diag"
+	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/sys/diag"
 )
 
 const (
@@ -46,7 +46,7 @@ func (l *Library) adoptRemotes(known map[string]*remote) {
 		r.every, remotes[location] = every, r
 	}
 	for _, from := range l.cfg.Sources() {
-		if config.IsURL(from.Text) {
+		if corefile.IsURL(from.Text) {
 			want(from.Text, l.cfg.Poll)
 		}
 	}

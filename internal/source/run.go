@@ -5,15 +5,15 @@ import (
 	"sync"
 	"time"
 
-	"github.com/portalset/portalset/internal/diag"
-	"github.com/portalset/portalset/internal/grow"
-	"github.com/portalset/portalset/internal/plan"
-	"github.com/portalset/portalset/internal/watch"
+	"github.com/portalset/portalset/internal/policy"
+	"github.com/portalset/portalset/internal/source/grow"
+	"github.com/portalset/portalset/internal/sys/diag"
+	"github.com/portalset/portalset/internal/sys/watch"
 )
 
-// Target is what follows a library's plans.
+// Target is what follows a library's policies.
 type Target interface {
-	Apply(*plan.Plan)
+	Apply(*policy.Policy)
 	grow.Growing
 }
 
@@ -45,7 +45,7 @@ const lookAgain = 25 * time.Millisecond
 // run is a library at work.
 type run struct {
 	*Library
-	apply   func(*plan.Plan)
+	apply   func(*policy.Policy)
 	slots   chan struct{}
 	pollers sync.WaitGroup
 	polling map[*remote]context.CancelFunc
@@ -97,13 +97,13 @@ func (l *Library) paths() (paths []string) {
 // Corefile, so that the other sources go on.
 func (r *run) rebuildLocked() {
 	in := r.inputs()
-	p, err := r.nextPlan(in)
+	p, err := r.nextPolicy(in)
 	if noteFault(&r.buildErr, err); err != nil {
 		in.Catalog = r.inForce
-		p, err = r.nextPlan(in)
+		p, err = r.nextPolicy(in)
 	}
 	if err == nil {
-		r.plan, r.inForce = p, in.Catalog
+		r.policy, r.inForce = p, in.Catalog
 		r.apply(p)
 	}
 }

@@ -6,7 +6,7 @@ import (
 	"io"
 	"os"
 
-	"github.com/portalset/portalset/internal/textfile"
+	"github.com/portalset/portalset/internal/sys/textfile"
 )
 
 // inMemory is how much of a body is read before the rest goes to a file.

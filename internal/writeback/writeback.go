@@ -9,9 +9,9 @@ import (
 
 	"golang.org/x/time/rate"
 
-	"github.com/portalset/portalset/internal/catalogedit"
-	"github.com/portalset/portalset/internal/diag"
 	"github.com/portalset/portalset/internal/engine"
+	"github.com/portalset/portalset/internal/source/catalogedit"
+	"github.com/portalset/portalset/internal/sys/diag"
 	"github.com/portalset/portalset/replace"
 	"github.com/portalset/portalset/setbuilder"
 )
@@ -40,13 +40,13 @@ func Run(ctx context.Context, e *engine.Engine) {
 		}
 		snapshot := e.Snapshot()
 		for _, state := range snapshot.Portals {
-			if state.File == "" || len(state.Rules.Keys) == 0 || !snapshot.Plan.Config.Replace.Escalate {
+			if state.File == "" || len(state.Rules.Keys) == 0 || !snapshot.Policy.Config.Replace.Escalate {
 				continue
 			}
 			if files[state.File] == nil {
 				files[state.File] = &portalFile{limiter: rate.NewLimiter(rate.Every(writeEvery), promptWrites)}
 			}
-			files[state.File].update(state, snapshot.Plan.Config.Replace, last)
+			files[state.File].update(state, snapshot.Policy.Config.Replace, last)
 		}
 	}
 }

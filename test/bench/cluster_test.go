@@ -12,10 +12,10 @@ import (
 
 	"github.com/miekg/dns"
 
-	"github.com/portalset/portalset/internal/cluster"
 	"github.com/portalset/portalset/internal/engine"
-	"github.com/portalset/portalset/internal/enginetest"
-	"github.com/portalset/portalset/internal/health"
+	"github.com/portalset/portalset/internal/state/cluster"
+	"github.com/portalset/portalset/internal/sys/health"
+	"github.com/portalset/portalset/internal/testutil/enginetest"
 	"github.com/portalset/portalset/test/rig"
 )
 
@@ -39,7 +39,7 @@ func clusterAddress(n int) netip.Addr {
 
 // joinInProcess returns a member whose ledger can be watched at no cost to it.
 func joinInProcess(b *testing.B, db *rig.Valkey) (*engine.Engine, *cluster.Member) {
-	p := enginetest.Plan(b, clusterOptions(db))
+	p := enginetest.Policy(b, clusterOptions(db))
 	e := engine.New(p, time.Now)
 	member := cluster.Join(e, p.Config.Cluster, "", nil)
 	rig.Eventually(b, "the member to be in step", func() bool { return isInStep(member.Health()) })

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/portalset/portalset/internal/testenv"
+	"github.com/portalset/portalset/internal/testutil/testenv"
 	"github.com/portalset/portalset/test/rig"
 )
 

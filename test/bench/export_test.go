@@ -15,8 +15,8 @@ import (
 
 	"go4.org/netipx"
 
-	"github.com/portalset/portalset/internal/cidr"
-	"github.com/portalset/portalset/internal/testenv"
+	"github.com/portalset/portalset/internal/match/cidr"
+	"github.com/portalset/portalset/internal/testutil/testenv"
 	"github.com/portalset/portalset/test/rig"
 )
 

@@ -12,8 +12,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/portalset/portalset/internal/cidr"
-	"github.com/portalset/portalset/internal/testenv"
+	"github.com/portalset/portalset/internal/match/cidr"
+	"github.com/portalset/portalset/internal/testutil/testenv"
 	"github.com/portalset/portalset/setbuilder"
 	"github.com/portalset/portalset/test/rig"
 )

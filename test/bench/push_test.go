@@ -17,7 +17,7 @@ import (
 	"github.com/google/nftables"
 	"github.com/miekg/dns"
 
-	"github.com/portalset/portalset/internal/health"
+	"github.com/portalset/portalset/internal/sys/health"
 	"github.com/portalset/portalset/test/rig"
 )
 

@@ -12,7 +12,7 @@ import (
 
 	"github.com/miekg/dns"
 
-	"github.com/portalset/portalset/internal/catalog"
+	"github.com/portalset/portalset/internal/source/catalog"
 	"github.com/portalset/portalset/test/rig"
 )
 

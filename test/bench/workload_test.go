@@ -5,8 +5,8 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/portalset/portalset/internal/catalog"
-	"github.com/portalset/portalset/internal/testenv"
+	"github.com/portalset/portalset/internal/source/catalog"
+	"github.com/portalset/portalset/internal/testutil/testenv"
 	"github.com/portalset/portalset/test/rig"
 )
 

@@ -11,7 +11,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/portalset/portalset/internal/testenv"
+	"github.com/portalset/portalset/internal/testutil/testenv"
 )
 
 var (

@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/portalset/portalset/internal/testenv"
+	"github.com/portalset/portalset/internal/testutil/testenv"
 )
 
 // Bird is BIRD 2 in a second namespace, at the far end of a link. On link N we

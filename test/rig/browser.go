@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/portalset/portalset/internal/testenv"
+	"github.com/portalset/portalset/internal/testutil/testenv"
 )
 
 // browsers keeps parallel tests from starving each other.

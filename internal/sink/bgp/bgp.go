@@ -10,20 +10,20 @@ import (
 	"strings"
 	"time"
 
-	"github.com/portalset/portalset/internal/config"
-	"github.com/portalset/portalset/internal/health"
+	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/sink"
+	"github.com/portalset/portalset/internal/sys/health"
 )
 
 type target struct {
-	options config.BGP
+	options corefile.BGP
 	routes  map[netip.Prefix]struct{}
 	peers   *peers
 	speaker *speaker // nil before the first Apply, and after a failed one
 }
 
 // New returns the target of the bgp option.
-func New(options config.BGP) sink.Target {
+func New(options corefile.BGP) sink.Target {
 	t := &target{options: options, routes: map[netip.Prefix]struct{}{}, peers: new(peers)}
 	t.peers.follow(options.Peers)
 	return t
@@ -115,9 +115,9 @@ func (t *target) Close(removed bool) {
 // Adapt implements [sink.Adaptable]. Options that keep no peer may be meant for
 // another sink, and have no session to save.
 func (t *target) Adapt(options any) bool {
-	next, ok := options.(config.BGP)
+	next, ok := options.(corefile.BGP)
 	if !ok || next.AS != t.options.AS || next.RouterID != t.options.RouterID || next.Listen != t.options.Listen ||
-		!slices.ContainsFunc(next.Peers, func(p config.Peer) bool { return slices.Contains(t.options.Peers, p) }) {
+		!slices.ContainsFunc(next.Peers, func(p corefile.Peer) bool { return slices.Contains(t.options.Peers, p) }) {
 		return false
 	}
 	t.options = next

@@ -6,9 +6,9 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/portalset/portalset/internal/config"
-	"github.com/portalset/portalset/internal/diag"
-	"github.com/portalset/portalset/internal/health"
+	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/sys/diag"
+	"github.com/portalset/portalset/internal/sys/health"
 )
 
 // silence is how long a new peer may say nothing before that is a fault.
@@ -25,7 +25,7 @@ func (ps *peers) all() []*peer {
 }
 
 // follow keeps the health of each peer that stays.
-func (ps *peers) follow(wanted []config.Peer) {
+func (ps *peers) follow(wanted []corefile.Peer) {
 	old, next := ps.all(), make([]*peer, len(wanted))
 	for i, options := range wanted {
 		if at := slices.IndexFunc(old, func(p *peer) bool { return p.Peer == options }); at >= 0 {
@@ -39,10 +39,10 @@ func (ps *peers) follow(wanted []config.Peer) {
 
 // peer is the health of one session.
 type peer struct {
-	config.Peer
+	corefile.Peer
 
 	mu      sync.Mutex
-	ours    config.BGP
+	ours    corefile.BGP
 	watched *time.Timer // nil while the speaker does not have the peer
 	status  health.Status
 	errors  uint64
@@ -61,7 +61,7 @@ func (p *peer) health() health.Sink {
 	return health.Sink{Name: p.name(), Status: p.status, Errors: p.errors}
 }
 
-func (p *peer) watch(ours config.BGP) {
+func (p *peer) watch(ours corefile.BGP) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.ours = ours

@@ -14,9 +14,9 @@ import (
 	packet "github.com/osrg/gobgp/v4/pkg/packet/bgp"
 	"github.com/osrg/gobgp/v4/pkg/server"
 
-	"github.com/portalset/portalset/internal/config"
-	"github.com/portalset/portalset/internal/diag"
+	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/sink"
+	"github.com/portalset/portalset/internal/sys/diag"
 )
 
 // pathsAtOnce bounds the time for which gobgp's sessions wait for its lock.
@@ -25,12 +25,12 @@ const pathsAtOnce = 1024
 // speaker is one run of gobgp, which cannot start again once it has stopped.
 type speaker struct {
 	server  *server.BgpServer
-	options config.BGP
+	options corefile.BGP
 	peers   *peers
 	met     []*peer // those that the server has
 }
 
-func newSpeaker(options config.BGP, peers *peers) *speaker {
+func newSpeaker(options corefile.BGP, peers *peers) *speaker {
 	s := server.NewBgpServer(server.LoggerOption(slog.New(events{peers: peers}), new(slog.LevelVar)))
 	go diag.Safely("speaking BGP", s.Serve)
 	return &speaker{server: s, options: options, peers: peers}

@@ -10,11 +10,11 @@ import (
 	"strings"
 	"time"
 
-	"github.com/portalset/portalset/internal/atomicfile"
-	"github.com/portalset/portalset/internal/config"
-	"github.com/portalset/portalset/internal/pull"
+	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/list/pull"
 	"github.com/portalset/portalset/internal/sink"
-	"github.com/portalset/portalset/internal/watch"
+	"github.com/portalset/portalset/internal/sys/atomicfile"
+	"github.com/portalset/portalset/internal/sys/watch"
 )
 
 // target takes no entries: a format may need more than prefixes, so it pulls.
@@ -29,7 +29,7 @@ type target struct {
 }
 
 // Request returns what the file option asks for.
-func Request(list string, options config.File) (pull.Request, error) {
+func Request(list string, options corefile.File) (pull.Request, error) {
 	format, query, _ := strings.Cut(options.Format, "?")
 	values, err := url.ParseQuery(query)
 	if err != nil {

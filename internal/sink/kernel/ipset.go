@@ -11,9 +11,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/portalset/portalset/internal/config"
-	"github.com/portalset/portalset/internal/nlsock"
+	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/sink"
+	"github.com/portalset/portalset/internal/sys/nlsock"
 )
 
 // ipsets is an IPv4 set, and perhaps an IPv6 one after it.
@@ -23,7 +23,7 @@ type ipsets struct {
 }
 
 // NewIPSet returns the target of the ipset option.
-func NewIPSet(options config.IPSet) sink.Target {
+func NewIPSet(options corefile.IPSet) sink.Target {
 	t := &ipsets{sets: []*ipset{newIPSet(options.Set4, unix.NFPROTO_IPV4)}}
 	if options.Set6 != "" {
 		t.sets = append(t.sets, newIPSet(options.Set6, unix.NFPROTO_IPV6))

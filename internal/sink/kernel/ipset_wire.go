@@ -10,8 +10,8 @@ import (
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 
-	"github.com/portalset/portalset/internal/nlsock"
 	"github.com/portalset/portalset/internal/sink"
+	"github.com/portalset/portalset/internal/sys/nlsock"
 )
 
 // These are from linux/netfilter/ipset/ip_set.h.

@@ -14,7 +14,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/portalset/portalset/internal/config"
+	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/sink"
 )
 
@@ -40,7 +40,7 @@ type nftTarget struct {
 type nftPair struct{ main, hosts *nftSet }
 
 // NewNFTables returns the target of the nftables option.
-func NewNFTables(options config.NFTables) sink.Target {
+func NewNFTables(options corefile.NFTables) sink.Target {
 	t := &nftTarget{name: fmt.Sprintf("nftables:%s/%s/%s", options.Family, options.Table, options.Set4)}
 	own := func(name string, ipv6 bool, flags uint32) *nftSet {
 		if name == "" {

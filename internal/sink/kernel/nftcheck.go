@@ -12,7 +12,7 @@ import (
 	"github.com/mdlayher/netlink"
 	"golang.org/x/sys/unix"
 
-	"github.com/portalset/portalset/internal/diag"
+	"github.com/portalset/portalset/internal/sys/diag"
 )
 
 // The kernel says only that some program has changed the ruleset. Reading a

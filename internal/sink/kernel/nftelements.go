@@ -12,7 +12,7 @@ import (
 	"go4.org/netipx"
 	"golang.org/x/sys/unix"
 
-	"github.com/portalset/portalset/internal/cidr"
+	"github.com/portalset/portalset/internal/match/cidr"
 )
 
 // nftChunk is the entries in one message, whose list must stay under 64 KiB.

@@ -10,9 +10,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/portalset/portalset/internal/config"
-	"github.com/portalset/portalset/internal/nlsock"
+	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/sink"
+	"github.com/portalset/portalset/internal/sys/nlsock"
 )
 
 const (
@@ -25,7 +25,7 @@ const (
 
 // routes is the routes of one table that have our protocol and one metric.
 type routes struct {
-	options         config.Route
+	options         corefile.Route
 	socket, notices *nlsock.Socket
 	request         []byte
 
@@ -36,7 +36,7 @@ type routes struct {
 }
 
 // NewRoute returns the target of the route option.
-func NewRoute(options config.Route) sink.Target { return &routes{options: options} }
+func NewRoute(options corefile.Route) sink.Target { return &routes{options: options} }
 
 func (t *routes) Traits() sink.Traits {
 	name := fmt.Sprint("route:", t.options.Table)
@@ -51,7 +51,7 @@ func (t *routes) metric() uint32 { return uint32(firstMetric + t.options.Rank) }
 // Adapt takes new next hops. When the table's sinks change in number, their
 // lists may move between metrics, which a new target does in the right order.
 func (t *routes) Adapt(options any) bool {
-	next, is := options.(config.Route)
+	next, is := options.(corefile.Route)
 	if !is || next.Table != t.options.Table || next.Rank != t.options.Rank || next.Peers != t.options.Peers {
 		return false
 	}

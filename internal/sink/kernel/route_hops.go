@@ -13,9 +13,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/portalset/portalset/internal/config"
-	"github.com/portalset/portalset/internal/nlsock"
+	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/sink"
+	"github.com/portalset/portalset/internal/sys/nlsock"
 )
 
 // hop is a next hop: a gateway, a device, or both.
@@ -41,7 +41,7 @@ type device struct {
 }
 
 // findWays is the one place where options become next hops.
-func findWays(ctx context.Context, socket *nlsock.Socket, options config.Route) (w ways, err error) {
+func findWays(ctx context.Context, socket *nlsock.Socket, options corefile.Route) (w ways, err error) {
 	if len(options.Via) == 0 {
 		dev, err := findDevice(ctx, socket, options.Dev)
 		if w.ipv4 = (hops{{device: dev}}); dev.hasIPv6 {

@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/portalset/portalset/internal/nlsock"
+	"github.com/portalset/portalset/internal/sys/nlsock"
 )
 
 // listen subscribes to what can change our routes. Devices and addresses are

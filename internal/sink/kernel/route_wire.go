@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/portalset/portalset/internal/nlsock"
+	"github.com/portalset/portalset/internal/sys/nlsock"
 )
 
 // route is one of a dump. Its attributes last only while it is visited.

@@ -16,8 +16,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/portalset/portalset/internal/config"
-	"github.com/portalset/portalset/internal/webclient"
+	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/sys/webclient"
 )
 
 const (
@@ -37,7 +37,7 @@ type client struct {
 	user, password string
 }
 
-func newClient(options config.RouterOS) *client {
+func newClient(options corefile.RouterOS) *client {
 	u, _ := url.Parse(options.URL) // checked by the parser
 	return &client{
 		host: u.Host, user: options.User, password: options.Password,

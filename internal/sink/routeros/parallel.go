@@ -6,7 +6,7 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/portalset/portalset/internal/diag"
+	"github.com/portalset/portalset/internal/sys/diag"
 )
 
 // parallel hides the round trips, without swamping a small router.

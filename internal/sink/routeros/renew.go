@@ -5,7 +5,7 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/portalset/portalset/internal/diag"
+	"github.com/portalset/portalset/internal/sys/diag"
 )
 
 // renewer resets timeouts in the background, one at a time, so that new

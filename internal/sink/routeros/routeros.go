@@ -9,7 +9,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/portalset/portalset/internal/config"
+	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/sink"
 )
 
@@ -27,7 +27,7 @@ type target struct {
 }
 
 // New returns the target of the routeros option.
-func New(options config.RouterOS) sink.Target {
+func New(options corefile.RouterOS) sink.Target {
 	list := addressList{newClient(options), options.AddressList}
 	return &target{list: list, renewer: renewer{list: list}}
 }

@@ -9,9 +9,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/portalset/portalset/internal/config"
+	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/sink"
-	"github.com/portalset/portalset/internal/sink/routeros/routerostest"
+	"github.com/portalset/portalset/internal/testutil/routerostest"
 )
 
 const (
@@ -27,7 +27,7 @@ type fixture struct {
 
 func newFixture(t *testing.T) fixture {
 	router := routerostest.Start(t, false)
-	to := New(config.RouterOS{URL: router.URL, User: routerostest.User, Password: routerostest.Password, AddressList: listName})
+	to := New(corefile.RouterOS{URL: router.URL, User: routerostest.User, Password: routerostest.Password, AddressList: listName})
 	t.Cleanup(func() { to.Close(false) })
 	f := fixture{t, to.(*target), router}
 	f.read()

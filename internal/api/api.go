@@ -1,0 +1,131 @@
+// Package api serves the lists, the JSON API and the metrics.
+package api
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"strconv"
+	"strings"
+	"sync/atomic"
+
+	"github.com/portalset/portalset/internal/engine"
+	"github.com/portalset/portalset/internal/list/pull"
+	"github.com/portalset/portalset/internal/list/shaping"
+	"github.com/portalset/portalset/internal/sys/health"
+)
+
+// Backend is what the routes read.
+type Backend struct {
+	Engine  *engine.Engine
+	Memo    *shaping.Memo
+	Cache   *pull.Cache
+	Health  func() health.Report
+	Metrics http.Handler
+}
+
+type api struct {
+	Backend
+	routes  *http.ServeMux
+	streams atomic.Int64 // of events
+}
+
+// New returns the handler of all routes. It takes its guards from the engine's
+// current policy, so it lives through reloads.
+func New(backend Backend) http.Handler {
+	a := &api{Backend: backend, routes: http.NewServeMux()}
+	for pattern, serve := range map[string]route{
+		"GET /":                      a.serveRoot,
+		"GET /lists/{name}":          a.serveList,
+		"GET /lists/{name}/{format}": a.serveList,
+		"GET /api/v1/portals":        a.servePortals,
+		"GET /api/v1/portals/{name}": a.servePortal,
+		"GET /api/v1/lists":          a.serveLists,
+		"GET /api/v1/status":         a.serveStatus,
+		"GET /api/v1/explain":        a.serveExplain,
+		"GET /api/v1/overlaps":       a.serveOverlaps,
+		"GET /api/v1/calc":           a.serveCalc,
+		"GET " + healthPath:          serveHealth,
+
+		"GET /api/v1/sets":                     a.serveSets,
+		"GET /api/v1/formats":                  serveFormats,
+		"GET /api/v1/events":                   a.serveEvents,
+		"GET /api/v1/preview/{name}/{format}":  a.servePreview,
+		"GET /api/v1/portals/{name}/addresses": a.serveRecent,
+
+		"DELETE /api/v1/portals/{name}/addresses":           a.serveForget,
+		"DELETE /api/v1/portals/{name}/addresses/{address}": a.serveForget,
+	} {
+		a.routes.Handle(pattern, serve)
+	}
+	a.routes.Handle("GET /metrics", backend.Metrics)
+	return a
+}
+
+func (a *api) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	// Bodies hold users' text, which no browser may take for a page.
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	switch err := guard(a.Engine.Current().Policy, w, r); {
+	case servedWithoutToken(w, r, err):
+	case err != nil:
+		writeError(w, err)
+	default:
+		a.routes.ServeHTTP(w, r)
+	}
+}
+
+// route is a handler that has written nothing if it returns an error.
+type route func(http.ResponseWriter, *http.Request) error
+
+func (serve route) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	if err := serve(w, r); err != nil {
+		writeError(w, err)
+	}
+}
+
+// refusal is an error with a status other than 400.
+type refusal struct {
+	status int
+	error
+}
+
+func refuse(status int, format string, args ...any) error {
+	return refusal{status, fmt.Errorf(format, args...)}
+}
+
+// writeError answers with one plain sentence.
+func writeError(w http.ResponseWriter, err error) {
+	status := http.StatusBadRequest
+	if r, ok := errors.AsType[refusal](err); ok {
+		status = r.status
+	} else if _, ok := errors.AsType[shaping.UnknownError](err); ok {
+		status = http.StatusNotFound
+	}
+	text := err.Error()
+	http.Error(w, strings.ToUpper(text[:1])+text[1:]+".", status)
+}
+
+func writeBody(w http.ResponseWriter, contentType string, body []byte) {
+	w.Header().Set("Content-Type", contentType)
+	w.Header().Set("Content-Length", strconv.Itoa(len(body)))
+	_, _ = w.Write(body) // a client that has left needs no answer
+}
+
+const jsonType = "application/json; charset=utf-8"
+
+func writeJSON(w http.ResponseWriter, value any) error {
+	body, err := json.Marshal(value)
+	if err != nil {
+		return refusal{http.StatusInternalServerError, err}
+	}
+	writeBody(w, jsonType, append(body, '\n'))
+	return nil
+}
+
+const healthPath = "/health"
+
+func serveHealth(w http.ResponseWriter, _ *http.Request) error {
+	writeBody(w, jsonType, []byte(`{"status":"ok"}`))
+	return nil
+}

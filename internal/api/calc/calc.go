@@ -1,0 +1,76 @@
+// Package calc finds the prefixes that cover addresses and ranges.
+package calc
+
+import (
+	"fmt"
+	"net/netip"
+	"strconv"
+
+	"go4.org/netipx"
+
+	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/engine"
+	"github.com/portalset/portalset/internal/match/cidr"
+	"github.com/portalset/portalset/setbuilder"
+)
+
+// Result is the answer of /api/v1/calc.
+type Result struct {
+	Prefix     netip.Prefix   `json:"prefix"` // the narrowest single cover
+	First      netip.Addr     `json:"first"`
+	Last       netip.Addr     `json:"last"`
+	Size       string         `json:"size"`  // of Prefix, in decimal
+	Exact      []netip.Prefix `json:"exact"` // the fewest that cover nothing else
+	TooWide    bool           `json:"too_wide"`
+	Collateral []string       `json:"collateral"`
+}
+
+// Cover reads addresses, prefixes and ranges of one family, with commas or
+// spaces between them.
+func Cover(text string, widest corefile.Widest) (Result, error) {
+	spans, err := parseSpans(text)
+	if err != nil {
+		return Result{}, err
+	}
+	var pieces []netip.Prefix
+	for _, span := range spans {
+		pieces = span.AppendPrefixes(pieces)
+	}
+	exact := setbuilder.Minimise(pieces...).Merge().Prefixes()
+	cover := exact[0]
+	for !cidr.Covers(cover, exact[len(exact)-1]) {
+		cover = cidr.Widen(cover.Addr(), cover.Bits()-1)
+	}
+	return Result{
+		Prefix: cover, First: cover.Addr(), Last: netipx.PrefixLastIP(cover), Size: setbuilder.Minimise(cover).Size().String(),
+		Exact: exact, TooWide: cover.Bits() < widest.For(cover.Addr()), Collateral: []string{},
+	}, nil
+}
+
+// FindCollateral names the portals that route a part of the single cover.
+func (r *Result) FindCollateral(snapshot *engine.Snapshot) {
+	for _, portal := range snapshot.Portals {
+		if portal.Served().Overlapping(r.Prefix).Len() > 0 {
+			r.Collateral = append(r.Collateral, portal.Name)
+		}
+	}
+}
+
+// ParseWidest reads the parameters widest4 and widest6, which may be empty.
+func ParseWidest(v4, v6 string) (widest corefile.Widest, err error) {
+	if widest.IPv4, err = parseLength("widest4", v4, 16, 32); err == nil {
+		widest.IPv6, err = parseLength("widest6", v6, 19, 128)
+	}
+	return widest, err
+}
+
+func parseLength(name, text string, usual, longest int) (int, error) {
+	if text == "" {
+		return usual, nil
+	}
+	length, err := strconv.Atoi(text)
+	if err != nil || length < 0 || length > longest {
+		return 0, fmt.Errorf("the value of %s must be a prefix length from 0 to %d, not %.80q", name, longest, text)
+	}
+	return length, nil
+}

@@ -1,0 +1,65 @@
+package api
+
+import (
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"time"
+
+	"github.com/portalset/portalset/internal/engine"
+)
+
+const (
+	maxStreams = 100
+	batchEvery = 500 * time.Millisecond
+	// quietFor is the longest silence, by which a reader can tell a dead link.
+	quietFor = 5 * time.Second
+	// stallTimeout takes the place of the server's writeTimeout, write by write.
+	stallTimeout = 10 * time.Second
+)
+
+type batch struct {
+	Count     uint64           `json:"count"`
+	Addresses []engine.Arrival `json:"addresses"`
+}
+
+func (a *api) serveEvents(w http.ResponseWriter, r *http.Request) error {
+	defer a.streams.Add(-1)
+	if a.streams.Add(1) > maxStreams {
+		w.Header().Set("Retry-After", "5")
+		return refuse(http.StatusServiceUnavailable, "%d live views are open already", maxStreams)
+	}
+	w.Header().Set("Content-Type", "text/event-stream")
+	w.Header().Set("Cache-Control", "no-store")
+	w.Header().Set("X-Accel-Buffering", "no") // or nginx holds the events back
+	if r.Method == http.MethodHead {
+		return nil
+	}
+	follower, ticker := a.Engine.Follow(), time.NewTicker(batchEvery)
+	defer follower.Close()
+	defer ticker.Stop()
+	// A reload may have withdrawn the reader's token or address.
+	for sent := (time.Time{}); guard(a.Engine.Current().Policy, w, r) == nil; {
+		if count, latest := follower.Poll(); count > 0 || time.Since(sent) >= quietFor {
+			if sent = time.Now(); !sendBatch(w, batch{count, latest}) {
+				break
+			}
+		}
+		select {
+		case <-ticker.C:
+		case <-r.Context().Done():
+			return nil
+		}
+	}
+	return nil
+}
+
+func sendBatch(w http.ResponseWriter, b batch) (delivered bool) {
+	control := http.NewResponseController(w)
+	data, err := json.Marshal(b)
+	if err != nil || control.SetWriteDeadline(time.Now().Add(stallTimeout)) != nil {
+		return false
+	}
+	_, err = fmt.Fprintf(w, "data: %s\n\n", data)
+	return err == nil && control.Flush() == nil
+}

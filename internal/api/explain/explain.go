@@ -1,0 +1,163 @@
+// Package explain says why an address, a prefix or a name is routed, or is not.
+package explain
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/portalset/portalset/internal/engine"
+	"github.com/portalset/portalset/internal/list/shaping"
+	"github.com/portalset/portalset/internal/match/cidr"
+	"github.com/portalset/portalset/internal/match/domain"
+	"github.com/portalset/portalset/internal/policy"
+	"github.com/portalset/portalset/replace"
+)
+
+// Reasons for the whole query, beyond those of portals and lists.
+const (
+	ReasonSet      replace.Reason = "set"
+	ReasonExcept   replace.Reason = "except"
+	ReasonNoPortal replace.Reason = "no portal"
+)
+
+// Report is the answer of /api/v1/explain.
+type Report struct {
+	Routed   bool           `json:"routed"`
+	Reason   replace.Reason `json:"reason"` // the first that routes it, or else the first that keeps it out
+	Portals  []Finding      `json:"portals"`
+	Sets     []string       `json:"sets"`
+	Lists    []string       `json:"lists"`
+	Verdicts []Verdict      `json:"verdicts"`
+}
+
+// Finding is what one portal does with one address.
+type Finding struct {
+	Name      string         `json:"name"`
+	Address   netip.Addr     `json:"address"`
+	Routed    bool           `json:"routed"`
+	Prefix    netip.Prefix   `json:"prefix"`
+	Reason    replace.Reason `json:"reason"`
+	Key       netip.Prefix   `json:"key"`          // the narrowest that holds the address
+	Automatic bool           `json:"auto_replace"` // made that key
+	Names     []string       `json:"names"`
+	FirstSeen *time.Time     `json:"first_seen"`
+	LastSeen  *time.Time     `json:"last_seen"`
+}
+
+// Verdict is what one list does with one address.
+type Verdict struct {
+	List    string         `json:"list"`
+	Address netip.Addr     `json:"address"`
+	Routed  bool           `json:"routed"`
+	Prefix  netip.Prefix   `json:"prefix"`
+	Reason  replace.Reason `json:"reason"`
+	By      []string       `json:"by"`
+}
+
+// Of explains q.
+func Of(e *engine.Engine, memo *shaping.Memo, q string) (Report, error) {
+	r := Report{Portals: []Finding{}, Sets: []string{}, Lists: []string{}, Verdicts: []Verdict{}}
+	var regions []netip.Prefix
+	prefix, prefixErr := cidr.Parse(q)
+	name, nameErr := domain.Parse(q)
+	switch p := e.Current().Policy; {
+	case q == "":
+		return r, errors.New("give an address, a prefix or a name as the parameter q")
+	case prefixErr == nil:
+		if inner, found := cidr.EmbeddedIPv4(prefix.Addr(), p.Config.DNS64); found && prefix.IsSingleIP() {
+			prefix = cidr.Host(inner)
+		}
+		r.addFindings(e.ExplainPrefix(prefix))
+		regions, r.Reason = []netip.Prefix{prefix}, whyNotAddress(p, prefix.Addr())
+	case nameErr == nil:
+		r.addFindings(e.ExplainName(name.Name))
+		regions, r.Reason = r.addresses(), whyNotName(p, name.Name)
+	default:
+		return r, fmt.Errorf("%.100q is not an address, a prefix or a name", q)
+	}
+	snapshot := e.Snapshot()
+	for _, set := range snapshot.Sets {
+		if slices.ContainsFunc(regions, func(p netip.Prefix) bool { return set.Served().Overlapping(p).Len() > 0 }) {
+			r.Sets = append(r.Sets, set.Name)
+		}
+	}
+	for _, list := range shaping.Named(snapshot) {
+		r.addList(list, memo.Explain(list, regions...))
+	}
+	r.conclude()
+	return r, nil
+}
+
+func (r *Report) addFindings(findings []engine.Finding) {
+	orNull := func(t time.Time) *time.Time {
+		if t.IsZero() {
+			return nil
+		}
+		return new(t.UTC())
+	}
+	for _, f := range findings {
+		r.Portals = append(r.Portals, Finding{
+			f.Portal, f.Addr, f.Prefix.IsValid(), f.Prefix, f.Reason, f.Key, f.AutoKey,
+			append([]string{}, f.Names...), orNull(f.FirstSeen), orNull(f.LastSeen),
+		})
+	}
+}
+
+func (r *Report) addresses() (hosts []netip.Prefix) {
+	for _, f := range r.Portals {
+		if f.Address.IsValid() && !slices.Contains(hosts, cidr.Host(f.Address)) {
+			hosts = append(hosts, cidr.Host(f.Address))
+		}
+	}
+	return hosts
+}
+
+func (r *Report) addList(list *shaping.List, verdicts []shaping.Verdict) {
+	// A name is in its portal's lists even before it has given an address.
+	has := slices.ContainsFunc(r.Portals, func(f Finding) bool {
+		return !f.Address.IsValid() && slices.ContainsFunc(list.Members, func(m shaping.Member) bool { return m.Name == f.Name })
+	})
+	for _, v := range verdicts {
+		r.Verdicts = append(r.Verdicts, Verdict{list.Name, v.Addr, v.Prefix.IsValid(), v.Prefix, v.Reason, append([]string{}, v.By...)})
+		has = has || v.Prefix.IsValid()
+	}
+	if has {
+		r.Lists = append(r.Lists, list.Name)
+	}
+}
+
+func (r *Report) conclude() {
+	portal := slices.IndexFunc(r.Portals, func(f Finding) bool { return f.Routed && f.Name != policy.Bystanders })
+	list := slices.IndexFunc(r.Verdicts, func(v Verdict) bool { return v.Routed })
+	refusing := slices.IndexFunc(r.Portals, func(f Finding) bool { return !f.Routed })
+	switch r.Routed = portal >= 0 || list >= 0 || len(r.Sets) > 0; {
+	case portal >= 0:
+		r.Reason = r.Portals[portal].Reason
+	case len(r.Sets) > 0:
+		r.Reason = ReasonSet
+	case list >= 0:
+		r.Reason = r.Verdicts[list].Reason
+	case refusing >= 0:
+		r.Reason = r.Portals[refusing].Reason
+	}
+}
+
+func whyNotAddress(p *policy.Policy, addr netip.Addr) replace.Reason {
+	switch {
+	case p.Never.Contains(addr):
+		return engine.ReasonNever
+	case p.NonPublic.Contains(addr):
+		return engine.ReasonNonPublic
+	}
+	return replace.ReasonNotSeen
+}
+
+func whyNotName(p *policy.Policy, name string) replace.Reason {
+	if slices.ContainsFunc(p.Portals, func(portal *policy.Portal) bool { return portal.HasDomainOver(name) }) {
+		return ReasonExcept
+	}
+	return ReasonNoPortal
+}

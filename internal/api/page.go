@@ -1,0 +1,72 @@
+package api
+
+import (
+	"errors"
+	"net/http"
+	"strings"
+
+	"github.com/portalset/portalset/internal/api/web"
+)
+
+// pagePolicy allows the page its own files and the API, and no way to turn a
+// string into markup.
+const pagePolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
+	"base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'"
+
+func (a *api) servePage(w http.ResponseWriter) {
+	if !web.Enabled {
+		writeBody(w, "text/plain", []byte(overview))
+		return
+	}
+	var names []string
+	for _, portal := range a.Engine.Current().Policy.Portals {
+		names = append(names, portal.Name)
+	}
+	writeShell(w, http.StatusOK, names)
+}
+
+func writeShell(w http.ResponseWriter, status int, portals []string) {
+	header := w.Header()
+	header.Set("Content-Type", "text/html; charset=utf-8")
+	header.Set("Content-Security-Policy", pagePolicy)
+	header.Set("Referrer-Policy", "no-referrer") // the address may hold a token
+	header.Set("Cache-Control", "no-cache")
+	w.WriteHeader(status)
+	_, _ = w.Write(web.Shell(portals)) // a client that has left needs no answer
+}
+
+// servedWithoutToken gives a browser what it needs to ask for the token: the
+// empty shell, and the assets. refused is the guard's verdict.
+func servedWithoutToken(w http.ResponseWriter, r *http.Request, refused error) bool {
+	why, _ := errors.AsType[refusal](refused)
+	if !web.Enabled || isWrite(r) || refused != nil && why.status != http.StatusUnauthorized {
+		return false
+	}
+	if asset, found := web.AssetAt(r.URL.Path); found {
+		w.Header().Del("WWW-Authenticate")
+		writeAsset(w, r, asset)
+		return true
+	}
+	if refused == nil || r.URL.Path != "/" || !strings.Contains(r.Header.Get("Accept"), "text/html") || parseQuery(r.URL.RawQuery).Has("format") {
+		return false
+	}
+	w.Header().Set("WWW-Authenticate", quietChallenge)
+	writeShell(w, http.StatusUnauthorized, nil)
+	return true
+}
+
+func writeAsset(w http.ResponseWriter, r *http.Request, asset web.Asset) {
+	header := w.Header()
+	header.Set("ETag", asset.ETag)
+	header.Set("Cache-Control", "no-cache")
+	header.Set("Vary", "Accept-Encoding")
+	switch {
+	case hasETag(r.Header.Values("If-None-Match"), asset.ETag):
+		w.WriteHeader(http.StatusNotModified)
+	case acceptsGzip(r):
+		header.Set("Content-Encoding", "gzip")
+		writeBody(w, asset.ContentType, asset.Gzip)
+	default:
+		writeBody(w, asset.ContentType, asset.Body)
+	}
+}

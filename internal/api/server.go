@@ -1,0 +1,88 @@
+package api
+
+import (
+	"crypto/tls"
+	"log"
+	"net"
+	"net/http"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/portalset/portalset/internal/sys/diag"
+)
+
+const (
+	// net/http reads 4 KiB beyond its limit, and the design's is 64 KiB.
+	maxHead      = 60 << 10
+	headTimeout  = 10 * time.Second
+	idleTimeout  = 2 * time.Minute
+	writeTimeout = 10 * time.Minute // a long wait, and then a large list over a slow link
+)
+
+// Server is a bound address, which keeps its socket through reloads.
+type Server struct {
+	listener net.Listener
+	server   *http.Server
+	tls      atomic.Pointer[tls.Config]
+}
+
+// Listen binds addr. Connections wait until [Server.Serve].
+func Listen(addr string) (*Server, error) {
+	listener, err := net.Listen("tcp", addr)
+	if err != nil {
+		return nil, err
+	}
+	return &Server{listener: listener, server: &http.Server{
+		MaxHeaderBytes: maxHead, ReadHeaderTimeout: headTimeout, IdleTimeout: idleTimeout, WriteTimeout: writeTimeout,
+		ErrorLog: log.New(serverLog{}, "", 0),
+	}}, nil
+}
+
+// Addr returns the bound address.
+func (s *Server) Addr() *net.TCPAddr { return s.listener.Addr().(*net.TCPAddr) }
+
+// SetTLS applies to the connections that follow; nil means plain HTTP.
+func (s *Server) SetTLS(config *tls.Config) {
+	if old := s.tls.Swap(config); (old == nil) != (config == nil) {
+		s.server.SetKeepAlivesEnabled(false) // closes the idle connections
+		s.server.SetKeepAlivesEnabled(true)
+	}
+}
+
+// Serve answers in the background until Close.
+func (s *Server) Serve(handler http.Handler) {
+	s.server.Handler = handler
+	go diag.Safely("serving HTTP", func() { _ = s.server.Serve(switchingListener{s.listener, s}) })
+}
+
+// Close frees the address and drops the connections.
+func (s *Server) Close() {
+	_ = s.server.Close()
+	_ = s.listener.Close() // in case it never served
+}
+
+type switchingListener struct {
+	net.Listener
+	server *Server
+}
+
+func (l switchingListener) Accept() (net.Conn, error) {
+	conn, err := l.Listener.Accept()
+	if config := l.server.tls.Load(); err == nil && config != nil {
+		return tls.Server(conn, config), nil
+	}
+	return conn, err
+}
+
+type serverLog struct{}
+
+func (serverLog) Write(line []byte) (int, error) {
+	// Any stranger can fail a handshake, and so fill the log.
+	if text := strings.TrimSpace(string(line)); strings.Contains(text, "TLS handshake error") {
+		diag.Log.Debug(text)
+	} else {
+		diag.Log.Error(text)
+	}
+	return len(line), nil
+}

@@ -1,0 +1,18 @@
+//go:build !noweb
+
+package web
+
+import (
+	"embed"
+
+	_ "github.com/portalset/portalset/docs/routers" // fills carried.Files
+	carried "github.com/portalset/portalset/internal/api/web/recipes"
+)
+
+// Enabled is false with the build tag noweb.
+const Enabled = true
+
+//go:embed built
+var built embed.FS
+
+var recipes = carried.Files

@@ -1,5 +1,0 @@
-//go:build !nobgp
-
-package config
-
-const hasBGP = true

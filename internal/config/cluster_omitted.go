@@ -1,5 +1,0 @@
-//go:build nocluster
-
-package config
-
-const clusterBuilt = false

@@ -1,0 +1,5 @@
+//go:build !nobgp
+
+package corefile
+
+const hasBGP = true

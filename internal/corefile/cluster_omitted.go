@@ -1,0 +1,5 @@
+//go:build nocluster
+
+package corefile
+
+const clusterBuilt = false

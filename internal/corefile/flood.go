@@ -1,0 +1,40 @@
+package corefile
+
+import "time"
+
+// FloodAction is what a red client gets.
+type FloodAction string
+
+// The actions.
+const (
+	FloodIgnore FloodAction = "ignore"
+	FloodRefuse FloodAction = "refuse"
+	FloodDrop   FloodAction = "drop"
+)
+
+// Flood is the flood option. It is off while Hits is 0.
+type Flood struct {
+	Place
+	Hits   int
+	Window time.Duration
+	Action FloodAction
+	Exempt Space
+}
+
+func (p *parser) readFlood(n node) (err error) {
+	p.Flood = Flood{Place: n.Place, Action: FloodIgnore}
+	if p.Flood.Hits, err = parsePositive(n.args[0]); err == nil {
+		p.Flood.Window, err = ParseDuration(n.args[1])
+	}
+	if err != nil {
+		return n.Errorf("%w", err)
+	}
+	switch action := FloodAction(argAt(n, 2)); action {
+	case FloodIgnore, FloodRefuse, FloodDrop:
+		p.Flood.Action = action
+	case "":
+	default:
+		return n.Errorf("%q is not an action; use ignore, refuse or drop", action)
+	}
+	return p.readOptions(n, map[string]option{"exempt": spaceOption(&p.Flood.Exempt)})
+}

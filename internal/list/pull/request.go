@@ -1,0 +1,189 @@
+// Package pull turns the parameters of a list request into its body. The HTTP
+// routes, the export command and the file sink share it.
+package pull
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"net/netip"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/list/render"
+	"github.com/portalset/portalset/internal/list/shaping"
+	"github.com/portalset/portalset/internal/match/cidr"
+	"github.com/portalset/portalset/internal/match/domain"
+	"github.com/portalset/portalset/internal/policy"
+	"github.com/portalset/portalset/setbuilder"
+)
+
+// Request asks for one list in one format.
+type Request struct {
+	Query  shaping.Query
+	Format render.Format
+	Origin string // the scheme, host and port by which the server was reached
+
+	key              string
+	formatName       string
+	data             shaping.Data
+	name             string
+	template, append string
+	lastNewline      bool
+	fileSave         bool
+	page             page
+}
+
+// Parse reads the parameters of /lists/NAME/FORMAT. The format may be empty.
+func Parse(list, format string, values url.Values) (Request, error) {
+	r, err := parse(list, cmp.Or(format, values.Get("format"), "text"), values)
+	if err != nil {
+		return r, err
+	}
+	r.data, r.lastNewline = cmp.Or(r.data, r.Format.Data[0]), !r.Format.Binary
+	return r, r.check()
+}
+
+// ParseIplist reads the parameters of iplist's API.
+func ParseIplist(values url.Values) (Request, error) {
+	r, err := parse(policy.All, values.Get("format"), values)
+	if err != nil {
+		return r, err
+	}
+	if q := &r.Query; len(q.Sets) > 0 && len(q.Sites)+len(q.Groups) == 0 {
+		q.List = ""
+	}
+	return r, r.check()
+}
+
+func parse(list, format string, values url.Values) (r Request, err error) {
+	r = Request{
+		key: keyOf(list, format, values), formatName: format, data: shaping.Data(values.Get("data")), name: cmp.Or(values.Get("name"), list),
+		template: values.Get("template"), append: values.Get("append"), fileSave: isOn(values, "filesave"),
+	}
+	if r.Format, err = render.Find(format); err != nil {
+		return r, err
+	}
+	r.Query = shaping.Query{
+		List: list, Sites: each(values, "site"), Groups: each(values, "group"), Sets: each(values, "set"),
+		Merge: isOn(values, "merge"), Wildcard: isOn(values, "wildcard") || r.Format.Wildcard, Native: isOn(values, "native"),
+	}
+	if err := parseShaping(&r.Query, values); err != nil {
+		return r, err
+	}
+	if r.Query.Exclude, err = parseExclusions(values); err != nil {
+		return r, err
+	}
+	r.page, err = parsePage(values)
+	return r, err
+}
+
+var errLimitNeedsPrefixes = errors.New("a limit fits prefixes, so data must be cidr, cidr4 or cidr6")
+
+func (r Request) check() error {
+	if err := r.Format.Check(r.data); err != nil {
+		return err
+	}
+	if r.Query.Limit != (corefile.Limit{}) && !r.data.IsPrefixes() {
+		return errLimitNeedsPrefixes
+	}
+	return r.page.check(r)
+}
+
+func parseShaping(q *shaping.Query, values url.Values) (err error) {
+	q.Tight, q.Subtract, q.Avoid = isOn(values, "tight"), each(values, "subtract"), each(values, "avoid")
+	for name, dst := range map[string]*int{"limit": &q.Limit.Total, "limit4": &q.Limit.IPv4, "limit6": &q.Limit.IPv6} {
+		if *dst, err = positive(values, name); err != nil {
+			return err
+		}
+	}
+	if q.Widest.IPv4, err = length(values, "widest4", 32); err == nil {
+		q.Widest.IPv6, err = length(values, "widest6", 128)
+	}
+	return err
+}
+
+func length(values url.Values, name string, longest int) (int, error) {
+	bits, err := corefile.ParseLength(cmp.Or(values.Get(name), "0"), longest)
+	if err != nil {
+		return 0, fmt.Errorf("in %s, %w", name, err)
+	}
+	return bits, nil
+}
+
+func parseExclusions(values url.Values) (x shaping.Exclusions, err error) {
+	x.Sites, x.Groups = each(values, "exclude[site]"), each(values, "exclude[group]")
+	for _, name := range each(values, "exclude[domain]") {
+		// What is no domain equals no entry.
+		if rule, err := domain.Parse(name); err == nil {
+			x.Domains = append(x.Domains, rule.Name)
+		}
+	}
+	hosts, err := prefixes(values, "exclude[ip4]", "exclude[ip6]")
+	if err != nil {
+		return x, err
+	}
+	x.Hosts = setbuilder.Minimise(slices.DeleteFunc(hosts, func(p netip.Prefix) bool { return !p.IsSingleIP() })...)
+	x.Prefixes, err = prefixes(values, "exclude[cidr4]", "exclude[cidr6]")
+	return x, err
+}
+
+func prefixes(values url.Values, names ...string) (all []netip.Prefix, err error) {
+	for _, name := range names {
+		for _, text := range each(values, name) {
+			p, err := cidr.Parse(text)
+			if err != nil {
+				return nil, fmt.Errorf("in %s, %w", name, err)
+			}
+			// A value of the other family equals no entry of this field.
+			if p.Addr().Is4() == strings.HasSuffix(name, "4]") {
+				all = append(all, p)
+			}
+		}
+	}
+	return all, nil
+}
+
+// isOn reads one of iplist's flags, for which even "false" is on.
+func isOn(values url.Values, name string) bool {
+	return values.Get(name) != "" && values.Get(name) != "0"
+}
+
+// each returns the values of a parameter that may repeat, less the empty ones.
+func each(values url.Values, name string) []string {
+	return slices.DeleteFunc(slices.Sorted(slices.Values(values[name])), func(value string) bool { return value == "" })
+}
+
+// positive reads a parameter that is a count. It is 0 if absent.
+func positive(values url.Values, name string) (int, error) {
+	text := values.Get(name)
+	n, err := strconv.Atoi(text)
+	if text != "" && (err != nil || n < 1) {
+		return 0, fmt.Errorf("the parameter %s must be a whole number above zero", name)
+	}
+	return n, nil
+}
+
+// Filename returns the name under which to save the answer, if it should be saved.
+func (r Request) Filename() string {
+	if r.Format.Attachment == "" && r.fileSave {
+		return "ip-list." + r.Format.Extension
+	}
+	return r.Format.Attachment
+}
+
+// unpaged are the parameters that do not shape the whole body.
+var unpaged = []string{"token", "wait", "max_bytes", "after", "filesave"}
+
+// keyOf is the same for two requests on one route that get the same whole body.
+func keyOf(list, format string, values url.Values) string {
+	shaping := maps.Clone(values)
+	for _, name := range unpaged {
+		delete(shaping, name)
+	}
+	return fmt.Sprintf("%q %q %s", list, format, shaping.Encode())
+}

@@ -1,0 +1,87 @@
+// Package render writes lists in the formats that routers read. A format is one
+// file, and one line in the table of formats.
+package render
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/portalset/portalset/internal/list/shaping"
+)
+
+// Format is a way to write a list.
+type Format struct {
+	Data         []shaping.Data // the kinds that it can hold; the first is the default
+	DataOptional bool           // with no kind, it writes all about each portal
+	ContentType  string         // text/plain unless set
+	Extension    string         // of a saved copy; txt unless set
+	Attachment   string         // a file name that every answer carries
+	Binary       bool           // it takes no last newline
+	Dated        bool           // it writes the request's Time
+	Wildcard     bool           // it turns the wildcard flag on
+
+	// check refuses what the format cannot do, beyond a wrong kind. It may be nil.
+	check func(r Request) error
+	write func(dst []byte, r Request) []byte
+}
+
+// Request is what to write. Every string but Data is a user's text.
+type Request struct {
+	List *shaping.List
+	Data shaping.Data
+	Name string // what the script or file calls the list; never empty
+
+	Template, Append string   // iplist's parameters
+	Origin           string   // the request's scheme, host and port
+	Sites            []string // the site parameters, as given
+
+	// Time is for dates and serials. It is at least a second later for each new
+	// content of a list.
+	Time time.Time
+}
+
+var (
+	addressKinds = []shaping.Data{shaping.CIDR, shaping.CIDR4, shaping.CIDR6, shaping.IP4, shaping.IP6}
+	everyKind    = append(slices.Clip(addressKinds), shaping.Domains)
+)
+
+// Names returns the names of all formats, sorted.
+func Names() []string { return slices.Sorted(maps.Keys(formats)) }
+
+// Find returns the format of that name.
+func Find(name string) (Format, error) {
+	format, found := formats[name]
+	if !found {
+		return Format{}, fmt.Errorf("there is no format %.100q; use one of %s", name, strings.Join(Names(), ", "))
+	}
+	format.ContentType, format.Extension = cmp.Or(format.ContentType, "text/plain"), cmp.Or(format.Extension, "txt")
+	return format, nil
+}
+
+// Check says why the format cannot hold that kind of entry.
+func (f Format) Check(data shaping.Data) error {
+	if slices.Contains(f.Data, data) || data == "" && f.DataOptional {
+		return nil
+	}
+	kinds := make([]string, len(f.Data))
+	for i, data := range f.Data {
+		kinds[i] = string(data)
+	}
+	return fmt.Errorf("for this format, data must be one of %s", strings.Join(kinds, ", "))
+}
+
+// Render writes the list, or says why the format cannot hold it.
+func (f Format) Render(r Request) ([]byte, error) {
+	err := f.Check(r.Data)
+	if err == nil && f.check != nil {
+		err = f.check(r)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return f.write(nil, r), nil
+}

@@ -1,0 +1,115 @@
+package render
+
+import (
+	"bytes"
+	"compress/zlib"
+	"encoding/binary"
+	"net/netip"
+	"slices"
+
+	"github.com/portalset/portalset/internal/list/shaping"
+	"github.com/portalset/portalset/internal/match/domain"
+)
+
+const (
+	srsHeader      = "SRS\x01" // every sing-box with rule-sets reads version 1
+	srsOneRule     = "\x01\x00"
+	srsDomainItem  = "\x02\x00"
+	srsAddressItem = "\x06\x01"
+	srsEndOfRule   = "\xff\x00"
+	srsNoRules     = "\x00"
+	srsAnyPrefix   = "\r" // in a key, it stands for whatever comes before
+)
+
+// srsFormat is sing-box's binary rule-set.
+var srsFormat = Format{Data: everyKind, ContentType: binaryContentType, Extension: "srs", Binary: true, write: func(dst []byte, r Request) []byte {
+	file := bytes.NewBuffer(append(dst, srsHeader...))
+	w := zlib.NewWriter(file)
+	_, _ = w.Write(srsRules(r.List.Entries(r.Data))) // a buffer takes everything
+	_ = w.Close()
+	return file.Bytes()
+}}
+
+func srsRules(entries shaping.Entries) []byte {
+	switch {
+	case entries.Len() == 0:
+		return []byte(srsNoRules)
+	case len(entries.Domains) > 0:
+		return append(appendSRSTrie([]byte(srsOneRule+srsDomainItem), srsKeys(entries.Domains)), srsEndOfRule...)
+	}
+	return append(appendSRSRanges([]byte(srsOneRule+srsAddressItem), entries), srsEndOfRule...)
+}
+
+func appendSRSRanges(dst []byte, entries shaping.Entries) []byte {
+	countAt, count := len(dst), uint64(0)
+	dst = binary.BigEndian.AppendUint64(dst, 0)
+	for span := range joinedRanges(entries) {
+		for _, addr := range [...]netip.Addr{span.From(), span.To()} {
+			dst = append(append(dst, byte(addr.BitLen()/8)), addr.AsSlice()...)
+		}
+		count++
+	}
+	binary.BigEndian.PutUint64(dst[countAt:], count)
+	return dst
+}
+
+// srsKeys returns the rules' keys, each spelled backwards, in order.
+func srsKeys(rules []domain.Rule) []string {
+	keys := make([]string, 0, 2*len(rules))
+	for _, rule := range rules {
+		letters := []byte(srsAnyPrefix + "." + rule.Name)
+		slices.Reverse(letters)
+		key := string(letters)
+		if keys = append(keys, key[:len(rule.Name)]); !rule.Full {
+			keys = append(keys, key)
+		}
+	}
+	slices.Sort(keys)
+	return keys
+}
+
+// appendSRSTrie writes distinct, sorted keys as a trie, breadth first. A node is
+// the run of keys that pass through it, so only two levels are ever in memory.
+func appendSRSTrie(dst []byte, keys []string) []byte {
+	var leaves, bitmap srsBits
+	var labels []byte
+	level, below := [][]string{keys}, [][]string(nil)
+	for depth, node := 0, 0; len(level) > 0; depth++ {
+		for _, run := range level {
+			if len(run[0]) == depth {
+				leaves, run = leaves.with(node), run[1:]
+			}
+			for len(run) > 0 {
+				label, n := run[0][depth], 1
+				for n < len(run) && run[n][depth] == label {
+					n++
+				}
+				labels, below, run = append(labels, label), append(below, run[:n]), run[n:]
+			}
+			// Each label so far took a 0 bit, and each node a 1.
+			bitmap = bitmap.with(len(labels) + node)
+			node++
+		}
+		level, below = below, level[:0]
+	}
+	dst = bitmap.appendTo(leaves.appendTo(dst))
+	return append(binary.AppendUvarint(dst, uint64(len(labels))), labels...)
+}
+
+type srsBits []uint64
+
+func (b srsBits) with(bit int) srsBits {
+	for len(b) <= bit/64 {
+		b = append(b, 0)
+	}
+	b[bit/64] |= 1 << (bit % 64)
+	return b
+}
+
+func (b srsBits) appendTo(dst []byte) []byte {
+	dst = binary.AppendUvarint(dst, uint64(len(b)))
+	for _, word := range b {
+		dst = binary.BigEndian.AppendUint64(dst, word)
+	}
+	return dst
+}

@@ -1,0 +1,77 @@
+package shaping
+
+import (
+	"iter"
+	"net/netip"
+
+	"github.com/portalset/portalset/internal/match/cidr"
+	"github.com/portalset/portalset/internal/match/domain"
+	"github.com/portalset/portalset/internal/match/hostset"
+	"github.com/portalset/portalset/setbuilder"
+)
+
+// Data is a kind of entry: a value of the "data" parameter.
+type Data string
+
+// The kinds of entry.
+const (
+	Domains Data = "domains"
+	IP4     Data = "ip4"
+	IP6     Data = "ip6"
+	CIDR4   Data = "cidr4"
+	CIDR6   Data = "cidr6"
+	CIDR    Data = "cidr" // both families
+)
+
+// IsPrefixes reports whether the kind is routed prefixes, and not hosts or names.
+func (d Data) IsPrefixes() bool { return d == CIDR || d == CIDR4 || d == CIDR6 }
+
+// Entries are of one kind, so two of the fields are empty. They are sorted and
+// have no repeats.
+type Entries struct {
+	Domains  []domain.Rule
+	Hosts    hostset.Set
+	Prefixes setbuilder.Set
+}
+
+// Entry is a domain, a host or a prefix.
+type Entry struct {
+	Domain domain.Rule
+	Prefix netip.Prefix // for a host too
+	IsHost bool         // it is written with no length
+}
+
+// Len returns the number of entries.
+func (e Entries) Len() int { return len(e.Domains) + e.Hosts.Len() + e.Prefixes.Len() }
+
+// All yields the entries in order.
+func (e Entries) All() iter.Seq[Entry] {
+	return func(yield func(Entry) bool) {
+		for _, rule := range e.Domains {
+			if !yield(Entry{Domain: rule}) {
+				return
+			}
+		}
+		for addr := range e.Hosts.All() {
+			if !yield(Entry{Prefix: cidr.Host(addr), IsHost: true}) {
+				return
+			}
+		}
+		for prefix := range e.Prefixes.All() {
+			if !yield(Entry{Prefix: prefix}) {
+				return
+			}
+		}
+	}
+}
+
+// AppendTo appends the entry as text, which never needs escaping.
+func (e Entry) AppendTo(dst []byte) []byte {
+	switch {
+	case e.IsHost:
+		return e.Prefix.Addr().AppendTo(dst)
+	case e.Prefix.IsValid():
+		return e.Prefix.AppendTo(dst)
+	}
+	return append(dst, e.Domain.Name...)
+}

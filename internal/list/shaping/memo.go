@@ -1,0 +1,57 @@
+package shaping
+
+import (
+	"math/big"
+	"sync"
+
+	"github.com/portalset/portalset/internal/engine"
+	"github.com/portalset/portalset/setbuilder"
+)
+
+// Sizes describe a named list.
+type Sizes struct {
+	Prefixes           engine.PerFamily
+	Covered4, Covered6 *big.Int
+	// Err says why it does not fit its limit. The figures are then those without.
+	Err error
+}
+
+// SizesOf measures a set.
+func SizesOf(set setbuilder.Set) Sizes {
+	return Sizes{Prefixes: engine.CountPrefixes(set), Covered4: set.IPv4().Size(), Covered6: set.IPv6().Size()}
+}
+
+// Memo spares the named lists a new shaping while they do not change. The zero
+// value is ready, and it is safe for concurrent use.
+type Memo struct {
+	mu         sync.Mutex // held while shaping, so that callers queue
+	generation uint64
+	known      map[string]memory
+}
+
+type memory struct {
+	version Version
+	sizes   Sizes
+	fitted  *setbuilder.Set // kept only with a limit, which makes it small
+}
+
+// Sizes returns those of a named list.
+func (m *Memo) Sizes(list *List) Sizes { return m.recall(list).sizes }
+
+func (m *Memo) recall(list *List) memory {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.known == nil || m.generation != list.generation {
+		m.known, m.generation = map[string]memory{}, list.generation
+	}
+	if old, found := m.known[list.Name]; found && old.version == list.Version(CIDR) {
+		return old
+	}
+	set, err := list.Fit(CIDR)
+	fresh := memory{version: list.Version(CIDR), sizes: SizesOf(set)}
+	if fresh.sizes.Err = err; err == nil && list.HasLimit() {
+		fresh.fitted = &set
+	}
+	m.known[list.Name] = fresh
+	return fresh
+}

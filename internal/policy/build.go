@@ -1,0 +1,89 @@
+package policy
+
+import (
+	"fmt"
+	"unicode/utf8"
+
+	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/match/cidr"
+	"github.com/portalset/portalset/internal/match/domain"
+	"github.com/portalset/portalset/internal/source/catalog"
+	"github.com/portalset/portalset/internal/source/ippool"
+	"github.com/portalset/portalset/internal/source/listfile"
+	"github.com/portalset/portalset/setbuilder"
+)
+
+// Inputs are the contents of the files and URLs that a Corefile names.
+type Inputs struct {
+	Catalog []catalog.Portal
+	// Lists go by location. A URL that has no good copy is absent.
+	Lists map[string]*listfile.Content
+	// Pending has the URLs whose first download has not ended.
+	Pending map[string]bool
+
+	Pools []*ippool.File
+
+	Announced Announced
+}
+
+// builder is a policy in the making.
+type builder struct {
+	*Policy
+	inputs   Inputs
+	previous *Policy
+	// definedAs describes the owner of each name, for the error about a clash.
+	definedAs map[string]string
+}
+
+// Build resolves the names in cfg. It does not change its arguments, and takes
+// over from previous, which may be nil, the parts that are costly and unchanged.
+func Build(cfg *corefile.Config, inputs Inputs, previous *Policy) (*Policy, error) {
+	if previous == nil || previous.Config != cfg {
+		previous = &Policy{}
+	}
+	b := builder{&Policy{Config: cfg, Announced: inputs.Announced}, inputs, previous, map[string]string{All: "the built-in list of every portal"}}
+	if !cfg.AllowPrivate {
+		b.NonPublic = setbuilder.Minimise(cidr.NonPublic()...)
+	}
+	for _, step := range []func() error{b.addPortals, b.addSets, b.addPools, b.addLists, b.resolveSpaces, b.addFilters} {
+		if err := step(); err != nil {
+			return nil, err
+		}
+	}
+	owners := make([]domain.Patterns, len(b.Portals))
+	for i, portal := range b.Portals {
+		owners[i] = domain.Patterns{Domains: portal.Domains, Except: portal.Except}
+	}
+	b.Matcher = domain.NewMatcher(owners)
+	return b.Policy, nil
+}
+
+// claim takes a name in the one namespace of portals, sets and lists.
+func (b builder) claim(name, as string) error {
+	if !utf8.ValidString(name) {
+		return fmt.Errorf("the name %q is not valid UTF-8", name)
+	}
+	if owner, taken := b.definedAs[name]; taken {
+		return fmt.Errorf("the name %q is already taken by %s", name, owner)
+	}
+	b.definedAs[name] = as
+	return nil
+}
+
+func (b builder) claimWord(name corefile.Word) error {
+	if err := b.claim(name.Text, fmt.Sprintf("the %s at %s:%d", name.Option, name.File, name.Line)); err != nil {
+		return name.Errorf("%w", err)
+	}
+	return nil
+}
+
+// sources returns the lists at the given locations that have a copy.
+func (b builder) sources(locations ...string) (lists []*listfile.Content, pending bool) {
+	for _, location := range locations {
+		if list := b.inputs.Lists[location]; list != nil {
+			lists = append(lists, list)
+		}
+		pending = pending || b.inputs.Pending[location]
+	}
+	return lists, pending
+}

@@ -1,0 +1,143 @@
+package policy
+
+import (
+	"slices"
+
+	"github.com/portalset/portalset/internal/corefile"
+)
+
+// List is a choice of portals and sets, and the way to shape them.
+type List struct {
+	Name    string
+	Portals []int // indexes into Policy.Portals, in order
+	Sets    []int // indexes into Policy.Sets, in order
+	// NamesNone says that it has its portals only for want of a choice.
+	NamesNone bool
+
+	Tight, Merge    bool
+	Subtract, Avoid []string // names that [Policy.Removable] knows
+	Limit           corefile.Limit
+	Widest          corefile.Widest
+}
+
+// Removable returns what a name in subtract or avoid stands for: a list, portal
+// or set, or else a group.
+func (p *Policy) Removable(name string) (*List, bool) {
+	if list, found := p.List(name); found {
+		return list, true
+	}
+	group := p.Group(name)
+	return &List{Name: name, Portals: group}, len(group) > 0
+}
+
+// Without returns the portals less those that the named things hold.
+func (p *Policy) Without(portals []int, names ...string) []int {
+	for _, name := range names {
+		if named, found := p.Removable(name); found {
+			portals = slices.DeleteFunc(slices.Clone(portals), named.Has)
+		}
+	}
+	return portals
+}
+
+// Has reports whether a portal is a member.
+func (l *List) Has(portal int) bool {
+	_, found := slices.BinarySearch(l.Portals, portal)
+	return found
+}
+
+func (b builder) addLists() error {
+	blocks := append([]corefile.List{{Name: corefile.Word{Text: All}}}, b.Config.Lists...)
+	for i, block := range blocks {
+		if i > 0 {
+			if err := b.claimWord(block.Name); err != nil {
+				return err
+			}
+		}
+		list, err := b.newList(block)
+		if err != nil {
+			return err
+		}
+		b.Lists = append(b.Lists, list)
+	}
+	settled := map[int]bool{}
+	for i := range blocks {
+		if err := b.settleRemovals(blocks, i, settled); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// settleRemovals checks what a list subtracts and avoids, the lists among it
+// first. In settled, a list that is under way is false.
+func (b builder) settleRemovals(blocks []corefile.List, i int, settled map[int]bool) error {
+	if settled[i] {
+		return nil
+	}
+	settled[i] = false
+	for _, name := range slices.Concat(blocks[i].Subtract, blocks[i].Avoid) {
+		named, found := b.Removable(name.Text)
+		if !found {
+			return name.Errorf("no portal, group, set or list is named %q", name.Text)
+		}
+		if j := slices.Index(b.Lists, named); j >= 0 {
+			if done, begun := settled[j]; begun && !done {
+				return name.Errorf("the list %q leads back to this one", name.Text)
+			}
+			if err := b.settleRemovals(blocks, j, settled); err != nil {
+				return err
+			}
+		}
+	}
+	if list := b.Lists[i]; list.NamesNone {
+		list.Portals = b.Without(list.Portals, slices.Concat(list.Subtract, list.Avoid)...)
+	}
+	settled[i] = true
+	return nil
+}
+
+func (b builder) newList(block corefile.List) (list *List, err error) {
+	list = &List{
+		Name: block.Name.Text, Tight: block.Tight, Merge: block.Merge, Limit: block.Limit, Widest: block.Widest,
+		Subtract: corefile.Texts(block.Subtract), Avoid: corefile.Texts(block.Avoid),
+	}
+	if list.Portals, err = indexesOf(block.Portals, "portal", b.PortalIndex); err != nil {
+		return nil, err
+	}
+	if list.Sets, err = indexesOf(block.Sets, "set", b.SetIndex); err != nil {
+		return nil, err
+	}
+	for _, name := range block.Groups {
+		group := b.Group(name.Text)
+		if len(group) == 0 {
+			return nil, name.Errorf("no portal is in the group %q", name.Text)
+		}
+		list.Portals = append(list.Portals, group...)
+	}
+	if list.NamesNone = len(list.Portals)+len(list.Sets) == 0; list.NamesNone {
+		for i, portal := range b.Portals {
+			if !portal.Bystanders {
+				list.Portals = append(list.Portals, i)
+			}
+		}
+	}
+	list.Portals, list.Sets = sortedOnce(list.Portals), sortedOnce(list.Sets)
+	return list, nil
+}
+
+func indexesOf(names []corefile.Word, kind string, find func(string) (int, bool)) (indexes []int, err error) {
+	for _, name := range names {
+		i, found := find(name.Text)
+		if !found {
+			return nil, name.Errorf("no %s is named %q", kind, name.Text)
+		}
+		indexes = append(indexes, i)
+	}
+	return indexes, nil
+}
+
+func sortedOnce(indexes []int) []int {
+	slices.Sort(indexes)
+	return slices.Compact(indexes)
+}

@@ -1,0 +1,134 @@
+// Package policy joins the Corefile and the files that it names into one
+// immutable definition of the portals and lists.
+package policy
+
+import (
+	"net/netip"
+	"slices"
+	"strings"
+
+	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/match/domain"
+	"github.com/portalset/portalset/internal/match/hostset"
+	"github.com/portalset/portalset/internal/match/member"
+	"github.com/portalset/portalset/internal/source/catalog"
+	"github.com/portalset/portalset/internal/source/ippool"
+	"github.com/portalset/portalset/replace"
+	"github.com/portalset/portalset/setbuilder"
+)
+
+// All is the name of the list that holds every portal.
+const All = "all"
+
+// Bystanders is the portal, and the group, of the names that match no other.
+const Bystanders = "bystanders"
+
+// Policy says what to learn and what to serve.
+type Policy struct {
+	Config  *corefile.Config
+	Portals []*Portal // by group, then by name, as iplist orders its files
+	Sets    []*Set
+	Lists   []*List         // All comes first
+	Matcher *domain.Matcher // its owners index Portals
+
+	Never     setbuilder.Set // removed from every output
+	NonPublic setbuilder.Set // empty with allow_private
+	Withheld  setbuilder.Set // the two together: what no portal serves
+	LearnFrom Clients
+	Allow     Clients
+	Exempt    member.Union // from flood
+	Blocked   Blocked
+
+	Announced Announced // nil without grow
+
+	Pools     []*ippool.File // as in Inputs
+	GroupMaps []*GroupMap
+	Redirects bool // some portal has a Redirect
+	dstLists  map[string]*ippool.DstList
+	sinks     []corefile.Sink
+
+	// Pending says that never lacks a download, so no list is whole yet.
+	Pending bool
+
+	portalIndex map[string]int
+}
+
+// Announced knows the prefixes in which addresses are announced.
+type Announced interface {
+	Lookup(netip.Addr) (netip.Prefix, bool)
+}
+
+// Portal is all that is stated about a service.
+type Portal struct {
+	Name, Group string
+	Domains     []domain.Rule // sorted, no repeats
+	Except      []domain.Rule
+	Hosts       hostset.Set // less the non-public ones
+	Rules       replace.Rules
+	StatedZones []netip.Prefix  // those of Rules.Zones that the Corefile or a from source gives
+	Redirect    *ippool.DstList // nil for none
+	Bystanders  bool            // it takes the names that match no other
+	NoAAAA      bool
+	Pending     bool // a source awaits its first download
+	Incomplete  bool // a source has no copy, so domains may be missing
+
+	// From the catalog; File is empty for a portal that is not in it.
+	File     string
+	DNS      []string
+	Timeout  int
+	External catalog.External
+}
+
+// PortalIndex returns the place of a portal in p.Portals.
+func (p *Policy) PortalIndex(name string) (int, bool) {
+	i, found := p.portalIndex[name]
+	return i, found
+}
+
+// Group returns the indexes of a group's portals.
+func (p *Policy) Group(name string) (indexes []int) {
+	for i, portal := range p.Portals {
+		if portal.Group == name {
+			indexes = append(indexes, i)
+		}
+	}
+	return indexes
+}
+
+// List returns the list of that name. A portal or a set is a list of one.
+func (p *Policy) List(name string) (*List, bool) {
+	if i := slices.IndexFunc(p.Lists, func(l *List) bool { return l.Name == name }); i >= 0 {
+		return p.Lists[i], true
+	}
+	if i, found := p.portalIndex[name]; found {
+		return &List{Name: name, Portals: []int{i}}, true
+	}
+	if i, found := p.SetIndex(name); found {
+		return &List{Name: name, Sets: []int{i}}, true
+	}
+	return nil, false
+}
+
+// SetIndex returns the place of a set in p.Sets.
+func (p *Policy) SetIndex(name string) (int, bool) {
+	i := slices.IndexFunc(p.Sets, func(s *Set) bool { return s.Name == name })
+	return i, i >= 0
+}
+
+// SameAddresses reports whether two portals state the same hosts, zones and keys.
+func (p *Portal) SameAddresses(other *Portal) bool {
+	sameKey := func(a, b replace.Key) bool { return a.Zone == b.Zone && slices.Equal(a.Values, b.Values) }
+	return slices.Equal(p.Rules.Zones, other.Rules.Zones) && slices.Equal(p.StatedZones, other.StatedZones) &&
+		slices.EqualFunc(p.Rules.Keys, other.Rules.Keys, sameKey) && p.Hosts.Equal(other.Hosts)
+}
+
+// HasDomainOver reports whether name lies under one of the portal's domains,
+// whatever its exceptions say.
+func (p *Portal) HasDomainOver(name string) bool {
+	for more := true; more; _, name, more = strings.Cut(name, ".") {
+		if _, found := slices.BinarySearchFunc(p.Domains, domain.Rule{Name: name}, domain.Rule.Compare); found {
+			return true
+		}
+	}
+	return false
+}

@@ -1,0 +1,116 @@
+package query
+
+import (
+	"net"
+	"net/netip"
+	"slices"
+
+	"github.com/miekg/dns"
+
+	"github.com/portalset/portalset/internal/policy"
+)
+
+// WithoutBlocked returns reply less its blocked addresses and hints. It never
+// changes reply, and does not allocate unless there are some.
+func WithoutBlocked(reply *dns.Msg, blocked *policy.Blocked) *dns.Msg {
+	f := blockFilter{blocked}
+	if slices.ContainsFunc(reply.Answer, f.touches) || slices.ContainsFunc(reply.Extra, f.touches) {
+		return f.filter(reply.Copy())
+	}
+	return reply
+}
+
+type blockFilter struct{ blocked *policy.Blocked }
+
+func (f blockFilter) blocks(ip net.IP) bool {
+	addr, ok := netip.AddrFromSlice(ip)
+	return ok && f.blocked.Contains(addr)
+}
+
+func (f blockFilter) touches(record dns.RR) bool {
+	switch record := record.(type) {
+	case *dns.A:
+		return f.blocks(record.A)
+	case *dns.AAAA:
+		return f.blocks(record.AAAA)
+	}
+	if s := service(record); s != nil {
+		for _, parameter := range s.Value {
+			if hints := hintsOf(parameter); hints != nil && slices.ContainsFunc(*hints, f.blocks) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+func hintsOf(parameter dns.SVCBKeyValue) *[]net.IP {
+	switch hints := parameter.(type) {
+	case *dns.SVCBIPv4Hint:
+		return &hints.Hint
+	case *dns.SVCBIPv6Hint:
+		return &hints.Hint
+	}
+	return nil
+}
+
+func (f blockFilter) filter(reply *dns.Msg) *dns.Msg {
+	reply.AuthenticatedData = false
+	answers := len(reply.Answer)
+	reply.Answer, reply.Extra = f.filterSection(reply.Answer), f.filterSection(reply.Extra)
+	if len(reply.Answer) < answers && !slices.ContainsFunc(reply.Answer, isData) {
+		// NS records with no answer would read as a referral.
+		reply.Ns = keepTypes(reply.Ns, dns.TypeSOA)
+		reply.Extra = keepTypes(reply.Extra, dns.TypeOPT, dns.TypeTSIG)
+	}
+	return reply
+}
+
+func isData(record dns.RR) bool {
+	kind := record.Header().Rrtype
+	return kind != dns.TypeCNAME && kind != dns.TypeDNAME && kind != dns.TypeRRSIG
+}
+
+// filterSection edits records in place, and drops the signatures that this breaks.
+func (f blockFilter) filterSection(records []dns.RR) []dns.RR {
+	var edited []*dns.RR_Header
+	kept := records[:0]
+	for _, record := range records {
+		if f.touches(record) {
+			edited = append(edited, record.Header())
+			s := service(record)
+			if s == nil {
+				continue
+			}
+			f.filterHints(s)
+		}
+		kept = append(kept, record)
+	}
+	return slices.DeleteFunc(kept, func(record dns.RR) bool {
+		signature, ok := record.(*dns.RRSIG)
+		return ok && slices.ContainsFunc(edited, func(h *dns.RR_Header) bool {
+			return h.Rrtype == signature.TypeCovered && sameName(h.Name, signature.Hdr.Name)
+		})
+	})
+}
+
+// filterHints also takes an emptied hint out of "mandatory": a client rejects a
+// record that has an empty list, or lacks a mandatory key.
+func (f blockFilter) filterHints(s *dns.SVCB) {
+	var emptied []dns.SVCBKey
+	for _, parameter := range s.Value {
+		if hints := hintsOf(parameter); hints != nil {
+			if *hints = slices.DeleteFunc(*hints, f.blocks); len(*hints) == 0 {
+				emptied = append(emptied, parameter.Key())
+			}
+		}
+	}
+	isEmptied := func(key dns.SVCBKey) bool { return slices.Contains(emptied, key) }
+	s.Value = slices.DeleteFunc(s.Value, func(parameter dns.SVCBKeyValue) bool {
+		if mandatory, ok := parameter.(*dns.SVCBMandatory); ok {
+			mandatory.Code = slices.DeleteFunc(mandatory.Code, isEmptied)
+			return len(mandatory.Code) == 0
+		}
+		return isEmptied(parameter.Key())
+	})
+}

@@ -1,0 +1,154 @@
+// Package push keeps the sinks equal to their lists, and holds an answer until
+// they have its addresses.
+package push
+
+import (
+	"os"
+	"reflect"
+	"slices"
+	"sync/atomic"
+
+	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/engine"
+	"github.com/portalset/portalset/internal/list/pull"
+	"github.com/portalset/portalset/internal/policy"
+	"github.com/portalset/portalset/internal/sink"
+	"github.com/portalset/portalset/internal/sink/file"
+	"github.com/portalset/portalset/internal/sink/kernel"
+	"github.com/portalset/portalset/internal/sink/routeros"
+	"github.com/portalset/portalset/internal/sys/health"
+)
+
+// Sinks lives through reloads. Calls of Configure and Close must not overlap.
+type Sinks struct {
+	engine      *engine.Engine
+	cache       *pull.Cache
+	reconcilers atomic.Pointer[[]*reconciler]
+	waiters     atomic.Int64
+	metrics     holdMetrics
+
+	stopFollowing func()
+}
+
+// New returns sinks for e, of which there are none yet.
+func New(e *engine.Engine, cache *pull.Cache) *Sinks {
+	return &Sinks{engine: e, cache: cache, metrics: newHoldMetrics(), stopFollowing: func() {}}
+}
+
+// Check reports what is wrong with cfg's sinks, without touching any.
+func Check(cfg *corefile.Config) error {
+	for _, s := range cfg.Sinks {
+		if options, is := s.Target.(corefile.File); is {
+			if _, err := file.Request(s.List.Text, options); err != nil {
+				return s.List.Errorf("%w", err)
+			}
+			if isInput(cfg, options.Path, s.List.File) {
+				return s.List.Errorf("%s is one of the server's own files, which this would overwrite", options.Path)
+			}
+		}
+	}
+	return nil
+}
+
+func isInput(cfg *corefile.Config, path, corefilePath string) bool {
+	inputs := slices.Concat(cfg.Sources(), cfg.Pools, []corefile.Word{cfg.Store, cfg.Grow.Table, cfg.HTTP.Cert, cfg.HTTP.Key, {Text: corefilePath}})
+	written, _ := os.Stat(path)
+	return slices.ContainsFunc(inputs, func(input corefile.Word) bool {
+		read, _ := os.Stat(input.Text)
+		return input.Text == path || os.SameFile(written, read)
+	})
+}
+
+func (s *Sinks) newTarget(options corefile.Sink) sink.Target {
+	switch target := options.Target.(type) {
+	case corefile.NFTables:
+		return kernel.NewNFTables(target)
+	case corefile.IPSet:
+		return kernel.NewIPSet(target)
+	case corefile.Route:
+		return kernel.NewRoute(target)
+	case corefile.BGP:
+		return newBGP(target)
+	case corefile.RouterOS:
+		return routeros.New(target)
+	case corefile.File:
+		request, _ := file.Request(options.List.Text, target) // Check has passed
+		return file.New(target.Path, request, s.cache)
+	}
+	panic("no target for " + options.List.Option)
+}
+
+func (s *Sinks) all() []*reconciler {
+	if all := s.reconcilers.Load(); all != nil {
+		return *all
+	}
+	return nil
+}
+
+// Configure follows p's Corefile. A sink that stays keeps its target and connections.
+func (s *Sinks) Configure(p *policy.Policy) {
+	s.stopFollowing()
+	s.arrange(p.Config, p.Sinks())
+	s.stopFollowing = s.followDstLists(p)
+}
+
+func (s *Sinks) arrange(cfg *corefile.Config, sinks []corefile.Sink) {
+	spare, next := slices.Clone(s.all()), make([]*reconciler, len(sinks))
+	// Equal ones are paired first, so that none is adapted to another's options.
+	for _, adapting := range []bool{false, true} {
+		for i, options := range sinks {
+			if next[i] != nil {
+				continue
+			}
+			if at := slices.IndexFunc(spare, func(r *reconciler) bool { return r.suits(options, adapting) }); at >= 0 {
+				next[i] = spare[at]
+				next[i].rebind(cfg, options, adapting)
+				spare = slices.Delete(spare, at, at+1)
+			}
+		}
+	}
+	for _, r := range spare {
+		r.close(true)
+	}
+	for i, options := range sinks {
+		if next[i] == nil {
+			next[i] = startReconciler(s.engine, s.newTarget(options), cfg, options)
+		}
+	}
+	if s.reconcilers.Store(&next); len(next) > 0 {
+		s.engine.SetPusher(s)
+	} else {
+		s.engine.SetPusher(nil)
+	}
+}
+
+// suits reports whether r can serve options, as it is or once it has adapted.
+func (r *reconciler) suits(options corefile.Sink, adapting bool) (ok bool) {
+	if !adapting {
+		_, isFile := options.Target.(corefile.File) // whose target knows its list
+		return reflect.DeepEqual(r.options.Target, options.Target) && (!isFile || r.options.List.Text == options.List.Text)
+	}
+	if adaptable, is := r.target.(sink.Adaptable); is {
+		_ = r.call(func() error { ok = adaptable.Adapt(options.Target); return nil })
+	}
+	return ok
+}
+
+// Close stops all sinks, and leaves their targets filled.
+func (s *Sinks) Close() {
+	s.stopFollowing()
+	s.engine.SetPusher(nil)
+	for _, r := range s.all() {
+		r.close(false)
+	}
+	s.reconcilers.Store(nil)
+}
+
+// Health reports on each sink, and on each peer of one.
+func (s *Sinks) Health() []health.Sink {
+	report := []health.Sink{}
+	for _, r := range s.all() {
+		report = append(report, r.health()...)
+	}
+	return report
+}

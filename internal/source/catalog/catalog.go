@@ -1,0 +1,111 @@
+// Package catalog reads portals in iplist's layout, DIR/GROUP/NAME.json.
+//
+// An error or a warning about a file's content reads
+// "FILE:LINE: key.path: cause".
+package catalog
+
+import (
+	"cmp"
+	"fmt"
+	"net/netip"
+	"runtime"
+	"slices"
+	"sync"
+
+	"github.com/portalset/portalset/internal/match/domain"
+	"github.com/portalset/portalset/internal/match/hostset"
+	"github.com/portalset/portalset/replace"
+)
+
+const (
+	extension      = ".json"
+	defaultTimeout = 86400
+	// maxReaders bounds memory: each reader keeps room for its largest file.
+	maxReaders = 4
+)
+
+// Portal is the content of one portal file.
+type Portal struct {
+	Name, Group, Path string
+
+	Domains  []domain.Rule  // sorted bytewise by name, no repeats
+	DNS      []string       // resolvers, as written
+	Timeout  int            // seconds between refreshes; 0 is never
+	Hosts    hostset.Set    // ip4 and ip6, non-public ones included
+	Zones    []netip.Prefix // cidr4 and cidr6, masked and minimised
+	External External
+	Replace  []replace.Key // masked, in the file's order
+}
+
+// External holds the URLs whose lines add to the field of the same name.
+type External struct {
+	Domains, IP4, IP6, CIDR4, CIDR6 []string
+}
+
+// URLs returns those of all fields.
+func (e External) URLs() []string { return slices.Concat(e.Domains, e.IP4, e.IP6, e.CIDR4, e.CIDR6) }
+
+// Load reads the portals of all dirs, in catalog order: by group, then by file
+// name. Of several faulty files it reports the first in that order.
+func Load(dirs ...string) (portals []Portal, warnings []string, err error) {
+	files, warnings, err := findFiles(dirs)
+	if err != nil {
+		return nil, nil, err
+	}
+	pathOf := make(map[string]string, len(files))
+	portals = make([]Portal, 0, len(files))
+	for _, r := range readAll(files) {
+		if r.err != nil {
+			return nil, nil, r.err
+		}
+		if first, taken := pathOf[r.portal.Name]; taken {
+			return nil, nil, fmt.Errorf("%s: the portal %q is already defined in %s", r.portal.Path, r.portal.Name, first)
+		}
+		pathOf[r.portal.Name] = r.portal.Path
+		portals = append(portals, r.portal)
+		warnings = append(warnings, r.warnings...)
+	}
+	return portals, warnings, nil
+}
+
+// ReadFile reads one portal. Its folder gives the group.
+func ReadFile(path string) (portal Portal, warnings []string, err error) {
+	return new(reader).read(path)
+}
+
+type result struct {
+	portal   Portal
+	warnings []string
+	err      error
+}
+
+func readAll(files []file) []result {
+	results := make([]result, len(files))
+	queue := make(chan int, len(files))
+	for _, i := range largestFirst(files) {
+		queue <- i
+	}
+	close(queue)
+	var readers sync.WaitGroup
+	for range min(runtime.GOMAXPROCS(0), maxReaders) {
+		readers.Go(func() {
+			var r reader
+			for i := range queue {
+				results[i].portal, results[i].warnings, results[i].err = r.read(files[i].path)
+			}
+		})
+	}
+	readers.Wait()
+	return results
+}
+
+// largestFirst orders the indexes of files so that a reader's scratch memory
+// grows only once, and no reader ends alone on a long file.
+func largestFirst(files []file) []int {
+	order := make([]int, len(files))
+	for i := range order {
+		order[i] = i
+	}
+	slices.SortFunc(order, func(a, b int) int { return cmp.Compare(files[b].size, files[a].size) })
+	return order
+}

@@ -1,0 +1,180 @@
+package catalog
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"math"
+	"net/netip"
+	"slices"
+	"strconv"
+
+	"github.com/portalset/portalset/internal/match/domain"
+	"github.com/portalset/portalset/internal/match/hostset"
+	"github.com/portalset/portalset/internal/sys/textfile"
+	"github.com/portalset/portalset/replace"
+	"github.com/portalset/portalset/setbuilder"
+)
+
+// reader turns files into portals, one after another.
+type reader struct {
+	doc    *document
+	portal Portal
+
+	// Scratch memory, kept from file to file. No portal points into it.
+	file    bytes.Buffer
+	hosts   hostset.Builder
+	domains []domain.Rule
+	zones   []netip.Prefix
+}
+
+func (r *reader) read(path string) (Portal, []string, error) {
+	text, err := textfile.ReadInto(&r.file, path)
+	if err != nil {
+		return Portal{}, nil, err
+	}
+	return r.parse(path, text)
+}
+
+func (r *reader) parse(path string, text []byte) (Portal, []string, error) {
+	r.doc = newDocument(path, text)
+	r.portal = Portal{Path: path, Timeout: defaultTimeout}
+	r.portal.Name, r.portal.Group = identify(path)
+	r.hosts.Reset()
+	r.domains, r.zones = r.domains[:0], r.zones[:0]
+
+	if err := r.doc.fields("", r.field); err != nil {
+		return Portal{}, nil, err
+	}
+	if err := r.doc.end(); err != nil {
+		return Portal{}, nil, err
+	}
+	slices.SortFunc(r.domains, domain.Rule.Compare)
+	r.portal.Domains = append([]domain.Rule(nil), slices.Compact(r.domains)...)
+	r.portal.Hosts = r.hosts.Set()
+	r.portal.Zones = setbuilder.Minimise(r.zones...).Prefixes()
+	return r.portal, r.doc.warnings, nil
+}
+
+func (r *reader) field(name, at string) error {
+	switch name {
+	case "domains":
+		return r.doc.list(at, r.addDomain)
+	case "dns":
+		return r.readStrings(at, &r.portal.DNS)
+	case "timeout":
+		return r.readTimeout(at)
+	case "ip4":
+		return r.readHosts(at, ipv4)
+	case "ip6":
+		return r.readHosts(at, ipv6)
+	case "cidr4":
+		return r.readPrefixes(at, ipv4, &r.zones)
+	case "cidr6":
+		return r.readPrefixes(at, ipv6, &r.zones)
+	case "external":
+		return r.doc.fields(at, r.externalField)
+	case "replace":
+		return r.doc.fields(at, r.replaceField)
+	}
+	return r.doc.skip(at)
+}
+
+func (r *reader) externalField(name, at string) error {
+	external := &r.portal.External
+	switch name {
+	case "domains":
+		return r.readStrings(at, &external.Domains)
+	case "ip4":
+		return r.readStrings(at, &external.IP4)
+	case "ip6":
+		return r.readStrings(at, &external.IP6)
+	case "cidr4":
+		return r.readStrings(at, &external.CIDR4)
+	case "cidr6":
+		return r.readStrings(at, &external.CIDR6)
+	}
+	return r.doc.skip(at)
+}
+
+func (r *reader) replaceField(name, at string) error {
+	switch name {
+	case "cidr4":
+		return r.readKeys(at, ipv4)
+	case "cidr6":
+		return r.readKeys(at, ipv6)
+	}
+	// Likely a key without its family, whose zone would stay routed unnoticed.
+	if r.doc.decoder.PeekKind() != '"' { // a string is a comment
+		return r.doc.complain(at, errors.New("want cidr4 or cidr6"))
+	}
+	return r.doc.skip(at)
+}
+
+func (r *reader) addDomain(entry []byte) error {
+	rule, err := domain.Parse(string(entry))
+	if err != nil {
+		return skipped{err}
+	}
+	r.domains = append(r.domains, rule)
+	return nil
+}
+
+func (r *reader) readStrings(at string, dst *[]string) error {
+	return r.doc.list(at, func(entry []byte) error {
+		*dst = append(*dst, string(entry))
+		return nil
+	})
+}
+
+func (r *reader) readTimeout(at string) error {
+	if r.doc.decoder.PeekKind() != '0' {
+		return r.doc.mismatch(at, '0')
+	}
+	number, err := r.doc.token(at)
+	if err != nil {
+		return err
+	}
+	seconds, err := strconv.ParseFloat(number.String(), 64)
+	if err != nil || seconds < 0 || seconds > math.MaxInt32 || seconds != math.Trunc(seconds) {
+		return r.doc.complain(at, fmt.Errorf("want whole seconds from 0 to %d, got %s", math.MaxInt32, number))
+	}
+	r.portal.Timeout = int(seconds)
+	return nil
+}
+
+func (r *reader) readHosts(at string, f family) error {
+	return r.doc.list(at, func(entry []byte) error {
+		addr, err := f.host(entry)
+		if err == nil {
+			r.hosts.Add(addr)
+		}
+		return err
+	})
+}
+
+func (r *reader) readPrefixes(at string, f family, dst *[]netip.Prefix) error {
+	return r.doc.list(at, func(entry []byte) error {
+		prefix, err := f.prefix(string(entry))
+		if err == nil {
+			*dst = append(*dst, prefix)
+		}
+		return err
+	})
+}
+
+func (r *reader) readKeys(at string, f family) error {
+	return r.doc.object(at, func(name string) error {
+		keyAt := fmt.Sprintf("%s[%q]", at, name)
+		zone, err := f.prefix(name)
+		if err != nil {
+			return r.doc.complain(keyAt, err)
+		}
+		key := replace.Key{Zone: zone}
+		if err := r.readPrefixes(keyAt, f, &key.Values); err != nil {
+			return err
+		}
+		r.portal.Replace = append(r.portal.Replace, key)
+		return nil
+	})
+}

@@ -1,0 +1,71 @@
+package grow
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"net/http"
+	"net/netip"
+	"strconv"
+	"strings"
+	"time"
+
+	"go4.org/netipx"
+
+	"github.com/portalset/portalset/internal/sys/webclient"
+)
+
+const (
+	maxAnswer      = 4 << 20
+	requestTimeout = time.Minute
+)
+
+// slowDown is a server's request for a pause (RFC 7480, section 5.5).
+type slowDown struct{ pause time.Duration }
+
+func (slowDown) Error() string { return "the server asks us to slow down" }
+
+// ask returns the part of addr's registered network that is a prefix and holds
+// addr. It is invalid if the registry has none.
+func ask(ctx context.Context, base string, addr netip.Addr) (netip.Prefix, error) {
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+	base = strings.TrimSuffix(strings.TrimRight(base, "/"), "/ip")
+	response, err := webclient.Get(ctx, base+"/ip/"+addr.String(), map[string]string{"Accept": "application/rdap+json"})
+	if err != nil {
+		return netip.Prefix{}, err
+	}
+	defer response.Body.Close()
+	switch response.StatusCode {
+	case http.StatusOK:
+	case http.StatusNotFound:
+		return netip.Prefix{}, nil
+	case http.StatusTooManyRequests, http.StatusServiceUnavailable:
+		return netip.Prefix{}, slowDown{retryAfter(response.Header.Get("Retry-After"))}
+	default:
+		return netip.Prefix{}, fmt.Errorf("the server answered %d %s", response.StatusCode, http.StatusText(response.StatusCode))
+	}
+	var network struct{ StartAddress, EndAddress netip.Addr }
+	if err := json.NewDecoder(io.LimitReader(response.Body, maxAnswer)).Decode(&network); err != nil {
+		return netip.Prefix{}, fmt.Errorf("the answer is no RDAP network: %w", err)
+	}
+	for _, prefix := range netipx.IPRangeFrom(network.StartAddress, network.EndAddress).Prefixes() {
+		// For space that is not theirs, some registries answer with all addresses.
+		if prefix.Contains(addr) && prefix.Bits() > 0 {
+			return prefix, nil
+		}
+	}
+	return netip.Prefix{}, nil
+}
+
+// retryAfter reads seconds or a date. It is 0 for anything else.
+func retryAfter(header string) time.Duration {
+	if seconds, err := strconv.ParseUint(header, 10, 31); err == nil {
+		return time.Duration(seconds) * time.Second
+	}
+	if when, err := http.ParseTime(header); err == nil {
+		return time.Until(when)
+	}
+	return 0
+}

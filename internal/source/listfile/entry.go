@@ -1,0 +1,171 @@
+package listfile
+
+import (
+	"fmt"
+	"net"
+	"net/netip"
+	"strings"
+
+	"go4.org/netipx"
+
+	"github.com/portalset/portalset/internal/match/cidr"
+	"github.com/portalset/portalset/internal/match/domain"
+)
+
+// entry is a name, a prefix or a range.
+type entry struct {
+	rule    domain.Rule
+	prefix  netip.Prefix
+	span    netipx.IPRange
+	negated bool
+}
+
+func (e entry) isName() bool { return e.rule.Name != "" }
+
+// parseEntry reads a name or addresses as people paste them.
+func parseEntry(text string) (e entry, err error) {
+	text, negated := strings.CutPrefix(unquote(text), "!")
+	text = cutHost(trim(text))
+	if e, err = parseAddresses(text); err != nil && !looksNumeric(text) {
+		e, err = parseName(text)
+	}
+	e.negated = negated
+	return e, err
+}
+
+// cutHost drops the rest of a URL, or a port, from around a host.
+func cutHost(text string) string {
+	if scheme, rest, isURL := strings.Cut(text, "://"); isURL && consistsOf(strings.ToLower(scheme), letters+digits+"+") {
+		text = rest[:strings.IndexAny(rest+"/", "/?#")]
+		text = text[strings.LastIndexByte(text, '@')+1:]
+	} else if host, path, found := strings.Cut(text, "/"); found && !consistsOf(path, digits) && !looksNumeric(host) && strings.Contains(host, ".") {
+		text = host
+	}
+	if strings.Count(text, ":") == 1 || strings.HasPrefix(text, "[") {
+		if host, port, err := net.SplitHostPort(text); err == nil && consistsOf(port, digits) {
+			return host
+		}
+	}
+	if strings.HasPrefix(text, "[") && strings.HasSuffix(text, "]") && strings.Count(text, ":") > 1 {
+		return text[1 : len(text)-1]
+	}
+	return text
+}
+
+const (
+	letters = "abcdefghijklmnopqrstuvwxyz"
+	digits  = "0123456789"
+)
+
+func consistsOf(text, characters string) bool {
+	return text != "" && strings.Trim(text, characters) == ""
+}
+
+// looksNumeric reports whether text is meant as addresses, be it a mistyped one.
+func looksNumeric(text string) bool {
+	dots, colons, hex := 0, 0, false
+	for _, c := range text {
+		switch {
+		case '0' <= c && c <= '9':
+		case c == '.':
+			dots++
+		case c == ':':
+			colons++
+		case 'a' <= c && c <= 'f', 'A' <= c && c <= 'F':
+			hex = true
+		case !strings.ContainsRune("/-–* ", c):
+			return false
+		}
+	}
+	return colons > 1 || dots > 1 && colons == 0 && !hex
+}
+
+// parseName refuses a bare word, which as a rule would cover a whole top-level
+// domain. With a marker, as in ".test", it is meant so.
+func parseName(text string) (entry, error) {
+	e, err := parseSuffix(text)
+	if err == nil && !strings.Contains(e.rule.Name, ".") && !hasPrefix(text, ".", "*.", "+.", "domain:", "full:") {
+		return entry{}, fmt.Errorf(`%.80q is neither an address nor a name with a dot (a top-level domain needs "." before it)`, text)
+	}
+	return e, err
+}
+
+// parseSuffix reads a name where the dialect says that one stands.
+func parseSuffix(text string) (entry, error) {
+	rule, err := domain.Parse(text)
+	if err != nil {
+		return entry{}, err
+	}
+	// No top-level domain starts so, but a mistyped address ends so.
+	if c := rule.Name[strings.LastIndexByte(rule.Name, '.')+1]; c < 'a' {
+		return entry{}, fmt.Errorf("%.80q is neither an address nor a name", text)
+	}
+	return entry{rule: rule}, nil
+}
+
+func parseFullName(text string) (entry, error) {
+	e, err := parseSuffix(text)
+	e.rule.Full = true
+	return e, err
+}
+
+// parseAddresses reads an address, a prefix, ADDRESS/NETMASK or FIRST-LAST.
+func parseAddresses(text string) (entry, error) {
+	const longest = 128
+	if len(text) > longest {
+		return entry{}, fmt.Errorf("%.80q is not an address or a prefix", text)
+	}
+	if !looksNumeric(text) {
+		return entry{}, notAddressError(text)
+	}
+	text = strings.TrimSuffix(text, ".")
+	if first, last, isRange := strings.Cut(strings.Replace(text, "–", "-", 1), "-"); isRange {
+		span := netipx.IPRangeFrom(parseAddr(first), parseAddr(last))
+		if !span.From().IsValid() || !span.To().IsValid() {
+			return entry{}, fmt.Errorf("%q is not a range: each end must be a whole address", text)
+		}
+		return entry{span: span}, checkRange(span)
+	}
+	if address, length, found := strings.Cut(text, "/"); found && strings.Contains(length, ".") {
+		return parseMasked(address, length)
+	} else if found && strings.Contains(text, " ") {
+		text = trim(address) + "/" + trim(length)
+	}
+	p, err := cidr.Parse(text)
+	return entry{prefix: p}, err
+}
+
+// notAddressError is cheap to make, as every name causes one.
+type notAddressError string
+
+func (e notAddressError) Error() string {
+	return fmt.Sprintf("%.80q is not an address or a prefix", string(e))
+}
+
+// parseAddr returns the zero Addr for anything but a bare address.
+func parseAddr(text string) netip.Addr {
+	if text = trim(text); !looksNumeric(text) {
+		return netip.Addr{}
+	}
+	addr, _ := netip.ParseAddr(text)
+	return addr.Unmap()
+}
+
+func checkRange(span netipx.IPRange) error {
+	if !span.IsValid() {
+		return fmt.Errorf("%s-%s is not a range: it must go upwards within one family", span.From(), span.To())
+	}
+	return nil
+}
+
+func parseMasked(address, mask string) (entry, error) {
+	addr := parseAddr(address)
+	if !addr.Is4() {
+		return entry{}, fmt.Errorf("%.80q is not an IPv4 address", address)
+	}
+	ones, bits := net.IPMask(parseAddr(mask).AsSlice()).Size()
+	if bits != 32 {
+		return entry{}, fmt.Errorf("%.80q is not a netmask", mask)
+	}
+	return entry{prefix: cidr.Widen(addr, ones)}, nil
+}

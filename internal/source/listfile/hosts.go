@@ -1,0 +1,81 @@
+package listfile
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
+
+	"github.com/portalset/portalset/internal/match/cidr"
+)
+
+// words reads a line whose parts have only spaces between them.
+func (r *reader) words(line string, words []string) error {
+	if isHostsLine(words) {
+		return r.hostsLine(words)
+	}
+	if len(words) == 3 && hasPrefix(words[1], "mask", "netmask") {
+		return r.take(parseMasked(words[0], words[2]))
+	}
+	if !slices.ContainsFunc(words, isNoEntry) {
+		return r.row(line, words)
+	}
+	// Addresses may have a label after them. A name before words is prose.
+	if len(words) >= 3 && (words[1] == "-" || words[1] == "/") && isAddressShaped(words[0]) && looksNumeric(words[0]+words[1]+words[2]) {
+		return r.take(parseEntry(strings.Join(words[:3], "")))
+	}
+	if e, err := parseEntry(words[0]); err == nil && !e.isName() {
+		if !e.prefix.IsSingleIP() {
+			return r.take(e, nil)
+		}
+		if known, err := r.twoCellEntry(line, words); known {
+			return err
+		}
+		if !slices.ContainsFunc(words[1:], isAddressShaped) && !strings.ContainsAny(words[1][:1], "/-") {
+			return r.take(e, nil)
+		}
+	}
+	return fmt.Errorf("%.80q is neither an address nor a name", line)
+}
+
+func isNoEntry(word string) bool {
+	_, err := parseEntry(word)
+	return err != nil
+}
+
+// isHostsLine reports whether an address comes first, and then a name.
+func isHostsLine(words []string) bool {
+	if len(words) < 2 {
+		return false
+	}
+	addr, err := netip.ParseAddr(words[0])
+	if err != nil {
+		return false
+	}
+	if isPlaceholder(addr) && (!looksNumeric(words[1]) || words[1] == "0.0.0.0") {
+		return true
+	}
+	_, err = parseName(words[1])
+	return err == nil
+}
+
+// isPlaceholder reports whether a hosts file has addr only to block a name, or
+// for the machine itself.
+func isPlaceholder(addr netip.Addr) bool {
+	return !addr.IsGlobalUnicast() || addr == ip6Localnet
+}
+
+var ip6Localnet = netip.MustParseAddr("fe00::")
+
+func (r *reader) hostsLine(words []string) error {
+	if addr := parseAddr(words[0]); !isPlaceholder(addr) {
+		r.add(entry{prefix: cidr.Host(addr)})
+	}
+	for _, name := range words[1:] {
+		// A bare word is a machine's short name.
+		if strings.Contains(strings.TrimSuffix(name, "."), ".") && name != "localhost.localdomain" && name != "0.0.0.0" {
+			r.skip(r.take(parseName(name)))
+		}
+	}
+	return nil
+}

@@ -1,0 +1,125 @@
+package listfile
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/portalset/portalset/internal/match/domain"
+	"github.com/portalset/portalset/internal/sys/textfile"
+)
+
+const (
+	maxDepth    = 16
+	maxIncludes = 10_000
+)
+
+type include struct {
+	name   string
+	filter []string // attributes that a rule must have or, after "-", must lack
+	offset int
+	list   *reader
+}
+
+func (inc include) passes(attributes []string) bool {
+	return !slices.ContainsFunc(inc.filter, func(term string) bool {
+		attribute, banned := strings.CutPrefix(term, "-")
+		return slices.Contains(attributes, attribute) == banned
+	})
+}
+
+// loadIncludes returns root and every list that it reaches, each read once.
+func loadIncludes(root *reader, fetch Includer) ([]*reader, error) {
+	lists, byLocation := []*reader{root}, map[string]*reader{root.location: root}
+	fetches, size := 0, len(root.text)
+	for i := 0; i < len(lists); i++ {
+		from, byName := lists[i], map[string]*reader{}
+		for j := range from.includes {
+			inc := &from.includes[j]
+			if inc.list = byName[inc.name]; inc.list != nil {
+				continue
+			}
+			from.offset = inc.offset
+			if fetch == nil {
+				return nil, from.errorf("cannot include %.80q: this list has no place to include from", inc.name)
+			}
+			if fetches++; fetches > maxIncludes {
+				return nil, from.errorf("there are more includes than the limit of %d", maxIncludes)
+			}
+			location, data, err := fetch(from.location, inc.name)
+			if inc.list = byLocation[location]; err == nil && inc.list == nil {
+				if from.depth == maxDepth {
+					return nil, from.errorf("includes go deeper than the limit of %d", maxDepth)
+				}
+				inc.list = &reader{location: location, depth: from.depth + 1, v2fly: true}
+				lists, byLocation[location] = append(lists, inc.list), inc.list
+				err = inc.list.read(data)
+				if size += len(inc.list.text); size > textfile.MaxSize {
+					err = textfile.ErrTooLarge
+				}
+			}
+			if err != nil {
+				return nil, from.errorf("cannot include %.80q: %w", inc.name, err)
+			}
+			byName[inc.name] = inc.list
+		}
+	}
+	return lists, nil
+}
+
+// unite adds to r what its includes let through. Rules with the same attributes
+// pass the same filters, so one walk serves them all, however many paths lead
+// to a list.
+func (r *reader) unite(lists []*reader) {
+	for _, list := range r.reach(nil)[1:] {
+		r.content.Entries += list.content.Entries
+		r.content.Domains = append(r.content.Domains, list.content.Domains...)
+		r.content.Except = append(r.content.Except, list.content.Except...)
+		r.content.Prefixes = append(r.content.Prefixes, list.content.Prefixes...)
+		r.content.Negated = append(r.content.Negated, list.content.Negated...)
+		for addr := range list.hosts.Set().All() {
+			r.hosts.Add(addr)
+		}
+	}
+	for attributes, rules := range groupByFilteredAttributes(lists) {
+		for _, list := range r.reach(strings.Fields(attributes)) {
+			r.content.Entries += len(rules[list])
+			r.content.Domains = append(r.content.Domains, rules[list]...)
+		}
+	}
+}
+
+// groupByFilteredAttributes ignores the attributes that no filter asks for.
+func groupByFilteredAttributes(lists []*reader) map[string]map[*reader][]domain.Rule {
+	filtered := map[string]bool{}
+	for _, list := range lists {
+		for _, inc := range list.includes {
+			for _, term := range inc.filter {
+				filtered[strings.TrimPrefix(term, "-")] = true
+			}
+		}
+	}
+	groups := map[string]map[*reader][]domain.Rule{}
+	for _, list := range lists {
+		for _, t := range list.tagged {
+			key := strings.Join(slices.DeleteFunc(strings.Fields(t.attributes), func(a string) bool { return !filtered[a] }), " ")
+			if groups[key] == nil {
+				groups[key] = map[*reader][]domain.Rule{}
+			}
+			groups[key][list] = append(groups[key][list], t.rule)
+		}
+	}
+	return groups
+}
+
+// reach returns r, and then the lists whose rules with these attributes come through.
+func (r *reader) reach(attributes []string) []*reader {
+	reached, seen := []*reader{r}, map[*reader]bool{r: true}
+	for i := 0; i < len(reached); i++ {
+		for _, inc := range reached[i].includes {
+			if !seen[inc.list] && inc.passes(attributes) {
+				reached, seen[inc.list] = append(reached, inc.list), true
+			}
+		}
+	}
+	return reached
+}

@@ -1,0 +1,45 @@
+package listfile
+
+import (
+	"cmp"
+	"net/netip"
+	"slices"
+
+	"github.com/portalset/portalset/internal/match/hostset"
+	"github.com/portalset/portalset/setbuilder"
+)
+
+// Addresses unites lists. The longest entry that matches an address decides,
+// and between equal ones the negated.
+func Addresses(lists ...*Content) (hosts hostset.Set, zones setbuilder.Set) {
+	var hostSets []hostset.Set
+	var prefixes, negated []netip.Prefix
+	for _, list := range lists {
+		hostSets = append(hostSets, list.Hosts)
+		prefixes, negated = append(prefixes, list.Prefixes...), append(negated, list.Negated...)
+	}
+	if hosts = hostset.Union(hostSets...); len(negated) == 0 {
+		return hosts, setbuilder.Minimise(prefixes...)
+	}
+	zones = longestMatch(prefixes, negated)
+	negatedHosts := slices.DeleteFunc(negated, func(p netip.Prefix) bool { return !p.IsSingleIP() })
+	return hosts.Without(setbuilder.Minimise(negatedHosts...).Prefixes()), zones
+}
+
+// longestMatch paints the wide entries first, so that the narrow ones win.
+func longestMatch(prefixes, negated []netip.Prefix) setbuilder.Set {
+	byLength := func(a, b netip.Prefix) int { return cmp.Compare(a.Bits(), b.Bits()) }
+	slices.SortFunc(prefixes, byLength)
+	slices.SortFunc(negated, byLength)
+	var painted setbuilder.Builder
+	for _, p := range prefixes {
+		for ; len(negated) > 0 && negated[0].Bits() < p.Bits(); negated = negated[1:] {
+			painted.Remove(negated[0])
+		}
+		painted.Add(p)
+	}
+	for _, p := range negated {
+		painted.Remove(p)
+	}
+	return painted.Set()
+}

@@ -1,0 +1,83 @@
+package listfile
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"golang.org/x/net/publicsuffix"
+
+	"github.com/portalset/portalset/internal/match/domain"
+)
+
+// taggedRule is a rule with attributes, which an include may filter by.
+type taggedRule struct {
+	rule       domain.Rule
+	attributes string // sorted, with spaces between them
+}
+
+func isV2fly(text string) bool {
+	return anyLineStarts(text, "include:", "full:", "regexp:", "keyword:")
+}
+
+// v2flyLine reads what domain-list-community has beyond plain names.
+func (r *reader) v2flyLine(line string) (known bool, err error) {
+	if hasPrefix(line, "regexp:", "keyword:") {
+		return true, r.leave()
+	}
+	name, rest := cutWord(cutComment(line))
+	if hasPrefix(name, "include:") {
+		return true, r.includeLine(name[len("include:"):] + " " + rest)
+	}
+	if r.v2fly && isTopLevel(name) && (rest == "" || hasPrefix(rest, "@", "&")) {
+		name = "." + name
+	} else if !hasPrefix(rest, "@", "&") {
+		return false, nil
+	}
+	attributes, err := parseAttributes(rest)
+	if err != nil {
+		return true, err
+	}
+	e, err := parseEntry(name)
+	if err != nil || len(attributes) == 0 || !e.isName() || e.negated {
+		return true, r.take(e, err)
+	}
+	e.rule.Name = strings.Clone(e.rule.Name)
+	r.tagged = append(r.tagged, taggedRule{rule: e.rule, attributes: strings.Join(attributes, " ")})
+	return true, nil
+}
+
+func isTopLevel(word string) bool {
+	if word == "" || strings.Contains(word, ".") {
+		return false
+	}
+	_, delegated := publicsuffix.PublicSuffix("x." + word)
+	return delegated
+}
+
+func (r *reader) includeLine(text string) error {
+	name, rest := cutWord(trim(text))
+	if name == "" {
+		return errors.New("the include names no list")
+	}
+	filter, err := parseAttributes(rest)
+	if err == nil {
+		r.includes = append(r.includes, include{name: strings.Clone(name), filter: filter, offset: r.offset})
+	}
+	return err
+}
+
+// parseAttributes passes over "&list", which files a rule under another list too.
+func parseAttributes(text string) (attributes []string, err error) {
+	for word := range strings.FieldsSeq(strings.ToLower(text)) {
+		if len(word) < 2 || word[0] != '@' && word[0] != '&' {
+			return nil, fmt.Errorf("%.80q is not an attribute, such as @ads", word)
+		}
+		if word[0] == '@' {
+			attributes = append(attributes, word[1:])
+		}
+	}
+	slices.Sort(attributes)
+	return slices.Compact(attributes), nil
+}

@@ -1,0 +1,238 @@
+// Package cluster shares an engine's observations with other servers, through
+// Valkey or Redis. Each shard of the data has a state, to catch up from, and a
+// short log. Whenever a server cannot follow a log without a gap, it compares
+// that state with its ledger, and mends both.
+package cluster
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/engine"
+	"github.com/portalset/portalset/internal/policy"
+	"github.com/portalset/portalset/internal/sys/diag"
+	"github.com/portalset/portalset/internal/sys/health"
+)
+
+const (
+	// roundEvery is the shortest pause between rounds, in which batches form.
+	roundEvery = 4 * time.Millisecond
+	// checkEvery bounds how long a loss, or a missed bell, goes unnoticed.
+	checkEvery = time.Second
+	retryEvery = 500 * time.Millisecond
+	// stopWithin bounds the last sending.
+	stopWithin = 2 * time.Second
+)
+
+// Member is one server's part in a cluster.
+type Member struct {
+	settings corefile.Cluster
+	engine   *engine.Engine
+	id       string // tells our bell from the others'
+
+	wake, stop chan struct{}
+	abort      context.CancelFunc
+	running    sync.WaitGroup
+	rung       atomic.Uint64 // the shards that others have written to, as bits
+
+	failure                     atomic.Pointer[string] // nil while it is up
+	behindSince                 atomic.Pointer[time.Time]
+	malformed, unknown, refused atomic.Uint64
+
+	// mu keeps a forget from falling between a check against it and the action.
+	mu         sync.Mutex
+	tombstones *tombstones
+	file       *tombstoneFile
+
+	// Only the goroutine of run uses these, but for sharing.Retract under mu.
+	sharing        *engine.Sharing
+	shards         [addressShards + 1]shard
+	fetched        fetched
+	policy         *policy.Policy
+	started        time.Time // the engine's, which moves with its clock
+	checked, swept time.Time
+	toRing         uint64
+	warned         bool
+}
+
+// Join starts to share e, and does not wait for the database. Forgets are kept
+// in the file at path, unless that is empty. It takes over those of previous, which
+// may be nil.
+func Join(e *engine.Engine, settings corefile.Cluster, path string, previous *Member) *Member {
+	m := &Member{
+		settings: settings, engine: e, id: rand.Text(), wake: make(chan struct{}, 1), stop: make(chan struct{}),
+		policy: e.Current().Policy, started: e.Activity().Started,
+	}
+	for i := range m.shards {
+		m.shards[i] = newShard(settings.Prefix, i)
+	}
+	m.failure.Store(new("not connected yet"))
+	m.behindSince.Store(new(time.Now()))
+	m.tombstones = newTombstones(m.started)
+	m.file = &tombstoneFile{content: m.savedTombstones}
+
+	m.mu.Lock()
+	m.sharing = e.StartSharing(m.nudge, m.forgot)
+	m.mu.Unlock()
+	if previous != nil {
+		m.adopt(previous.savedTombstones())
+	}
+	m.KeepForgetsIn(path)
+
+	ctx, abort := context.WithCancel(context.Background())
+	m.abort = abort
+	m.running.Go(func() { m.run(ctx) })
+	m.running.Go(func() { m.file.run(m.stop) })
+	return m
+}
+
+// Settings returns what m was made with.
+func (m *Member) Settings() corefile.Cluster { return m.settings }
+
+// Close sends what waits, if the database takes it soon. Call it once.
+func (m *Member) Close() {
+	close(m.stop)
+	defer time.AfterFunc(stopWithin, m.abort).Stop()
+	m.running.Wait()
+	m.abort()
+	m.sharing.Stop()
+	m.file.save()
+}
+
+// Health reports on the cluster. A nil member is one that is turned off.
+func (m *Member) Health() health.Cluster {
+	if m == nil {
+		return health.Cluster{}
+	}
+	report := health.Cluster{Enabled: true, Status: health.Status{Up: true}}
+	report.Skipped = health.Skipped{Malformed: m.malformed.Load(), UnknownPortal: m.unknown.Load(), Refused: m.refused.Load()}
+	if failure := m.failure.Load(); failure != nil {
+		report.Status = health.Status{Error: *failure}
+	}
+	if since := m.behindSince.Load(); since != nil {
+		report.LagSeconds = time.Since(*since).Round(time.Millisecond).Seconds()
+	}
+	return report
+}
+
+func (m *Member) nudge() {
+	select {
+	case m.wake <- struct{}{}:
+	default:
+	}
+}
+
+func (m *Member) run(ctx context.Context) {
+	for {
+		err := errors.New("internal fault")
+		diag.Safely("sharing with the cluster", func() { err = m.session(ctx) })
+		if err == nil {
+			return
+		}
+		m.report(err)
+		select {
+		case <-m.stop:
+			return
+		case <-time.After(retryEvery):
+		}
+	}
+}
+
+// session returns nil after a clean stop.
+func (m *Member) session(ctx context.Context) error {
+	db, err := connect(ctx, m.settings)
+	if err != nil {
+		return err
+	}
+	var listening sync.WaitGroup
+	defer listening.Wait()
+	defer db.close()
+	listening.Go(func() { diag.Safely("listening to the cluster", func() { m.listen(db) }) })
+
+	// Nothing may be stamped before the clocks are read.
+	if err := m.write(db, true); err != nil {
+		return err
+	}
+	for {
+		start := time.Now()
+		m.behindSince.CompareAndSwap(nil, &start)
+		more, err := m.round(db)
+		if err != nil {
+			return err
+		}
+		if !more {
+			m.behindSince.Store(nil)
+		}
+		m.report(nil)
+		if more {
+			m.nudge()
+		} else {
+			time.Sleep(roundEvery - time.Since(start))
+		}
+		select {
+		case <-m.stop:
+			return m.sendLast(db)
+		case <-m.wake:
+		case <-time.After(min(checkEvery-time.Since(m.checked), m.sharing.SweepEvery()-time.Since(m.swept))):
+		}
+	}
+}
+
+// round does a bounded share of each job, so that none holds up new addresses.
+func (m *Member) round(db *database) (more bool, err error) {
+	m.followEngine()
+	more = m.gather()
+	if err := m.write(db, time.Since(m.checked) >= checkEvery); err != nil {
+		return false, err
+	}
+	if err := m.readLogs(db); err != nil {
+		return false, err
+	}
+	if err := m.compare(db); err != nil {
+		return false, err
+	}
+	// Before the comparison ends, a sweep would send what the database has.
+	if !m.isComparing() && (time.Since(m.swept) >= m.sharing.SweepEvery() || m.sharing.Overflowed()) {
+		m.sharing.Sweep(false)
+		m.swept, more = time.Now(), true
+	}
+	return more || m.isComparing() || m.anyShard((*shard).hasWork), nil
+}
+
+func (m *Member) sendLast(db *database) error {
+	if !m.isComparing() {
+		m.sharing.Sweep(true)
+	}
+	for more := true; more; {
+		more = m.gather()
+		if err := m.write(db, false); err != nil {
+			return fmt.Errorf("sending the last addresses: %w", err)
+		}
+		more = more || m.anyShard((*shard).hasUnsent)
+	}
+	return nil
+}
+
+// report logs a change of health, and not each failed retry.
+func (m *Member) report(err error) {
+	if err == nil {
+		if m.failure.Store(nil); m.warned {
+			diag.Log.Info("cluster: working again")
+		}
+		m.warned = false
+		return
+	}
+	cause := explain(err, m.settings)
+	m.behindSince.CompareAndSwap(nil, new(time.Now()))
+	if !m.warned {
+		diag.Log.Warningf("cluster: %s; working alone, and retrying", cause)
+	}
+	m.warned = true
+	m.failure.Store(&cause)
+}

@@ -1,0 +1,109 @@
+// Package watch tells when files may have changed, also through a rename or a
+// swapped symbolic link anywhere on their path.
+package watch
+
+import (
+	"context"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/fsnotify/fsnotify"
+
+	"github.com/portalset/portalset/internal/sys/diag"
+)
+
+const (
+	// quiet lets a save that takes several steps end.
+	quiet = 30 * time.Millisecond
+	// longestBurst bounds the wait for quiet.
+	longestBurst = 2 * time.Second
+	// fallback covers file systems that send no events, such as NFS.
+	fallback = 5 * time.Second
+)
+
+// Watcher follows a set of paths; the zero value follows none. It is not safe for concurrent use.
+type Watcher struct {
+	events *fsnotify.Watcher // nil if the system gives none
+	names  map[string]bool   // whose change matters
+	within map[string]bool   // folders in which every change matters
+}
+
+// Follow replaces the paths: files, or folders for their entries. Call it after
+// each change, since links may now lead elsewhere.
+func (w *Watcher) Follow(paths []string) {
+	if len(paths) == 0 && w.events == nil {
+		return
+	}
+	if w.names == nil {
+		var err error
+		if w.events, err = fsnotify.NewWatcher(); err != nil {
+			diag.Log.Warningf("cannot watch files, so a change takes up to %v: %v", fallback, err)
+		}
+	}
+	w.names, w.within = map[string]bool{}, map[string]bool{}
+	folders := map[string]bool{}
+	for _, path := range paths {
+		links, end := trail(path)
+		for _, name := range append(links, end, filepath.Dir(end)) {
+			w.names[name], folders[filepath.Dir(name)] = true, true
+		}
+		if info, err := os.Stat(end); err == nil && info.IsDir() {
+			w.within[end], folders[end] = true, true
+		}
+	}
+	if w.events == nil {
+		return
+	}
+	// Where these fail, the fallback still sees the change.
+	for _, folder := range w.events.WatchList() {
+		if !folders[folder] {
+			_ = w.events.Remove(folder)
+		}
+	}
+	for folder := range folders {
+		_ = w.events.Add(folder)
+	}
+}
+
+// Wait returns once something may have changed, or after patience if that is
+// above zero. It gives the real paths that are known to have been touched.
+func (w *Watcher) Wait(ctx context.Context, patience time.Duration) (touched map[string]bool) {
+	var events <-chan fsnotify.Event
+	var faults <-chan error
+	if w.events != nil {
+		events, faults = w.events.Events, w.events.Errors
+	}
+	if patience <= 0 {
+		patience = fallback
+	}
+	timer := time.NewTimer(patience)
+	defer timer.Stop()
+	touched = map[string]bool{}
+	for first := (time.Time{}); ; {
+		select {
+		case event := <-events:
+			name := filepath.Clean(event.Name)
+			if !w.names[name] && !w.within[filepath.Dir(name)] {
+				continue
+			}
+			if touched[name] = true; first.IsZero() {
+				first = time.Now()
+			}
+			timer.Reset(min(quiet, longestBurst-time.Since(first)))
+		case <-faults: // events were lost
+			timer.Reset(quiet)
+		case <-timer.C:
+			return touched
+		case <-ctx.Done():
+			return touched
+		}
+	}
+}
+
+// Close releases the watcher.
+func (w *Watcher) Close() {
+	if w.events != nil {
+		_ = w.events.Close()
+	}
+}
