@@ -14,33 +14,31 @@ import (
 	"strings"
 	"time"
 
-	"github.com/portalset/portalset/internal/api/calc"
-	"github.com/portalset/portalset/internal/client"
+	"github.com/portalset/portalset/internal/api/report"
 	"github.com/portalset/portalset/internal/engine"
-	"github.com/portalset/portalset/internal/progress"
 )
 
 var calcCommand = command{
 	name: "calc", arguments: "ADDRESS|CIDR|RANGE...", summary: "find the prefixes that cover addresses and ranges",
 	define: func(flags *flag.FlagSet) func([]string) error {
 		from := serverOrFileFlags(flags)
-		flags.Lookup("server").Usage = "name the portals that it would hit on the server at `URL`; the token is read from " + client.TokenVariable
+		flags.Lookup("server").Usage = "name the portals that it would hit on the server at `URL`; the token is read from " + tokenVariable
 		var widest4, widest6 string
 		flags.Func("widest4", "an IPv4 cover with a shorter `LENGTH` is too wide (default 16)", setText(&widest4))
 		flags.Func("widest6", "an IPv6 cover with a shorter `LENGTH` is too wide (default 19)", setText(&widest6))
 		asJSON := flags.Bool("json", false, "print what /api/v1/calc answers")
 		return func(args []string) error {
-			widest, err := calc.ParseWidest(widest4, widest6)
+			widest, err := report.ParseWidest(widest4, widest6)
 			if err != nil {
 				return err
 			}
-			result, err := calc.Cover(strings.Join(args, " "), widest)
+			result, err := report.Calculate(strings.Join(args, " "), widest)
 			if err != nil {
 				return err
 			}
 			knowsPortals := from.server != "" || from.files.Given()
 			if knowsPortals {
-				result.Collateral, err = progress.During("finding portals", func() ([]string, error) { return findCollateral(from, result) })
+				result.Collateral, err = withProgress("finding portals", func() ([]string, error) { return findCollateral(from, result) })
 				if warn(from.warnings); err != nil {
 					return err
 				}
@@ -55,7 +53,7 @@ var calcCommand = command{
 	},
 }
 
-func findCollateral(from *origin, result calc.Result) ([]string, error) {
+func findCollateral(from *origin, result report.Calculation) ([]string, error) {
 	if from.isOffline() {
 		p, err := from.files.Policy()
 		if err != nil {
@@ -71,14 +69,14 @@ func findCollateral(from *origin, result calc.Result) ([]string, error) {
 	if err != nil {
 		return nil, err
 	}
-	route := client.API("calc")
+	route := apiRoute("calc")
 	route.Query = url.Values{"q": {result.Prefix.String()}}
-	var answer calc.Result
+	var answer report.Calculation
 	err = server.JSON(http.MethodGet, route, &answer)
 	return answer.Collateral, err
 }
 
-func describeCover(out io.Writer, result calc.Result, widest int, knowsPortals bool) {
+func describeCover(out io.Writer, result report.Calculation, widest int, knowsPortals bool) {
 	row := func(label string, value any) { fmt.Fprintf(out, "%-12s%v\n", label, value) }
 	row("prefix", result.Prefix)
 	row("first", result.First)

@@ -10,7 +10,6 @@ import (
 
 	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/list/shaping"
-	"github.com/portalset/portalset/internal/progress"
 	"github.com/portalset/portalset/internal/service"
 	"github.com/portalset/portalset/internal/sink/push"
 	"github.com/portalset/portalset/internal/source"
@@ -40,7 +39,7 @@ func check(path string) error {
 		fmt.Printf("%s: ok, but it has no portalset directive\n", path)
 		return nil
 	}
-	status := progress.Start("reading the files")
+	status := startProgress("reading the files")
 	p, warnings, err := source.Load(cfg)
 	status.Stop()
 	if err != nil {

@@ -12,11 +12,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/portalset/portalset/internal/api/explain"
-	"github.com/portalset/portalset/internal/client"
+	"github.com/portalset/portalset/internal/api/report"
 	"github.com/portalset/portalset/internal/engine"
 	"github.com/portalset/portalset/internal/list/shaping"
-	"github.com/portalset/portalset/internal/progress"
 	"github.com/portalset/portalset/replace"
 )
 
@@ -33,7 +31,7 @@ var explainCommand = command{
 				return err
 			}
 			for _, q := range args {
-				report, err := progress.During("explaining", func() (explain.Report, error) { return ask(q) })
+				report, err := withProgress("explaining", func() (report.Explanation, error) { return ask(q) })
 				if err != nil {
 					return err
 				}
@@ -44,18 +42,18 @@ var explainCommand = command{
 	},
 }
 
-func explainer(from *origin) (func(q string) (explain.Report, error), error) {
+func explainer(from *origin) (func(q string) (report.Explanation, error), error) {
 	if from.isOffline() {
 		p, err := from.files.Policy()
 		if err != nil {
 			return nil, err
 		}
 		e, memo := engine.New(p, time.Now), new(shaping.Memo)
-		return func(q string) (explain.Report, error) { return explain.Of(e, memo, q) }, nil
+		return func(q string) (report.Explanation, error) { return report.Explain(e, memo, q) }, nil
 	}
 	server, err := from.client()
-	return func(q string) (report explain.Report, err error) {
-		route := client.API("explain")
+	return func(q string) (report report.Explanation, err error) {
+		route := apiRoute("explain")
 		route.Query = url.Values{"q": {q}}
 		err = server.JSON(http.MethodGet, route, &report)
 		return report, err
@@ -77,8 +75,8 @@ var meanings = map[replace.Reason]string{
 	shaping.ReasonFit:        "a line was widened to meet the limit",
 	shaping.ReasonLimit:      "it cannot be pulled, and its sinks keep their last list",
 	shaping.ReasonTight:      "the list takes only known addresses and stated zones",
-	explain.ReasonExcept:     "an exception leaves the name out",
-	explain.ReasonNoPortal:   "no portal has a domain over the name",
+	report.ReasonExcept:      "an exception leaves the name out",
+	report.ReasonNoPortal:    "no portal has a domain over the name",
 }
 
 func because(reason replace.Reason) string {
@@ -88,7 +86,7 @@ func because(reason replace.Reason) string {
 	return printable(string(reason))
 }
 
-func describeReport(out io.Writer, q string, r explain.Report) {
+func describeReport(out io.Writer, q string, r report.Explanation) {
 	if r.Routed {
 		fmt.Fprintf(out, "%s is routed\n", printable(q))
 	} else {

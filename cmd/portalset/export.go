@@ -11,11 +11,9 @@ import (
 
 	"golang.org/x/term"
 
-	"github.com/portalset/portalset/internal/client"
 	"github.com/portalset/portalset/internal/list/pull"
 	"github.com/portalset/portalset/internal/list/render"
 	"github.com/portalset/portalset/internal/policy"
-	"github.com/portalset/portalset/internal/progress"
 	"github.com/portalset/portalset/internal/sys/atomicfile"
 )
 
@@ -46,7 +44,7 @@ func export(from *origin, list, format string, values url.Values, output string)
 	if known, err := render.Find(format); err == nil && known.Binary && toStdout && term.IsTerminal(int(os.Stdout.Fd())) {
 		return fmt.Errorf("the format %s is binary; give -o FILE, or redirect the output", format)
 	}
-	body, err := progress.During("making the list", func() ([]byte, error) { return fetchList(from, list, format, values) })
+	body, err := withProgress("making the list", func() ([]byte, error) { return fetchList(from, list, format, values) })
 	if warn(from.warnings); err != nil {
 		return err
 	}
@@ -77,5 +75,5 @@ func fetchList(from *origin, list, format string, values url.Values) ([]byte, er
 	if err != nil {
 		return nil, err
 	}
-	return server.Do(http.MethodGet, client.Route{Path: []string{"lists", list, format}, Query: values})
+	return server.Do(http.MethodGet, requestRoute{Path: []string{"lists", list, format}, Query: values})
 }

@@ -7,9 +7,7 @@ import (
 	"fmt"
 	"os"
 
-	"github.com/portalset/portalset/internal/client"
 	"github.com/portalset/portalset/internal/corefile"
-	"github.com/portalset/portalset/internal/offline"
 )
 
 const defaultServer = "http://" + corefile.DefaultHTTP
@@ -17,13 +15,13 @@ const defaultServer = "http://" + corefile.DefaultHTTP
 // origin is where a command gets its data: a server, or local files.
 type origin struct {
 	server   string
-	files    offline.Files
+	files    localFiles
 	warnings []string // held back while progress is shown
 }
 
 func serverFlag(flags *flag.FlagSet) *origin {
 	o := &origin{}
-	flags.Func("server", "the server's `URL` (default "+defaultServer+"); its token is read from "+client.TokenVariable, setText(&o.server))
+	flags.Func("server", "the server's `URL` (default "+defaultServer+"); its token is read from "+tokenVariable, setText(&o.server))
 	return o
 }
 
@@ -56,11 +54,11 @@ func appendText(dst *[]string) func(string) error {
 
 func (o *origin) isOffline() bool { return o.server == "" && o.files.Given() }
 
-func (o *origin) client() (*client.Client, error) {
+func (o *origin) client() (*apiClient, error) {
 	if o.files.Given() {
 		return nil, errors.New("give -server or local files, but not both")
 	}
-	return client.New(cmp.Or(o.server, defaultServer), os.Getenv(client.TokenVariable))
+	return newAPIClient(cmp.Or(o.server, defaultServer), os.Getenv(tokenVariable))
 }
 
 func warn(warnings []string) {

@@ -6,9 +6,7 @@ import (
 	"fmt"
 	"net/http"
 
-	"github.com/portalset/portalset/internal/client"
 	"github.com/portalset/portalset/internal/match/cidr"
-	"github.com/portalset/portalset/internal/progress"
 )
 
 var forgetCommand = command{
@@ -38,9 +36,9 @@ func forget(from *origin, portal string, addresses []string) error {
 		return err
 	}
 	remove := func(address ...string) (int, error) {
-		defer progress.Start("asking the server").Stop()
+		defer startProgress("asking the server").Stop()
 		var answer struct{ Forgotten int }
-		err := server.JSON(http.MethodDelete, client.API(append([]string{"portals", portal, "addresses"}, address...)...), &answer)
+		err := server.JSON(http.MethodDelete, apiRoute(append([]string{"portals", portal, "addresses"}, address...)...), &answer)
 		return answer.Forgotten, err
 	}
 	if len(addresses) == 0 {

@@ -9,8 +9,6 @@ import (
 	"strings"
 
 	"github.com/portalset/portalset/internal/match/cidr"
-	"github.com/portalset/portalset/internal/offline"
-	"github.com/portalset/portalset/internal/progress"
 	"github.com/portalset/portalset/internal/source/catalog"
 	"github.com/portalset/portalset/internal/source/catalogedit"
 )
@@ -40,7 +38,7 @@ func mark(dir, zonesFile string, dryRun bool) error {
 		return err
 	}
 	added, failures := make([][]netip.Prefix, len(paths)), make([]error, len(paths))
-	status := progress.Start("marking")
+	status := startProgress("marking")
 	for i, path := range paths {
 		status.Set("marking portal %d of %d", i+1, len(paths))
 		added[i], failures[i] = catalogedit.Mark(path, zones, dryRun)
@@ -69,7 +67,7 @@ func mark(dir, zonesFile string, dryRun bool) error {
 }
 
 func readZones(path string) (map[netip.Prefix]bool, error) {
-	list, err := offline.ReadList(path)
+	list, err := readList(path)
 	if err != nil {
 		return nil, err
 	}

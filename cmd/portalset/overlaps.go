@@ -10,9 +10,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/portalset/portalset/internal/api/overlaps"
-	"github.com/portalset/portalset/internal/client"
-	"github.com/portalset/portalset/internal/progress"
+	"github.com/portalset/portalset/internal/api/report"
 )
 
 var overlapsCommand = command{
@@ -21,7 +19,7 @@ var overlapsCommand = command{
 		from := serverOrFileFlags(flags)
 		plain := flags.Bool("plain", false, "print only the zones, one a line, as mark reads them")
 		return func([]string) error {
-			report, err := progress.During("comparing zones", func() (overlaps.Report, error) { return findOverlaps(from) })
+			report, err := withProgress("comparing zones", func() (report.Overlaps, error) { return findOverlaps(from) })
 			if warn(from.warnings); err != nil {
 				return err
 			}
@@ -38,27 +36,27 @@ var overlapsCommand = command{
 	},
 }
 
-func findOverlaps(from *origin) (report overlaps.Report, err error) {
+func findOverlaps(from *origin) (found report.Overlaps, err error) {
 	if from.isOffline() {
 		p, err := from.files.Policy()
 		if err != nil {
-			return report, err
+			return found, err
 		}
 		var names []string
 		for _, portal := range p.Portals {
 			names = append(names, portal.Name)
 		}
 		from.files.WarnOfURLs(p, names...)
-		return overlaps.Find(p.Portals), nil
+		return report.FindOverlaps(p.Portals), nil
 	}
 	server, err := from.client()
 	if err == nil {
-		err = server.JSON(http.MethodGet, client.API("overlaps"), &report)
+		err = server.JSON(http.MethodGet, apiRoute("overlaps"), &found)
 	}
-	return report, err
+	return found, err
 }
 
-func describeOverlaps(out io.Writer, all []overlaps.Overlap) {
+func describeOverlaps(out io.Writer, all []report.Overlap) {
 	row := func(label string, names []string) {
 		if len(names) > 0 {
 			fmt.Fprintf(out, "  %-17s%s\n", label, printable(strings.Join(names, ", ")))

@@ -5,7 +5,7 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/portalset/portalset/internal/api/calc"
+	"github.com/portalset/portalset/internal/api/report"
 )
 
 func (a *api) serveCalc(w http.ResponseWriter, r *http.Request) error {
@@ -13,11 +13,11 @@ func (a *api) serveCalc(w http.ResponseWriter, r *http.Request) error {
 	if !query.Has("q") {
 		return errors.New("give addresses, prefixes or ranges as the parameter q")
 	}
-	widest, err := calc.ParseWidest(query.Get("widest4"), query.Get("widest6"))
+	widest, err := report.ParseWidest(query.Get("widest4"), query.Get("widest6"))
 	if err != nil {
 		return err
 	}
-	result, err := calc.Cover(strings.Join(query["q"], ","), widest)
+	result, err := report.Calculate(strings.Join(query["q"], ","), widest)
 	if err != nil {
 		return err
 	}

@@ -3,9 +3,9 @@ package api
 import (
 	"net/http"
 
-	"github.com/portalset/portalset/internal/api/overlaps"
+	"github.com/portalset/portalset/internal/api/report"
 )
 
 func (a *api) serveOverlaps(w http.ResponseWriter, _ *http.Request) error {
-	return writeJSON(w, overlaps.Find(a.Engine.Current().Policy.Portals))
+	return writeJSON(w, report.FindOverlaps(a.Engine.Current().Policy.Portals))
 }

@@ -12,7 +12,6 @@ import (
 	"github.com/portalset/portalset/internal/source"
 	"github.com/portalset/portalset/internal/state/saver"
 	"github.com/portalset/portalset/internal/sys/diag"
-	"github.com/portalset/portalset/internal/writeback"
 )
 
 // change is a configuration that is ready to be put in force.
@@ -101,7 +100,7 @@ func (c *change) startTasks() *tasks {
 		t.run("finding shared zones", func(ctx context.Context) { s.engine.AfterChanges(ctx, nil, s.engine.FindShared) })
 	}
 	if cfg.WriteBack {
-		t.run("writing back", func(ctx context.Context) { writeback.Run(ctx, s.engine) })
+		t.run("writing back", func(ctx context.Context) { saver.WriteBack(ctx, s.engine) })
 	}
 	return t
 }

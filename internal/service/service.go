@@ -9,7 +9,6 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/portalset/portalset/internal/api"
-	"github.com/portalset/portalset/internal/api/metrics"
 	"github.com/portalset/portalset/internal/engine"
 	"github.com/portalset/portalset/internal/list/pull"
 	"github.com/portalset/portalset/internal/list/shaping"
@@ -29,7 +28,7 @@ import (
 type service struct {
 	engine    *engine.Engine
 	flood     *flood.Detector
-	collector *metrics.Collector
+	collector *api.Collector
 	sinks     *push.Sinks
 	saver     atomic.Pointer[saver.Saver]
 	web       web
@@ -50,7 +49,7 @@ func newService(p *policy.Policy) *service {
 	s.engine.InUse = conntrack.InUse
 	cache, memo := pull.NewCache(s.engine), new(shaping.Memo)
 	s.sinks = push.New(s.engine, cache)
-	s.collector = &metrics.Collector{Engine: s.engine, Memo: memo, Flood: s.flood, Health: s.health, Others: s.sinks.Collectors()}
+	s.collector = &api.Collector{Engine: s.engine, Memo: memo, Flood: s.flood, Health: s.health, Others: s.sinks.Collectors()}
 	s.web.handler = api.New(api.Backend{Engine: s.engine, Memo: memo, Cache: cache, Health: s.health, Metrics: s.collector.Handler()})
 	return s
 }

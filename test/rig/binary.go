@@ -63,7 +63,7 @@ func (b *build) make(root string) (string, error) {
 	}
 	// A fixed place lets the go command skip the link when nothing changed.
 	path := filepath.Join(root, "bin", "test", b.name)
-	cmd := exec.Command("go", "build", "-buildvcs=false", fmt.Sprint("-race=", b.race), "-o", path, "./cmd/portalset")
+	cmd := exec.Command("go", "build", "-trimpath", "-buildvcs=false", fmt.Sprint("-race=", b.race), "-o", path, "./cmd/portalset")
 	cmd.Dir = root
 	cmd.Env = append(os.Environ(), "CGO_ENABLED="+b.cgo)
 	if output, err := cmd.CombinedOutput(); err != nil {

@@ -1,5 +1,4 @@
-// Package overlaps finds the zones that several portals share.
-package overlaps
+package report
 
 import (
 	"cmp"
@@ -12,8 +11,8 @@ import (
 	"github.com/portalset/portalset/setbuilder"
 )
 
-// Report is the answer of /api/v1/overlaps.
-type Report struct {
+// Overlaps is the answer of /api/v1/overlaps.
+type Overlaps struct {
 	Overlaps []Overlap `json:"overlaps"` // by address, the wider zone first
 }
 
@@ -31,8 +30,8 @@ type claim struct {
 	portal *policy.Portal
 }
 
-// Find compares the portals' zones as they are stated, before replace.
-func Find(portals []*policy.Portal) Report {
+// FindOverlaps compares the portals' zones as they are stated, before replace.
+func FindOverlaps(portals []*policy.Portal) Overlaps {
 	var claims []claim
 	for _, portal := range portals {
 		for zone := range setbuilder.Minimise(portal.Rules.Zones...).All() {
@@ -42,7 +41,7 @@ func Find(portals []*policy.Portal) Report {
 	slices.SortFunc(claims, func(a, b claim) int {
 		return cmp.Or(a.zone.Addr().Compare(b.zone.Addr()), a.zone.Bits()-b.zone.Bits())
 	})
-	report := Report{Overlaps: []Overlap{}}
+	report := Overlaps{Overlaps: []Overlap{}}
 	for i, first := range claims {
 		if i > 0 && claims[i-1].zone == first.zone {
 			continue

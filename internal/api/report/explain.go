@@ -1,5 +1,6 @@
-// Package explain says why an address, a prefix or a name is routed, or is not.
-package explain
+// Package report answers the questions that both the HTTP API and the commands
+// ask: why something is routed, which zones overlap, and what covers a range.
+package report
 
 import (
 	"errors"
@@ -23,8 +24,8 @@ const (
 	ReasonNoPortal replace.Reason = "no portal"
 )
 
-// Report is the answer of /api/v1/explain.
-type Report struct {
+// Explanation is the answer of /api/v1/explain.
+type Explanation struct {
 	Routed   bool           `json:"routed"`
 	Reason   replace.Reason `json:"reason"` // the first that routes it, or else the first that keeps it out
 	Portals  []Finding      `json:"portals"`
@@ -57,9 +58,9 @@ type Verdict struct {
 	By      []string       `json:"by"`
 }
 
-// Of explains q.
-func Of(e *engine.Engine, memo *shaping.Memo, q string) (Report, error) {
-	r := Report{Portals: []Finding{}, Sets: []string{}, Lists: []string{}, Verdicts: []Verdict{}}
+// Explain explains q.
+func Explain(e *engine.Engine, memo *shaping.Memo, q string) (Explanation, error) {
+	r := Explanation{Portals: []Finding{}, Sets: []string{}, Lists: []string{}, Verdicts: []Verdict{}}
 	var regions []netip.Prefix
 	prefix, prefixErr := cidr.Parse(q)
 	name, nameErr := domain.Parse(q)
@@ -91,7 +92,7 @@ func Of(e *engine.Engine, memo *shaping.Memo, q string) (Report, error) {
 	return r, nil
 }
 
-func (r *Report) addFindings(findings []engine.Finding) {
+func (r *Explanation) addFindings(findings []engine.Finding) {
 	orNull := func(t time.Time) *time.Time {
 		if t.IsZero() {
 			return nil
@@ -106,7 +107,7 @@ func (r *Report) addFindings(findings []engine.Finding) {
 	}
 }
 
-func (r *Report) addresses() (hosts []netip.Prefix) {
+func (r *Explanation) addresses() (hosts []netip.Prefix) {
 	for _, f := range r.Portals {
 		if f.Address.IsValid() && !slices.Contains(hosts, cidr.Host(f.Address)) {
 			hosts = append(hosts, cidr.Host(f.Address))
@@ -115,7 +116,7 @@ func (r *Report) addresses() (hosts []netip.Prefix) {
 	return hosts
 }
 
-func (r *Report) addList(list *shaping.List, verdicts []shaping.Verdict) {
+func (r *Explanation) addList(list *shaping.List, verdicts []shaping.Verdict) {
 	// A name is in its portal's lists even before it has given an address.
 	has := slices.ContainsFunc(r.Portals, func(f Finding) bool {
 		return !f.Address.IsValid() && slices.ContainsFunc(list.Members, func(m shaping.Member) bool { return m.Name == f.Name })
@@ -129,7 +130,7 @@ func (r *Report) addList(list *shaping.List, verdicts []shaping.Verdict) {
 	}
 }
 
-func (r *Report) conclude() {
+func (r *Explanation) conclude() {
 	portal := slices.IndexFunc(r.Portals, func(f Finding) bool { return f.Routed && f.Name != policy.Bystanders })
 	list := slices.IndexFunc(r.Verdicts, func(v Verdict) bool { return v.Routed })
 	refusing := slices.IndexFunc(r.Portals, func(f Finding) bool { return !f.Routed })

@@ -1,5 +1,4 @@
-// Package progress shows on a terminal that a slow command is at work.
-package progress
+package main
 
 import (
 	"fmt"
@@ -17,16 +16,16 @@ const (
 	eraseLine   = "\r\x1b[K"
 )
 
-// Line is a line of status on standard error. Only a terminal ever shows it.
-type Line struct {
+// progressLine is a line of status on standard error. Only a terminal ever shows it.
+type progressLine struct {
 	mu             sync.Mutex
 	doing          string
 	shown, stopped bool
 }
 
-// Start shows what the command is doing, once it has taken a while.
-func Start(doing string) *Line {
-	l := &Line{doing: doing}
+// startProgress shows what the command is doing, once it has taken a while.
+func startProgress(doing string) *progressLine {
+	l := &progressLine{doing: doing}
 	if term.IsTerminal(int(os.Stderr.Fd())) && os.Getenv("TERM") != "dumb" {
 		go func(began time.Time) {
 			for time.Sleep(quietFor); l.draw(time.Since(began)); {
@@ -37,7 +36,7 @@ func Start(doing string) *Line {
 	return l
 }
 
-func (l *Line) draw(elapsed time.Duration) (again bool) {
+func (l *progressLine) draw(elapsed time.Duration) (again bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if !l.stopped {
@@ -48,14 +47,14 @@ func (l *Line) draw(elapsed time.Duration) (again bool) {
 }
 
 // Set changes what the line says.
-func (l *Line) Set(format string, args ...any) {
+func (l *progressLine) Set(format string, args ...any) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.doing = fmt.Sprintf(format, args...)
 }
 
 // Stop erases the line for good. Call it before printing; it may be called again.
-func (l *Line) Stop() {
+func (l *progressLine) Stop() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.shown {
@@ -64,8 +63,8 @@ func (l *Line) Stop() {
 	l.shown, l.stopped = false, true
 }
 
-// During runs work under a line of its own.
-func During[T any](doing string, work func() (T, error)) (T, error) {
-	defer Start(doing).Stop()
+// withProgress runs work under a line of its own.
+func withProgress[T any](doing string, work func() (T, error)) (T, error) {
+	defer startProgress(doing).Stop()
 	return work()
 }

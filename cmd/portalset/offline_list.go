@@ -1,4 +1,4 @@
-package offline
+package main
 
 import (
 	"bytes"
@@ -13,13 +13,13 @@ import (
 	"github.com/portalset/portalset/internal/sys/textfile"
 )
 
-// Stdin is the path that stands for standard input.
-const Stdin = "-"
+// stdin is the path that stands for standard input.
+const stdin = "-"
 
-// ReadList reads a list file, with the files that it includes.
-func ReadList(path string) (*listfile.Content, error) {
+// readList reads a list file, with the files that it includes.
+func readList(path string) (*listfile.Content, error) {
 	location, read := path, readFile
-	if path == Stdin {
+	if path == stdin {
 		location, read = "standard input", func(string) ([]byte, error) { return readAll(os.Stdin) }
 	}
 	data, err := read(path)

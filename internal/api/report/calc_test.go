@@ -1,4 +1,4 @@
-package calc
+package report
 
 import (
 	"fmt"
@@ -14,9 +14,9 @@ import (
 
 var usual = corefile.Widest{IPv4: 16, IPv6: 19}
 
-func cover(t *testing.T, text string) Result {
+func cover(t *testing.T, text string) Calculation {
 	t.Helper()
-	result, err := Cover(text, usual)
+	result, err := Calculate(text, usual)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -127,7 +127,7 @@ var refused = map[string]string{
 
 func TestErrorsSayWhatIsWrong(t *testing.T) {
 	for text, want := range refused {
-		if _, err := Cover(text, usual); err == nil || !strings.Contains(err.Error(), want) || len(err.Error()) > 200 {
+		if _, err := Calculate(text, usual); err == nil || !strings.Contains(err.Error(), want) || len(err.Error()) > 200 {
 			t.Errorf("%.40q: got %v, want %q", text, err, want)
 		}
 	}
@@ -140,7 +140,7 @@ func FuzzCover(f *testing.F) {
 	f.Add("192.0.2.5 - 192.0.2.9,10.0.0.0/255.0.0.0")
 	f.Add("::-::1:0:0:0 ::ffff:0:0/95")
 	f.Fuzz(func(t *testing.T, text string) {
-		r, err := Cover(text, usual)
+		r, err := Calculate(text, usual)
 		if err != nil {
 			return
 		}

@@ -1,5 +1,4 @@
-// Package calc finds the prefixes that cover addresses and ranges.
-package calc
+package report
 
 import (
 	"fmt"
@@ -14,8 +13,8 @@ import (
 	"github.com/portalset/portalset/setbuilder"
 )
 
-// Result is the answer of /api/v1/calc.
-type Result struct {
+// Calculation is the answer of /api/v1/calc.
+type Calculation struct {
 	Prefix     netip.Prefix   `json:"prefix"` // the narrowest single cover
 	First      netip.Addr     `json:"first"`
 	Last       netip.Addr     `json:"last"`
@@ -25,12 +24,12 @@ type Result struct {
 	Collateral []string       `json:"collateral"`
 }
 
-// Cover reads addresses, prefixes and ranges of one family, with commas or
+// Calculate reads addresses, prefixes and ranges of one family, with commas or
 // spaces between them.
-func Cover(text string, widest corefile.Widest) (Result, error) {
+func Calculate(text string, widest corefile.Widest) (Calculation, error) {
 	spans, err := parseSpans(text)
 	if err != nil {
-		return Result{}, err
+		return Calculation{}, err
 	}
 	var pieces []netip.Prefix
 	for _, span := range spans {
@@ -41,14 +40,14 @@ func Cover(text string, widest corefile.Widest) (Result, error) {
 	for !cidr.Covers(cover, exact[len(exact)-1]) {
 		cover = cidr.Widen(cover.Addr(), cover.Bits()-1)
 	}
-	return Result{
+	return Calculation{
 		Prefix: cover, First: cover.Addr(), Last: netipx.PrefixLastIP(cover), Size: setbuilder.Minimise(cover).Size().String(),
 		Exact: exact, TooWide: cover.Bits() < widest.For(cover.Addr()), Collateral: []string{},
 	}, nil
 }
 
 // FindCollateral names the portals that route a part of the single cover.
-func (r *Result) FindCollateral(snapshot *engine.Snapshot) {
+func (r *Calculation) FindCollateral(snapshot *engine.Snapshot) {
 	for _, portal := range snapshot.Portals {
 		if portal.Served().Overlapping(r.Prefix).Len() > 0 {
 			r.Collateral = append(r.Collateral, portal.Name)

@@ -1,5 +1,4 @@
-// Package client asks a running server, for the commands.
-package client
+package main
 
 import (
 	"encoding/json"
@@ -15,20 +14,20 @@ import (
 	"github.com/portalset/portalset/internal/sys/webclient"
 )
 
-// TokenVariable is the environment variable that holds the secret.
-const TokenVariable = "PORTALSET_TOKEN"
+// tokenVariable is the environment variable that holds the secret.
+const tokenVariable = "PORTALSET_TOKEN"
 
-const timeout = 5 * time.Minute
+const requestTimeout = 5 * time.Minute
 
-// Client is one server's HTTP API.
-type Client struct {
+// apiClient is one server's HTTP API.
+type apiClient struct {
 	base  *url.URL
 	token string
 	http  http.Client
 }
 
-// New takes the server's URL, or its HOST:PORT. The token may be empty.
-func New(server, token string) (*Client, error) {
+// newAPIClient takes the server's URL, or its HOST:PORT. The token may be empty.
+func newAPIClient(server, token string) (*apiClient, error) {
 	if !strings.Contains(server, "://") {
 		server = "http://" + server
 	}
@@ -37,24 +36,26 @@ func New(server, token string) (*Client, error) {
 		// The text is not repeated, since it may hold a secret.
 		return nil, errors.New("the server must be given as http://HOST:PORT or https://HOST:PORT, with no query")
 	}
-	return &Client{base: base, token: strings.TrimSpace(token), http: http.Client{
-		Timeout: timeout,
+	return &apiClient{base: base, token: strings.TrimSpace(token), http: http.Client{
+		Timeout: requestTimeout,
 		// A redirect turns a DELETE into a GET, and may lead to a login page.
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}}, nil
 }
 
-// Route is a request's path and query.
-type Route struct {
+// requestRoute is a request's path and query.
+type requestRoute struct {
 	Path  []string // segments, not yet escaped
 	Query url.Values
 }
 
-// API returns the route of these segments under /api/v1.
-func API(segments ...string) Route { return Route{Path: append([]string{"api", "v1"}, segments...)} }
+// apiRoute returns the route of these segments under /api/v1.
+func apiRoute(segments ...string) requestRoute {
+	return requestRoute{Path: append([]string{"api", "v1"}, segments...)}
+}
 
 // JSON decodes the answer into value.
-func (c *Client) JSON(method string, route Route, value any) error {
+func (c *apiClient) JSON(method string, route requestRoute, value any) error {
 	body, err := c.Do(method, route)
 	if err == nil && json.Unmarshal(body, value) != nil {
 		return fmt.Errorf("%s does not answer as portalset does", c.base.Redacted())
@@ -64,7 +65,7 @@ func (c *Client) JSON(method string, route Route, value any) error {
 
 // Do returns the whole body of a good answer. For a refusal, the error is the
 // server's own sentence.
-func (c *Client) Do(method string, route Route) ([]byte, error) {
+func (c *apiClient) Do(method string, route requestRoute) ([]byte, error) {
 	target := c.base.String()
 	for _, segment := range route.Path {
 		target += "/" + url.PathEscape(segment)
@@ -94,11 +95,11 @@ func (c *Client) Do(method string, route Route) ([]byte, error) {
 	return body, nil
 }
 
-func (c *Client) failure(err error) error {
+func (c *apiClient) failure(err error) error {
 	return fmt.Errorf("asking the server at %s: %w", c.base.Redacted(), webclient.WithoutURL(err))
 }
 
-func (c *Client) refusal(response *http.Response) error {
+func (c *apiClient) refusal(response *http.Response) error {
 	const longestSentence = 2048
 	body, _ := io.ReadAll(io.LimitReader(response.Body, longestSentence))
 	sentence := strings.TrimSpace(string(body))
@@ -107,7 +108,7 @@ func (c *Client) refusal(response *http.Response) error {
 		sentence = fmt.Sprintf("%s answers %d %s.", c.base.Redacted(), response.StatusCode, http.StatusText(response.StatusCode))
 	}
 	if response.StatusCode == http.StatusUnauthorized {
-		sentence += " The token is read from " + TokenVariable + "."
+		sentence += " The token is read from " + tokenVariable + "."
 	}
 	return errors.New(sentence)
 }

@@ -1,6 +1,4 @@
-// Package metrics gives the engine's figures to Prometheus. It reads them at
-// each scrape, so the query path pays nothing and a removed portal leaves no series.
-package metrics
+package api
 
 import (
 	"math/big"
@@ -23,11 +21,11 @@ type metric struct {
 	kind prometheus.ValueType
 }
 
-var all []metric
+var allMetrics []metric
 
 func define(kind prometheus.ValueType, name, help string, labels ...string) metric {
-	all = append(all, metric{prometheus.NewDesc("coredns_portalset_"+name, help, labels, nil), kind})
-	return all[len(all)-1]
+	allMetrics = append(allMetrics, metric{prometheus.NewDesc("coredns_portalset_"+name, help, labels, nil), kind})
+	return allMetrics[len(allMetrics)-1]
 }
 
 const gauge, counter = prometheus.GaugeValue, prometheus.CounterValue
@@ -69,7 +67,7 @@ func (c Collector) Describe(descs chan<- *prometheus.Desc) {
 	for _, other := range c.Others {
 		other.Describe(descs)
 	}
-	for _, m := range all {
+	for _, m := range allMetrics {
 		descs <- m.desc
 	}
 }
@@ -77,7 +75,7 @@ func (c Collector) Describe(descs chan<- *prometheus.Desc) {
 // Collect implements [prometheus.Collector].
 func (c Collector) Collect(metrics chan<- prometheus.Metric) {
 	defer diag.Recover("collecting metrics")
-	out, snapshot := output(metrics), c.Engine.Snapshot()
+	out, snapshot := metricsOutput(metrics), c.Engine.Snapshot()
 	for _, state := range snapshot.Portals {
 		out.perFamily(addresses, state.Name, state.Addresses())
 		out.perFamily(prefixes, state.Name, engine.CountPrefixes(state.Served()))
@@ -106,18 +104,18 @@ func rounded(n *big.Int) float64 {
 	return f
 }
 
-type output chan<- prometheus.Metric
+type metricsOutput chan<- prometheus.Metric
 
-func (out output) send(m metric, value float64, labels ...string) {
+func (out metricsOutput) send(m metric, value float64, labels ...string) {
 	out <- prometheus.MustNewConstMetric(m.desc, m.kind, value, labels...)
 }
 
-func (out output) perFamily(m metric, name string, count engine.PerFamily) {
+func (out metricsOutput) perFamily(m metric, name string, count engine.PerFamily) {
 	out.send(m, float64(count.IPv4), name, "ipv4")
 	out.send(m, float64(count.IPv6), name, "ipv6")
 }
 
-func (out output) up(m metric, isUp bool, labels ...string) {
+func (out metricsOutput) up(m metric, isUp bool, labels ...string) {
 	value := 0.0
 	if isUp {
 		value = 1
@@ -125,7 +123,7 @@ func (out output) up(m metric, isUp bool, labels ...string) {
 	out.send(m, value, labels...)
 }
 
-func (out output) health(report health.Report) {
+func (out metricsOutput) health(report health.Report) {
 	for _, sink := range report.Sinks {
 		name := strings.ToValidUTF8(sink.Name, "?")
 		out.up(sinkUp, sink.Up, name)

@@ -1,6 +1,4 @@
-// Package offline gives the commands what a server would serve from its local
-// files. It contacts no URL and opens no store.
-package offline
+package main
 
 import (
 	"fmt"
@@ -12,8 +10,8 @@ import (
 	"github.com/portalset/portalset/internal/source"
 )
 
-// Files are what to read. Any of them may be left out.
-type Files struct {
+// localFiles are what to read. Any of them may be left out.
+type localFiles struct {
 	Corefile string
 	Catalogs []string // besides those of the Corefile
 	Lists    []string // served as one set
@@ -21,10 +19,10 @@ type Files struct {
 }
 
 // Given reports whether there is anything to read.
-func (f Files) Given() bool { return f.Corefile != "" || len(f.Catalogs)+len(f.Lists) > 0 }
+func (f localFiles) Given() bool { return f.Corefile != "" || len(f.Catalogs)+len(f.Lists) > 0 }
 
 // Policy loads the Corefile and the catalogs.
-func (f Files) Policy() (*policy.Policy, error) {
+func (f localFiles) Policy() (*policy.Policy, error) {
 	cfg, err := f.config()
 	if err != nil {
 		return nil, err
@@ -37,7 +35,7 @@ func (f Files) Policy() (*policy.Policy, error) {
 	return p, err
 }
 
-func (f Files) config() (*corefile.Config, error) {
+func (f localFiles) config() (*corefile.Config, error) {
 	if f.Corefile == "" {
 		return corefile.FromCorefile("defaults", []byte(". {\n"+corefile.Directive+"\n}"), os.Getenv)
 	}
@@ -54,7 +52,7 @@ func (f Files) config() (*corefile.Config, error) {
 
 // WarnOfURLs names each of these portals and sets that lacks a source because it
 // is a URL. It leaves out the URL, which may hold a secret.
-func (f Files) WarnOfURLs(p *policy.Policy, names ...string) {
+func (f localFiles) WarnOfURLs(p *policy.Policy, names ...string) {
 	lacks := map[string]bool{}
 	hasURL := func(from []corefile.Word) bool { return slices.ContainsFunc(corefile.Texts(from), corefile.IsURL) }
 	for _, portal := range p.Portals {

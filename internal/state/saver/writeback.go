@@ -1,5 +1,4 @@
-// Package writeback saves escalated values into the catalog's files.
-package writeback
+package saver
 
 import (
 	"context"
@@ -29,8 +28,8 @@ type portalFile struct {
 	failed  bool
 }
 
-// Run writes until ctx ends, and once more then.
-func Run(ctx context.Context, e *engine.Engine) {
+// WriteBack writes until ctx ends, and once more then.
+func WriteBack(ctx context.Context, e *engine.Engine) {
 	files := map[string]*portalFile{}
 	for last := false; !last; {
 		select {

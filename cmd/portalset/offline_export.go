@@ -1,4 +1,4 @@
-package offline
+package main
 
 import (
 	"slices"
@@ -13,14 +13,14 @@ import (
 )
 
 // Export answers the request, with the set of f.Lists added to it.
-func (f Files) Export(request pull.Request) ([]byte, error) {
+func (f localFiles) Export(request pull.Request) ([]byte, error) {
 	p, err := f.Policy()
 	if err != nil {
 		return nil, err
 	}
 	contents := make([]*listfile.Content, len(f.Lists))
 	for i, path := range f.Lists {
-		if contents[i], err = ReadList(path); err != nil {
+		if contents[i], err = readList(path); err != nil {
 			return nil, err
 		}
 		f.Warn(contents[i].Warnings...)
