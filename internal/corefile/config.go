@@ -13,6 +13,10 @@ import (
 
 // Config is everything that the directive says.
 type Config struct {
+	// Revision numbers the Corefiles that this process has read, from 1. Code
+	// that asks whether the Corefile is still the same compares this number.
+	Revision uint64
+
 	Catalogs []Word
 	Portals  []Portal
 	Sets     []Set

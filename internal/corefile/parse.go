@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"path/filepath"
 	"strconv"
+	"sync/atomic"
 	"time"
 
 	"github.com/coredns/caddy/caddyfile"
@@ -25,6 +26,8 @@ const (
 )
 
 var defaultDNS64 = netip.MustParsePrefix("64:ff9b::/96")
+
+var lastRevision atomic.Uint64
 
 // Reader collects the directive from all the server blocks of one Corefile.
 type Reader struct {
@@ -69,7 +72,7 @@ type parser struct {
 }
 
 func parse(directive node, root string, getenv func(string) string) (*Config, error) {
-	p := &parser{root: root, owned: map[string]int{}, Config: Config{Hold: -1, Keep: defaultKeep, MaxAddresses: defaultMaxAddresses}}
+	p := &parser{root: root, owned: map[string]int{}, Config: Config{Revision: lastRevision.Add(1), Hold: -1, Keep: defaultKeep, MaxAddresses: defaultMaxAddresses}}
 	p.Store = p.path(Word{defaultStore, directive.Place})
 	p.HTTP.Addr = Word{DefaultHTTP, directive.Place}
 	var err error

@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/match/hostset"
 	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/internal/sys/clock"
@@ -63,7 +64,7 @@ type Generation struct {
 func New(p *policy.Policy, now func() time.Time) *Engine {
 	e := &Engine{now: now}
 	e.started.Store(now().UnixNano())
-	e.current.Store(&Generation{Policy: &policy.Policy{}})
+	e.current.Store(&Generation{Policy: &policy.Policy{Config: &corefile.Config{}}})
 	e.Apply(p)
 	return e
 }

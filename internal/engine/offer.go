@@ -14,9 +14,16 @@ type Offer struct {
 
 // Pusher hands addresses to the sinks.
 type Pusher interface {
-	// Push may see an offer more than once. With hold, it returns when the
-	// sinks have applied the offers, or when they have had their time.
-	Push(offers []Offer, hold bool)
+	// Push does not wait for the sinks, and may see an offer more than once. It
+	// returns nil if an answer has nothing to wait for.
+	Push(offers []Offer) Delivery
+}
+
+// Delivery is a set of offers on their way to the sinks.
+type Delivery interface {
+	// Wait returns once the sinks have the offers, or the option "hold" has
+	// run out since they were pushed. Call it once at most.
+	Wait()
 }
 
 // SetPusher makes p, which may be nil, the one that sees each new address.
@@ -38,7 +45,10 @@ type unsettled struct {
 }
 
 func (u *unsettled) push(pusher Pusher, hold bool) {
-	if pusher.Push(u.offers, hold); hold {
+	if d := pusher.Push(u.offers); hold {
+		if d != nil {
+			d.Wait()
+		}
 		for _, s := range u.sightings {
 			s.settled.Store(true)
 		}

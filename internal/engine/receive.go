@@ -32,7 +32,7 @@ func (sh *Sharing) Receive(observations []Shared, prompt bool) (unknown, refused
 		}
 	}()
 	if pusher := e.pusher.Load(); pusher != nil && len(offers) > 0 {
-		(*pusher).Push(offers, false)
+		(*pusher).Push(offers)
 	}
 	return unknown, refused
 }

@@ -20,7 +20,7 @@ type shelved struct {
 
 // tendShelf runs in Apply. A new Corefile means what it says, so it empties the shelf.
 func (e *Engine) tendShelf(old, next *Generation) {
-	if old.Policy.Config != next.Policy.Config {
+	if old.Policy.Config.Revision != next.Policy.Config.Revision {
 		e.shelf = map[string]shelved{}
 		return
 	}

@@ -38,7 +38,7 @@ type builder struct {
 // Build resolves the names in cfg. It does not change its arguments, and takes
 // over from previous, which may be nil, the parts that are costly and unchanged.
 func Build(cfg *corefile.Config, inputs Inputs, previous *Policy) (*Policy, error) {
-	if previous == nil || previous.Config != cfg {
+	if previous == nil || previous.Config.Revision != cfg.Revision {
 		previous = &Policy{}
 	}
 	b := builder{&Policy{Config: cfg, Announced: inputs.Announced}, inputs, previous, map[string]string{All: "the built-in list of every portal"}}

@@ -5,6 +5,7 @@ import (
 	"runtime/debug"
 
 	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/engine"
 	"github.com/portalset/portalset/internal/list/shaping"
 	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/internal/query/refresh"
@@ -72,16 +73,8 @@ func (c *change) commit() {
 	s := c.service
 	s.configured.stop()
 	s.library.Store(c.library)
-	s.flood.Configure(c.policy.Config.Flood.Hits, c.policy.Config.Flood.Window)
-	if s.engine.Current().Policy != c.policy {
-		s.engine.Apply(c.policy)
-	}
-	if c.saver != nil || c.policy.Config.Store.Text == "" {
-		s.switchSaver(c.saver)
-	}
-	s.cluster.configure(s.engine, c.policy.Config)
+	s.apply(c.policy, c.saver)
 	s.start()
-	s.sinks.Configure(c.policy)
 	s.configured = c.startTasks()
 	s.web.commit(c.web)
 	diag.Log.Infof("serving %d portals", len(c.policy.Portals))
@@ -92,7 +85,7 @@ func (c *change) commit() {
 // startTasks starts what lives as long as this configuration.
 func (c *change) startTasks() *tasks {
 	t, s, cfg := newTasks(), c.service, c.policy.Config
-	t.run("following the sources", func(ctx context.Context) { c.library.Run(ctx, s.engine) })
+	t.run("following the sources", func(ctx context.Context) { c.library.Run(ctx, sourceTarget{s.engine, s}) })
 	if cfg.Refresh.On {
 		t.run("refreshing", func(ctx context.Context) { s.refresher.Run(ctx, s.engine, c.chain) })
 	}
@@ -111,3 +104,11 @@ func (c *change) discard() {
 	}
 	c.web.discard()
 }
+
+// sourceTarget sends the policies that follow from a changed source through apply.
+type sourceTarget struct {
+	*engine.Engine
+	service *service
+}
+
+func (t sourceTarget) Apply(p *policy.Policy) { t.service.apply(p, nil) }

@@ -58,6 +58,22 @@ func (s *service) health() health.Report {
 	return health.Report{Store: s.saver.Load().Health(), Sources: s.library.Load().Health(), Sinks: s.sinks.Health(), Cluster: s.cluster.health()}
 }
 
+// apply is the one way by which a policy comes into force, whether a reload or a
+// changed source brought it. newSaver is nil unless the policy names another
+// store. Calls must not overlap.
+func (s *service) apply(p *policy.Policy, newSaver *saver.Saver) {
+	s.flood.Configure(p.Config.Flood.Hits, p.Config.Flood.Window)
+	if s.engine.Current().Policy != p {
+		s.engine.Apply(p)
+	}
+	if newSaver != nil || p.Config.Store.Text == "" && s.saver.Load() != nil {
+		s.switchSaver(newSaver)
+	}
+	s.cluster.configure(s.engine, p.Config)
+	// The sinks come last, so that a new one starts with the stored addresses.
+	s.sinks.Configure(p)
+}
+
 func (s *service) start() {
 	if s.stop != nil {
 		return

@@ -35,26 +35,42 @@ func (s *Sinks) Collectors() []prometheus.Collector {
 }
 
 // Push implements [engine.Pusher].
-func (s *Sinks) Push(offers []engine.Offer, hold bool) {
+func (s *Sinks) Push(offers []engine.Offer) engine.Delivery {
 	g := s.engine.Current()
-	limit, start := g.Policy.Config.Hold, time.Now()
-	var room [4]<-chan struct{}
-	awaited, late := room[:0], false
+	d := &delivery{sinks: s, start: time.Now(), limit: g.Policy.Config.Hold}
+	d.batches = d.room[:0]
 	for _, r := range s.all() {
 		for _, o := range offers {
-			done, tooBusy := r.offer(g, o, limit)
-			if late = late || tooBusy; done != nil && !slices.Contains(awaited, done) {
-				awaited = append(awaited, done)
+			done, tooBusy := r.offer(g, o, d.limit)
+			d.late = d.late || tooBusy
+			if done != nil && !slices.Contains(d.batches, done) {
+				d.batches = append(d.batches, done)
 			}
 		}
 	}
-	if !hold || limit == 0 {
-		return
+	if d.limit == 0 || len(d.batches) == 0 && !d.late {
+		return nil
 	}
-	if len(awaited) > 0 {
-		late = s.waiters.Add(1) > maxWaiters || !awaitAll(awaited, limit-time.Since(start)) || late
+	return d
+}
+
+// delivery is the addresses of one answer, on their way to the sinks.
+type delivery struct {
+	sinks   *Sinks
+	start   time.Time
+	limit   time.Duration
+	late    bool              // some sink was too busy to be waited for
+	batches []<-chan struct{} // each is closed once it is applied, or has failed
+	room    [2]<-chan struct{}
+}
+
+// Wait implements [engine.Delivery].
+func (d *delivery) Wait() {
+	s, late := d.sinks, d.late
+	if len(d.batches) > 0 {
+		late = s.waiters.Add(1) > maxWaiters || !awaitAll(d.batches, d.limit-time.Since(d.start)) || late
 		s.waiters.Add(-1)
-		s.metrics.duration.Observe(time.Since(start).Seconds())
+		s.metrics.duration.Observe(time.Since(d.start).Seconds())
 	}
 	if late {
 		s.metrics.timeouts.Inc()

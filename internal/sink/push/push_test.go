@@ -105,7 +105,7 @@ func start(t *testing.T, options string, ability sink.Ability) fixture {
 	}}
 	f.sinks = New(f.Engine.Engine, nil)
 	f.sinks.reconcilers.Store(&[]*reconciler{
-		startReconciler(f.Engine.Engine, f.memory, f.Current().Policy.Config, corefile.Sink{List: corefile.Word{Text: "l"}}),
+		startReconciler(f.Engine.Engine, f.memory, f.Current().Policy.Config.Revision, corefile.Sink{List: corefile.Word{Text: "l"}}),
 	})
 	f.SetPusher(f.sinks)
 	t.Cleanup(f.sinks.Close)

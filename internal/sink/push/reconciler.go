@@ -38,7 +38,7 @@ type reconciler struct {
 	running   sync.WaitGroup
 
 	mu        sync.Mutex
-	cfg       *corefile.Config
+	revision  uint64 // of the Corefile that options come from
 	options   corefile.Sink
 	wanted    *shaping.Live // nil while it is starting or down
 	next      *batch        // gathers changes
@@ -50,14 +50,14 @@ type reconciler struct {
 	renewed   renewed
 	renewal   *renewal
 	status    health.Sink
-	warned    *corefile.Config
+	warned    uint64 // the revision that has had its warnings
 }
 
-func startReconciler(e *engine.Engine, target sink.Target, cfg *corefile.Config, options corefile.Sink) *reconciler {
+func startReconciler(e *engine.Engine, target sink.Target, revision uint64, options corefile.Sink) *reconciler {
 	ctx, stop := context.WithCancel(context.Background())
 	r := &reconciler{
 		engine: e, target: target, traits: target.Traits(), wake: make(chan struct{}, 1), rebound: make(chan struct{}, 1), stop: stop,
-		cfg: cfg, options: options, next: newBatch(), busySince: time.Now(), renewal: &renewal{since: delta{}},
+		revision: revision, options: options, next: newBatch(), busySince: time.Now(), renewal: &renewal{since: delta{}},
 	}
 	r.status = health.Sink{Name: r.traits.Name, Status: health.Status{Error: "starting"}}
 	r.running.Go(func() { r.run(ctx) })
@@ -66,10 +66,10 @@ func startReconciler(e *engine.Engine, target sink.Target, cfg *corefile.Config,
 }
 
 // rebind follows a new Corefile.
-func (r *reconciler) rebind(cfg *corefile.Config, options corefile.Sink, mustRead bool) {
+func (r *reconciler) rebind(revision uint64, options corefile.Sink, mustRead bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.cfg, r.options, r.mustRead = cfg, options, r.mustRead || mustRead
+	r.revision, r.options, r.mustRead = revision, options, r.mustRead || mustRead
 	nudge(r.wake)
 	nudge(r.rebound)
 }

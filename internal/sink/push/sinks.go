@@ -26,13 +26,11 @@ type Sinks struct {
 	reconcilers atomic.Pointer[[]*reconciler]
 	waiters     atomic.Int64
 	metrics     holdMetrics
-
-	stopFollowing func()
 }
 
 // New returns sinks for e, of which there are none yet.
 func New(e *engine.Engine, cache *pull.Cache) *Sinks {
-	return &Sinks{engine: e, cache: cache, metrics: newHoldMetrics(), stopFollowing: func() {}}
+	return &Sinks{engine: e, cache: cache, metrics: newHoldMetrics()}
 }
 
 // Check reports what is wrong with cfg's sinks, without touching any.
@@ -85,14 +83,9 @@ func (s *Sinks) all() []*reconciler {
 	return nil
 }
 
-// Configure follows p's Corefile. A sink that stays keeps its target and connections.
+// Configure follows a new policy. A sink that stays keeps its target and connections.
 func (s *Sinks) Configure(p *policy.Policy) {
-	s.stopFollowing()
-	s.arrange(p.Config, p.Sinks())
-	s.stopFollowing = s.followDstLists(p)
-}
-
-func (s *Sinks) arrange(cfg *corefile.Config, sinks []corefile.Sink) {
+	revision, sinks := p.Config.Revision, p.Sinks()
 	spare, next := slices.Clone(s.all()), make([]*reconciler, len(sinks))
 	// Equal ones are paired first, so that none is adapted to another's options.
 	for _, adapting := range []bool{false, true} {
@@ -102,7 +95,7 @@ func (s *Sinks) arrange(cfg *corefile.Config, sinks []corefile.Sink) {
 			}
 			if at := slices.IndexFunc(spare, func(r *reconciler) bool { return r.suits(options, adapting) }); at >= 0 {
 				next[i] = spare[at]
-				next[i].rebind(cfg, options, adapting)
+				next[i].rebind(revision, options, adapting)
 				spare = slices.Delete(spare, at, at+1)
 			}
 		}
@@ -112,7 +105,7 @@ func (s *Sinks) arrange(cfg *corefile.Config, sinks []corefile.Sink) {
 	}
 	for i, options := range sinks {
 		if next[i] == nil {
-			next[i] = startReconciler(s.engine, s.newTarget(options), cfg, options)
+			next[i] = startReconciler(s.engine, s.newTarget(options), revision, options)
 		}
 	}
 	if s.reconcilers.Store(&next); len(next) > 0 {
@@ -136,7 +129,6 @@ func (r *reconciler) suits(options corefile.Sink, adapting bool) (ok bool) {
 
 // Close stops all sinks, and leaves their targets filled.
 func (s *Sinks) Close() {
-	s.stopFollowing()
 	s.engine.SetPusher(nil)
 	for _, r := range s.all() {
 		r.close(false)

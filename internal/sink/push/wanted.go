@@ -5,7 +5,6 @@ import (
 	"errors"
 	"time"
 
-	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/engine"
 	"github.com/portalset/portalset/internal/list/shaping"
 	"github.com/portalset/portalset/internal/sink"
@@ -29,7 +28,7 @@ type renewal struct {
 
 // renewed is what the last renewal began with.
 type renewed struct {
-	cfg       *corefile.Config
+	revision  uint64
 	unoffered uint64
 	at        time.Time
 }
@@ -40,10 +39,10 @@ var errPending = errors.New("a source that its list needs has not been downloade
 func (r *reconciler) chosen() *shaping.List {
 	snapshot := r.engine.Snapshot()
 	r.mu.Lock()
-	cfg, name := r.cfg, r.options.List.Text
+	revision, name := r.revision, r.options.List.Text
 	r.mu.Unlock()
 	// In a reload the engine has the new policy a moment before we do.
-	if list, err := shaping.Select(snapshot, shaping.Query{List: name}); err == nil && snapshot.Policy.Config == cfg {
+	if list, err := shaping.Select(snapshot, shaping.Query{List: name}); err == nil && snapshot.Policy.Config.Revision == revision {
 		return list
 	}
 	return nil
@@ -108,12 +107,12 @@ func (r *reconciler) renew() {
 		return
 	}
 	unoffered := r.engine.Unoffered()
-	if now := (renewed{r.cfg, unoffered, r.renewed.at}); old.Exact && now == r.renewed && time.Since(now.at) < exactFor {
+	if now := (renewed{r.revision, unoffered, r.renewed.at}); old.Exact && now == r.renewed && time.Since(now.at) < exactFor {
 		r.mu.Unlock()
 		nudge(r.rebound) // to come back
 		return
 	}
-	r.renewed = renewed{r.cfg, unoffered, time.Now()}
+	r.renewed = renewed{r.revision, unoffered, time.Now()}
 	before, begun := old.Set(), &renewal{since: delta{}}
 	r.renewal = begun
 	r.mu.Unlock()

@@ -13,10 +13,10 @@ var slash8 = big.NewInt(1 << 24)
 
 // warnLocked says, once for each Corefile, what the user may not expect.
 func (r *reconciler) warnLocked() {
-	if r.warned == r.cfg || !r.filled || r.wanted.Takes == (sink.Takes{}) {
+	if r.warned == r.revision || !r.filled || r.wanted.Takes == (sink.Takes{}) {
 		return
 	}
-	r.warned = r.cfg
+	r.warned = r.revision
 	p, name := r.engine.Current().Policy, r.options.List.Text
 	list, found := p.List(name)
 	if found && r.wanted.Takes.IPv6 == sink.Nothing && slices.ContainsFunc(list.Portals, func(i int) bool { return !p.Portals[i].NoAAAA }) {

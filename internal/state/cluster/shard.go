@@ -72,7 +72,7 @@ func (m *Member) followEngine() {
 }
 
 func learnsAlike(a, b *policy.Policy) bool {
-	return a.Config == b.Config && slices.EqualFunc(a.Portals, b.Portals, func(a, b *policy.Portal) bool {
+	return a.Config.Revision == b.Config.Revision && slices.EqualFunc(a.Portals, b.Portals, func(a, b *policy.Portal) bool {
 		return a.Name == b.Name && slices.Equal(a.Domains, b.Domains) && slices.Equal(a.Except, b.Except)
 	})
 }
