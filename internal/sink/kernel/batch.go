@@ -13,13 +13,13 @@ import (
 	"github.com/portalset/portalset/internal/sys/nlsock"
 )
 
-// lookEvery lets ipsets and routes be repaired well within a second.
-const lookEvery = 200 * time.Millisecond
+// LookEvery lets ipsets and routes be repaired well within a second.
+const LookEvery = 200 * time.Millisecond
 
-// sendOps sends one request for each op, in batches, and returns the op that
+// SendOps sends one request for each op, in batches, and returns the op that
 // failed. A removal goes out only once the additions before it have succeeded,
 // so a failure leaves no gap. To remove a route that has gone is no failure.
-func sendOps(ctx context.Context, socket *nlsock.Socket, ops []sink.Op, queue func(sink.Op) (full bool)) (sink.Op, error) {
+func SendOps(ctx context.Context, socket *nlsock.Socket, ops []sink.Op, queue func(sink.Op) (full bool)) (sink.Op, error) {
 	start := 0
 	for i, op := range ops {
 		if full := queue(op); !full && i+1 < len(ops) && (op.Remove || !ops[i+1].Remove) {

@@ -1,3 +1,2 @@
-// Package kernel holds the targets in the Linux kernel: nftables sets, ipsets
-// and routes. They speak netlink on lasting sockets, and run no program.
+// Package kernel holds what the sinks in the Linux kernel share.
 package kernel

@@ -8,9 +8,9 @@ import (
 	"syscall"
 )
 
-// explain adds the remedy to a refusal for lack of rights. Any other error, and
+// Explain adds the remedy to a refusal for lack of rights. Any other error, and
 // nil, is returned as it is.
-func explain(err error) error {
+func Explain(err error) error {
 	if errors.Is(err, syscall.EPERM) {
 		return fmt.Errorf("%w: the server needs the capability CAP_NET_ADMIN", err)
 	}

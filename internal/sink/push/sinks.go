@@ -14,7 +14,9 @@ import (
 	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/internal/sink"
 	"github.com/portalset/portalset/internal/sink/file"
-	"github.com/portalset/portalset/internal/sink/kernel"
+	"github.com/portalset/portalset/internal/sink/ipset"
+	"github.com/portalset/portalset/internal/sink/nftables"
+	"github.com/portalset/portalset/internal/sink/route"
 	"github.com/portalset/portalset/internal/sink/routeros"
 	"github.com/portalset/portalset/internal/sys/health"
 )
@@ -60,11 +62,11 @@ func isInput(cfg *corefile.Config, path, corefilePath string) bool {
 func (s *Sinks) newTarget(options corefile.Sink) sink.Target {
 	switch target := options.Target.(type) {
 	case corefile.NFTables:
-		return kernel.NewNFTables(target)
+		return nftables.New(target)
 	case corefile.IPSet:
-		return kernel.NewIPSet(target)
+		return ipset.New(target)
 	case corefile.Route:
-		return kernel.NewRoute(target)
+		return route.New(target)
 	case corefile.BGP:
 		return newBGP(target)
 	case corefile.RouterOS:

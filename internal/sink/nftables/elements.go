@@ -1,6 +1,6 @@
 //go:build linux
 
-package kernel
+package nftables
 
 import (
 	"cmp"

@@ -1,6 +1,6 @@
 //go:build linux
 
-package kernel
+package nftables
 
 import (
 	"cmp"
@@ -16,6 +16,7 @@ import (
 
 	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/sink"
+	"github.com/portalset/portalset/internal/sink/kernel"
 )
 
 const (
@@ -39,8 +40,8 @@ type nftTarget struct {
 // nftPair is the sets of one family. Either may be nil.
 type nftPair struct{ main, hosts *nftSet }
 
-// NewNFTables returns the target of the nftables option.
-func NewNFTables(options corefile.NFTables) sink.Target {
+// New returns the target of the nftables option.
+func New(options corefile.NFTables) sink.Target {
 	t := &nftTarget{name: fmt.Sprintf("nftables:%s/%s/%s", options.Family, options.Table, options.Set4)}
 	own := func(name string, ipv6 bool, flags uint32) *nftSet {
 		if name == "" {
@@ -84,7 +85,7 @@ func (t *nftTarget) Traits() sink.Traits {
 func (t *nftTarget) Read(ctx context.Context) (holding sink.Holding, err error) {
 	if t.socket == nil {
 		if t.socket, err = dialNFT(); err != nil {
-			return holding, explain(err)
+			return holding, kernel.Explain(err)
 		}
 	}
 	t.audit.interrupt()
@@ -187,7 +188,7 @@ func (t *nftTarget) blame(err error) error {
 	}
 	refusal, is := errors.AsType[nftRefusal](err)
 	if !is || refusal.tag == 0 || int(refusal.tag) > len(t.sets) {
-		return explain(err)
+		return kernel.Explain(err)
 	}
 	set := t.sets[refusal.tag-1]
 	switch refusal.Errno {

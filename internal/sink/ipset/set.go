@@ -1,6 +1,6 @@
 //go:build linux
 
-package kernel
+package ipset
 
 import (
 	"context"
@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/portalset/portalset/internal/sink"
+	"github.com/portalset/portalset/internal/sink/kernel"
 	"github.com/portalset/portalset/internal/sys/nlsock"
 )
 
@@ -67,7 +68,7 @@ func (s *ipset) read(ctx context.Context, socket *nlsock.Socket) ([]netip.Prefix
 	}
 	s.ipsetHeader = found
 	s.elements = len(entries)
-	_, err = sendOps(ctx, socket, fixes, func(op sink.Op) bool { return s.queue(socket, op) })
+	_, err = kernel.SendOps(ctx, socket, fixes, func(op sink.Op) bool { return s.queue(socket, op) })
 	return entries, err
 }
 
@@ -98,5 +99,5 @@ func (s *ipset) explain(err error) error {
 	case errors.Is(err, unix.EINVAL), errors.Is(err, unix.EOPNOTSUPP):
 		err = fmt.Errorf("%w: the kernel may lack ipset", err)
 	}
-	return fmt.Errorf("the set %q: %w", s.name, explain(err))
+	return fmt.Errorf("the set %q: %w", s.name, kernel.Explain(err))
 }

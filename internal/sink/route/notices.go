@@ -1,6 +1,6 @@
 //go:build linux
 
-package kernel
+package route
 
 import (
 	"encoding/binary"

@@ -1,6 +1,6 @@
 //go:build linux
 
-package kernel
+package ipset
 
 import (
 	"context"
@@ -13,6 +13,7 @@ import (
 
 	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/sink"
+	"github.com/portalset/portalset/internal/sink/kernel"
 	"github.com/portalset/portalset/internal/sys/nlsock"
 )
 
@@ -22,8 +23,8 @@ type ipsets struct {
 	socket *nlsock.Socket
 }
 
-// NewIPSet returns the target of the ipset option.
-func NewIPSet(options corefile.IPSet) sink.Target {
+// New returns the target of the ipset option.
+func New(options corefile.IPSet) sink.Target {
 	t := &ipsets{sets: []*ipset{newIPSet(options.Set4, unix.NFPROTO_IPV4)}}
 	if options.Set6 != "" {
 		t.sets = append(t.sets, newIPSet(options.Set6, unix.NFPROTO_IPV6))
@@ -32,13 +33,13 @@ func NewIPSet(options corefile.IPSet) sink.Target {
 }
 
 func (t *ipsets) Traits() sink.Traits {
-	return sink.Traits{Name: "ipset:" + t.sets[0].name, CheckEvery: lookEvery}
+	return sink.Traits{Name: "ipset:" + t.sets[0].name, CheckEvery: kernel.LookEvery}
 }
 
 func (t *ipsets) Read(ctx context.Context) (holding sink.Holding, err error) {
 	t.Close(false)
 	if t.socket, err = nlsock.Open(unix.NETLINK_NETFILTER, 0); err != nil {
-		return holding, explain(err)
+		return holding, kernel.Explain(err)
 	}
 	var abilities [2]sink.Ability
 	var notes []string
@@ -65,7 +66,7 @@ func (t *ipsets) setFor(p netip.Prefix) *ipset {
 }
 
 func (t *ipsets) Apply(ctx context.Context, ops []sink.Op) error {
-	failed, err := sendOps(ctx, t.socket, halveDefaults(ops), func(op sink.Op) bool {
+	failed, err := kernel.SendOps(ctx, t.socket, halveDefaults(ops), func(op sink.Op) bool {
 		set := t.setFor(op.Prefix)
 		set.expect(op)
 		return set.queue(t.socket, op)

@@ -1,6 +1,6 @@
 //go:build linux
 
-package kernel
+package route
 
 import (
 	"context"
@@ -12,6 +12,7 @@ import (
 
 	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/sink"
+	"github.com/portalset/portalset/internal/sink/kernel"
 	"github.com/portalset/portalset/internal/sys/nlsock"
 )
 
@@ -35,15 +36,15 @@ type routes struct {
 	orphans  []route               // ours, of a sink that has gone
 }
 
-// NewRoute returns the target of the route option.
-func NewRoute(options corefile.Route) sink.Target { return &routes{options: options} }
+// New returns the target of the route option.
+func New(options corefile.Route) sink.Target { return &routes{options: options} }
 
 func (t *routes) Traits() sink.Traits {
 	name := fmt.Sprint("route:", t.options.Table)
 	if t.options.Rank > 0 {
 		name = fmt.Sprint(name, "/", t.options.Rank)
 	}
-	return sink.Traits{Name: name, CheckEvery: lookEvery}
+	return sink.Traits{Name: name, CheckEvery: kernel.LookEvery}
 }
 
 func (t *routes) metric() uint32 { return uint32(firstMetric + t.options.Rank) }
@@ -74,7 +75,7 @@ func (t *routes) connect() (err error) {
 
 func (t *routes) Read(ctx context.Context) (holding sink.Holding, err error) {
 	if err := t.connect(); err != nil {
-		return holding, explain(err)
+		return holding, kernel.Explain(err)
 	}
 	if t.ways, err = findWays(ctx, t.socket, t.options); err != nil {
 		return holding, err
@@ -118,7 +119,7 @@ func (t *routes) Apply(ctx context.Context, ops []sink.Op) error {
 	for i, orphan := range t.orphans {
 		if full := t.queueRemoval(orphan.prefix, orphan.metric); full || i == len(t.orphans)-1 {
 			if err := t.socket.Flush(unix.ESRCH); err != nil {
-				return fmt.Errorf("removing the routes of an earlier sink: %w", explain(err))
+				return fmt.Errorf("removing the routes of an earlier sink: %w", kernel.Explain(err))
 			}
 		}
 	}
@@ -130,7 +131,7 @@ func (t *routes) send(ctx context.Context, ops []sink.Op, ifThere uint16) error 
 	if len(t.taken) > 0 {
 		ops = t.withoutTaken(ops)
 	}
-	failed, err := sendOps(ctx, t.socket, ops, func(op sink.Op) bool {
+	failed, err := kernel.SendOps(ctx, t.socket, ops, func(op sink.Op) bool {
 		if op.Remove {
 			return t.queueRemoval(op.Prefix, t.metric())
 		}
@@ -140,9 +141,9 @@ func (t *routes) send(ctx context.Context, ops []sink.Op, ifThere uint16) error 
 	case err == nil:
 		return nil
 	case failed.Remove:
-		return fmt.Errorf("removing the route to %v: %w", failed.Prefix, explain(err))
+		return fmt.Errorf("removing the route to %v: %w", failed.Prefix, kernel.Explain(err))
 	}
-	return fmt.Errorf("adding the route to %v %v: %w", failed.Prefix, t.ways.to(failed.Prefix), explain(err))
+	return fmt.Errorf("adding the route to %v %v: %w", failed.Prefix, t.ways.to(failed.Prefix), kernel.Explain(err))
 }
 
 // withoutTaken drops the additions that would fail on another's route, or replace it.

@@ -1,0 +1,11 @@
+//go:build !linux
+
+package ipset
+
+import (
+	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/sink"
+)
+
+// New is never called on this system.
+func New(corefile.IPSet) sink.Target { panic("the Corefile's reader accepts this sink only on Linux") }

@@ -1,0 +1,13 @@
+//go:build !linux
+
+package nftables
+
+import (
+	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/sink"
+)
+
+// New is never called on this system.
+func New(corefile.NFTables) sink.Target {
+	panic("the Corefile's reader accepts this sink only on Linux")
+}
