@@ -101,7 +101,7 @@ func (p *Process) Kill() {
 func (p *Process) finish() {
 	p.Kill()
 	logs := p.Logs()
-	for _, sign := range []string{"WARNING: DATA RACE", "panic: ", "fatal error: ", "Recovered from panic", "[PANIC]"} {
+	for _, sign := range []string{"WARNING: DATA RACE", "panic: ", "fatal error: ", "Recovered from panic", "[PANIC]", "internal fault"} {
 		if strings.Contains(logs, sign) {
 			p.t.Errorf("the output holds %q", sign)
 		}
