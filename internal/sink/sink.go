@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/portalset/portalset/internal/list/shaping"
 	"github.com/portalset/portalset/internal/sys/health"
 )
 
@@ -40,12 +41,6 @@ type Traits struct {
 	NeverHolds bool          // no answer waits for it
 }
 
-// Op adds or removes one entry.
-type Op struct {
-	Prefix netip.Prefix
-	Remove bool
-}
-
 // Holding is what a target has, and what it can take.
 type Holding struct {
 	// Entries are in any order, and may overlap. What is there but cannot be
@@ -55,26 +50,18 @@ type Holding struct {
 	Note    string // for the status
 }
 
-// Takes is a target's ability in each family.
-type Takes struct{ IPv4, IPv6 Ability }
-
-// For returns the ability in addr's family.
-func (t Takes) For(addr netip.Addr) Ability {
-	if addr.Is4() {
-		return t.IPv4
-	}
-	return t.IPv6
-}
-
-// Ability is the kind of entry that a target can hold.
-type Ability int
+// These types belong to package shaping, which shapes a list to suit a target.
+type (
+	// Op adds or removes one entry.
+	Op = shaping.Op
+	// Takes says which kind of entry a target can hold in each family.
+	Takes = shaping.Takes
+	// Ability is the kind of entry that a target can hold.
+	Ability = shaping.Ability
+)
 
 // The abilities.
-const (
-	Nothing Ability = iota
-	Hosts           // single addresses only
-	Prefixes
-)
+const Nothing, Hosts, Prefixes = shaping.Nothing, shaping.Hosts, shaping.Prefixes
 
 // Adaptable is a target that can take new options and keep its connections.
 type Adaptable interface {

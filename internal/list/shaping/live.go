@@ -6,7 +6,6 @@ import (
 
 	"github.com/portalset/portalset/internal/engine"
 	"github.com/portalset/portalset/internal/match/cidr"
-	"github.com/portalset/portalset/internal/sink"
 	"github.com/portalset/portalset/replace"
 	"github.com/portalset/portalset/setbuilder"
 )
@@ -17,7 +16,7 @@ import (
 type Live struct {
 	Name    string
 	Version Version // of the snapshot that it started from
-	Takes   sink.Takes
+	Takes   Takes
 	// Exact says that after offers alone, a new Live would be the same.
 	Exact bool
 
@@ -29,11 +28,11 @@ type Live struct {
 }
 
 // Recorder hears of each entry that comes or goes.
-type Recorder func(sink.Op)
+type Recorder func(Op)
 
 // Needs are a target's.
 type Needs struct {
-	Takes sink.Takes
+	Takes Takes
 	// Stepwise says that it adds an entry before it removes those that it
 	// replaces, and so needs one line of the limit for that.
 	Stepwise bool
@@ -42,8 +41,8 @@ type Needs struct {
 }
 
 // LiveVersion returns the Version that [List.Live] would have.
-func (l *List) LiveVersion(takes sink.Takes) Version {
-	if takes.IPv4 == sink.Hosts || takes.IPv6 == sink.Hosts {
+func (l *List) LiveVersion(takes Takes) Version {
+	if takes.IPv4 == Hosts || takes.IPv6 == Hosts {
 		return l.Version(IP4)
 	}
 	return l.Version(CIDR)
@@ -71,12 +70,12 @@ func (v *Live) reset(entries setbuilder.Set) {
 	v.entries, v.count = setbuilder.NewBuilder(entries), engine.CountPrefixes(entries)
 }
 
-func (l *List) suiting(ability sink.Ability, prefixKind, hostKind Data) setbuilder.Set {
-	if ability == sink.Nothing {
+func (l *List) suiting(ability Ability, prefixKind, hostKind Data) setbuilder.Set {
+	if ability == Nothing {
 		return setbuilder.Set{}
 	}
 	routed := l.prefixes(l.Members, prefixKind)
-	if ability == sink.Prefixes {
+	if ability == Prefixes {
 		return routed
 	}
 	// A configured value may be a host that is not among the known ones.
@@ -105,13 +104,13 @@ func (v *Live) holds(p netip.Prefix) bool {
 // add puts p, which no entry holds, in place of the entries inside it.
 func (v *Live) add(p netip.Prefix, record Recorder) {
 	for inside := range v.entries.Overlapping(p).All() {
-		v.recordOne(sink.Op{Prefix: inside, Remove: true}, record)
+		v.recordOne(Op{Prefix: inside, Remove: true}, record)
 	}
 	v.entries.Add(p)
-	v.recordOne(sink.Op{Prefix: p}, record)
+	v.recordOne(Op{Prefix: p}, record)
 }
 
-func (v *Live) recordOne(op sink.Op, record Recorder) {
+func (v *Live) recordOne(op Op, record Recorder) {
 	if op.Remove {
 		v.count.Add(op.Prefix.Addr(), -1)
 	} else {

@@ -9,7 +9,6 @@ import (
 	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/engine"
 	"github.com/portalset/portalset/internal/match/cidr"
-	"github.com/portalset/portalset/internal/sink"
 	"github.com/portalset/portalset/setbuilder"
 )
 
@@ -30,10 +29,10 @@ type budget struct {
 
 func (v *Live) fit(l *List, whole setbuilder.Set, needs Needs) error {
 	options := l.fitOptions()
-	if needs.Takes.IPv4 == sink.Hosts {
+	if needs.Takes.IPv4 == Hosts {
 		options.WidestIPv4 = 32
 	}
-	if needs.Takes.IPv6 == sink.Hosts {
+	if needs.Takes.IPv6 == Hosts {
 		options.WidestIPv6 = 128
 	}
 	v.needed = setbuilder.NewBuilder(whole)
@@ -74,9 +73,9 @@ func (v *Live) keep(has, whole setbuilder.Set, options setbuilder.FitOptions, wi
 		if patches++; patches > maxPatches {
 			return false
 		}
-		v.add(p, func(sink.Op) {})
+		v.add(p, func(Op) {})
 	}
-	return v.squeeze(netip.IPv4Unspecified(), withheld, func(sink.Op) {})
+	return v.squeeze(netip.IPv4Unspecified(), withheld, func(Op) {})
 }
 
 func isNear(lines, best setbuilder.Set) bool {
@@ -145,7 +144,7 @@ func (v *Live) cheapestPair(entries []netip.Prefix, withheld setbuilder.Set) (be
 	return best
 }
 
-func (v *Live) undo(ops []sink.Op) {
+func (v *Live) undo(ops []Op) {
 	for _, op := range slices.Backward(ops) {
 		if op.Remove {
 			v.entries.Add(op.Prefix)

@@ -9,7 +9,6 @@ import (
 	"github.com/portalset/portalset/internal/engine"
 	"github.com/portalset/portalset/internal/match/cidr"
 	"github.com/portalset/portalset/internal/policy"
-	"github.com/portalset/portalset/internal/sink"
 	"github.com/portalset/portalset/setbuilder"
 )
 
@@ -44,8 +43,8 @@ func (v *Live) Offer(g *engine.Generation, offer engine.Offer, record Recorder) 
 		v.takeIn(g, offer, record)
 		return
 	}
-	var ops []sink.Op
-	gather := func(op sink.Op) { ops = append(ops, op) }
+	var ops []Op
+	gather := func(op Op) { ops = append(ops, op) }
 	if v.takeIn(g, offer, gather); !v.squeeze(offer.Addr, g.Policy.Withheld, gather) {
 		v.undo(ops)
 		return
@@ -57,7 +56,7 @@ func (v *Live) Offer(g *engine.Generation, offer engine.Offer, record Recorder) 
 
 func (v *Live) takeIn(g *engine.Generation, offer engine.Offer, record Recorder) {
 	r, addr := roleOf(g.Policy, v.Name, offer.Portal), offer.Addr
-	if r.list == nil || v.Takes.For(addr) == sink.Nothing || !g.Knows(r.portal, addr) {
+	if r.list == nil || v.Takes.For(addr) == Nothing || !g.Knows(r.portal, addr) {
 		return
 	}
 	host := cidr.Host(addr)
@@ -72,10 +71,10 @@ func (v *Live) takeIn(g *engine.Generation, offer engine.Offer, record Recorder)
 		v.cut(host, record)
 	}
 	if r.member && (routed || r.list.Tight) {
-		if v.avoided.Remove(host); r.list.Tight || v.Takes.For(addr) == sink.Hosts {
+		if v.avoided.Remove(host); r.list.Tight || v.Takes.For(addr) == Hosts {
 			entry = host
 		}
-		v.cover(entry, g.Policy.Withheld, r.list.Merge && v.Takes.For(addr) == sink.Prefixes, record)
+		v.cover(entry, g.Policy.Withheld, r.list.Merge && v.Takes.For(addr) == Prefixes, record)
 	}
 }
 
@@ -89,7 +88,7 @@ func (v *Live) cover(p netip.Prefix, withheld setbuilder.Set, merge bool, record
 		_, subtracted := v.subtracted.Lookup(addr)
 		if _, avoided := v.avoided.Lookup(addr); !subtracted && !avoided && !withheld.Contains(addr) {
 			v.entries.Add(p)
-			v.recordOne(sink.Op{Prefix: p}, record)
+			v.recordOne(Op{Prefix: p}, record)
 		}
 		return
 	}
@@ -135,7 +134,7 @@ func (v *Live) cut(p netip.Prefix, record Recorder) {
 		return
 	}
 	v.entries.Remove(holder)
-	v.recordOne(sink.Op{Prefix: holder, Remove: true}, record)
+	v.recordOne(Op{Prefix: holder, Remove: true}, record)
 	for piece := range setbuilder.Minimise(holder).Subtract(setbuilder.Minimise(p)).All() {
 		if v.needed == nil || v.needed.Overlapping(piece).Len() > 0 {
 			v.add(piece, record)

@@ -9,7 +9,6 @@ import (
 
 	"github.com/portalset/portalset/internal/engine"
 	"github.com/portalset/portalset/internal/list/shaping"
-	"github.com/portalset/portalset/internal/sink"
 	"github.com/portalset/portalset/internal/testutil/enginetest"
 	"github.com/portalset/portalset/setbuilder"
 )
@@ -103,7 +102,7 @@ func TestNothingRemovedIsCoveredAndAllElseIsWithinTheLimit(t *testing.T) {
 }
 
 func TestALiveListKeepsTheSameRulesAfterEachAddress(t *testing.T) {
-	needs := shaping.Needs{Takes: sink.Takes{IPv4: sink.Prefixes, IPv6: sink.Prefixes}}
+	needs := shaping.Needs{Takes: shaping.Takes{IPv4: shaping.Prefixes, IPv6: shaping.Prefixes}}
 	for seed := range uint64(150) {
 		w := newWorld(t, seed)
 		needs.Has = setbuilder.Set{}
@@ -116,7 +115,7 @@ func TestALiveListKeepsTheSameRulesAfterEachAddress(t *testing.T) {
 			for p := range live.Set().All() {
 				held[p] = true
 			}
-			live.Offer(w.Current(), offer, func(op sink.Op) {
+			live.Offer(w.Current(), offer, func(op shaping.Op) {
 				if held[op.Prefix] != op.Remove {
 					t.Fatalf("needless op %+v under\n%s", op, w.options)
 				}
