@@ -13,7 +13,7 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/portalset/portalset/internal/corefile"
-	"github.com/portalset/portalset/internal/source"
+	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/internal/source/ippool"
 	"github.com/portalset/portalset/internal/testutil/testenv"
 	"github.com/portalset/portalset/setbuilder"
@@ -35,7 +35,7 @@ func listing(set string, entries ...string) poolStory {
 // it asks the plan that the server's files give.
 func grouping(name, pairs string) poolStory {
 	return func(t *testing.T, s *rig.Server) {
-		p, _, err := source.Load(&corefile.Config{Pools: []corefile.Word{{Text: s.Path("ippool.conf")}}})
+		p, _, err := policy.Load(&corefile.Config{Pools: []corefile.Word{{Text: s.Path("ippool.conf")}}})
 		must(t, err)
 		for _, m := range p.GroupMaps {
 			if m.Name != name {

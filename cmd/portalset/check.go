@@ -10,9 +10,9 @@ import (
 
 	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/list/shaping"
+	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/internal/service"
 	"github.com/portalset/portalset/internal/sink/push"
-	"github.com/portalset/portalset/internal/source"
 )
 
 var checkCommand = command{
@@ -40,7 +40,7 @@ func check(path string) error {
 		return nil
 	}
 	status := startProgress("reading the files")
-	p, warnings, err := source.Load(cfg)
+	p, warnings, err := policy.Load(cfg)
 	status.Stop()
 	if err != nil {
 		return err

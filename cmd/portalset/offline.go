@@ -7,7 +7,6 @@ import (
 
 	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/policy"
-	"github.com/portalset/portalset/internal/source"
 )
 
 // localFiles are what to read. Any of them may be left out.
@@ -30,7 +29,7 @@ func (f localFiles) Policy() (*policy.Policy, error) {
 	for _, dir := range f.Catalogs {
 		cfg.Catalogs = append(cfg.Catalogs, corefile.Word{Text: dir})
 	}
-	p, warnings, err := source.Load(cfg)
+	p, warnings, err := policy.Load(cfg)
 	f.Warn(warnings...)
 	return p, err
 }

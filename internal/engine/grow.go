@@ -7,6 +7,7 @@ import (
 	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/match/cidr"
 	"github.com/portalset/portalset/internal/policy"
+	"github.com/portalset/portalset/internal/source"
 	"github.com/portalset/portalset/replace"
 	"github.com/portalset/portalset/setbuilder"
 )
@@ -14,7 +15,7 @@ import (
 // growth holds the zones that one portal's learned addresses have grown into.
 // A nil growth is one that is turned off.
 type growth struct {
-	announced     policy.Announced
+	announced     source.Announced
 	widest        corefile.Widest
 	keys, claimed setbuilder.Set // claimed is the keys and the zones
 

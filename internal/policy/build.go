@@ -7,29 +7,15 @@ import (
 	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/match/cidr"
 	"github.com/portalset/portalset/internal/match/domain"
-	"github.com/portalset/portalset/internal/source/catalog"
-	"github.com/portalset/portalset/internal/source/ippool"
+	"github.com/portalset/portalset/internal/source"
 	"github.com/portalset/portalset/internal/source/listfile"
 	"github.com/portalset/portalset/setbuilder"
 )
 
-// Inputs are the contents of the files and URLs that a Corefile names.
-type Inputs struct {
-	Catalog []catalog.Portal
-	// Lists go by location. A URL that has no good copy is absent.
-	Lists map[string]*listfile.Content
-	// Pending has the URLs whose first download has not ended.
-	Pending map[string]bool
-
-	Pools []*ippool.File
-
-	Announced Announced
-}
-
 // builder is a policy in the making.
 type builder struct {
 	*Policy
-	inputs   Inputs
+	inputs   source.Contents
 	previous *Policy
 	// definedAs describes the owner of each name, for the error about a clash.
 	definedAs map[string]string
@@ -37,7 +23,7 @@ type builder struct {
 
 // Build resolves the names in cfg. It does not change its arguments, and takes
 // over from previous, which may be nil, the parts that are costly and unchanged.
-func Build(cfg *corefile.Config, inputs Inputs, previous *Policy) (*Policy, error) {
+func Build(cfg *corefile.Config, inputs source.Contents, previous *Policy) (*Policy, error) {
 	if previous == nil || previous.Config.Revision != cfg.Revision {
 		previous = &Policy{}
 	}

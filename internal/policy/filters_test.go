@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/source"
 	"github.com/portalset/portalset/internal/source/listfile"
 )
 
@@ -15,7 +16,7 @@ func policyOf(t *testing.T, options string) *Policy {
 	if err != nil {
 		t.Fatal(err)
 	}
-	p, err := Build(cfg, Inputs{}, nil)
+	p, err := Build(cfg, source.Contents{}, nil)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -25,7 +26,7 @@ func policyOf(t *testing.T, options string) *Policy {
 func TestOnlyNeededSetsAreIndexedAndOnlyOnce(t *testing.T) {
 	first := policyOf(t, "set used 192.0.2.0/24\nset idle 198.51.100.0/24\nblock_answers used\nlearn_from used")
 	index := first.Sets[0].index
-	next, err := Build(first.Config, Inputs{}, first)
+	next, err := Build(first.Config, source.Contents{}, first)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -37,7 +38,7 @@ func TestOnlyNeededSetsAreIndexedAndOnlyOnce(t *testing.T) {
 func TestANegatedSetBlocksNothingUntilItArrives(t *testing.T) {
 	const url = "http://127.0.0.1/home.txt"
 	waiting, outside := policyOf(t, "set home 10.0.0.0/8 {\nfrom "+url+"\n}\nblock_answers !home"), netip.MustParseAddr("192.0.2.1")
-	arrived, err := Build(waiting.Config, Inputs{Lists: map[string]*listfile.Content{url: {}}}, waiting)
+	arrived, err := Build(waiting.Config, source.Contents{Lists: map[string]*listfile.Content{url: {}}}, waiting)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/portalset/portalset/internal/match/domain"
 	"github.com/portalset/portalset/internal/match/hostset"
 	"github.com/portalset/portalset/internal/match/member"
+	"github.com/portalset/portalset/internal/source"
 	"github.com/portalset/portalset/internal/source/catalog"
 	"github.com/portalset/portalset/internal/source/ippool"
 	"github.com/portalset/portalset/replace"
@@ -39,9 +40,9 @@ type Policy struct {
 	Exempt    member.Union // from flood
 	Blocked   Blocked
 
-	Announced Announced // nil without grow
+	Announced source.Announced // nil without grow
 
-	Pools     []*ippool.File // as in Inputs
+	Pools     []*ippool.File // the copies that this policy was built from
 	GroupMaps []*GroupMap
 	Redirects bool // some portal has a Redirect
 	dstLists  map[string]*ippool.DstList
@@ -51,11 +52,6 @@ type Policy struct {
 	Pending bool
 
 	portalIndex map[string]int
-}
-
-// Announced knows the prefixes in which addresses are announced.
-type Announced interface {
-	Lookup(netip.Addr) (netip.Prefix, bool)
 }
 
 // Portal is all that is stated about a service.

@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/source"
 	"github.com/portalset/portalset/internal/source/ippool"
 )
 
@@ -15,7 +16,7 @@ func TestPoolsAreBuiltOnceAndAGroupCostsNoAllocation(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	cfg, inputs := new(corefile.Config), Inputs{Pools: []*ippool.File{file}}
+	cfg, inputs := new(corefile.Config), source.Contents{Pools: []*ippool.File{file}}
 	first, err := Build(cfg, inputs, nil)
 	if err != nil {
 		t.Fatal(err)

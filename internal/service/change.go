@@ -5,7 +5,6 @@ import (
 	"runtime/debug"
 
 	"github.com/portalset/portalset/internal/corefile"
-	"github.com/portalset/portalset/internal/engine"
 	"github.com/portalset/portalset/internal/list/shaping"
 	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/internal/query/refresh"
@@ -19,7 +18,7 @@ import (
 type change struct {
 	service *service // the running one, or a new one that has not started
 	policy  *policy.Policy
-	library *source.Library
+	loader  *policy.Loader
 	chain   refresh.Resolver
 	saver   *saver.Saver // nil if the store is off, or stays as it is
 	web     webChange
@@ -35,10 +34,10 @@ func prepare(cfg *corefile.Config, chain refresh.Resolver, running *service) (_ 
 		previous = running.library.Load()
 	}
 	var warnings []string
-	if c.library, warnings, err = source.Open(cfg, previous); err != nil {
+	if c.loader, warnings, err = policy.Open(cfg, previous); err != nil {
 		return nil, err
 	}
-	c.policy = c.library.Policy()
+	c.policy = c.loader.Policy()
 	diag.Warn(warnings)
 	if err := shaping.CheckLimits(c.policy); err != nil {
 		return nil, err
@@ -55,7 +54,7 @@ func prepare(cfg *corefile.Config, chain refresh.Resolver, running *service) (_ 
 		if c.saver, err = saver.Open(cfg.Store.Text); err != nil {
 			return nil, cfg.Store.Errorf("%w", err)
 		}
-		if dir, empty := c.library.EmptyCatalog(); empty {
+		if dir, empty := c.loader.Sources.EmptyCatalog(); empty {
 			// A volume that is not mounted yet must not cost all that was learned.
 			if portal, found := c.saver.Orphan(c.policy.PortalIndex); found {
 				return nil, dir.Errorf("%s has no portals, but the store has addresses of %q; to drop them, start once without this catalog", dir.Text, portal)
@@ -72,7 +71,7 @@ func prepare(cfg *corefile.Config, chain refresh.Resolver, running *service) (_ 
 func (c *change) commit() {
 	s := c.service
 	s.configured.stop()
-	s.library.Store(c.library)
+	s.library.Store(c.loader.Sources)
 	s.apply(c.policy, c.saver)
 	s.start()
 	s.configured = c.startTasks()
@@ -85,7 +84,8 @@ func (c *change) commit() {
 // startTasks starts what lives as long as this configuration.
 func (c *change) startTasks() *tasks {
 	t, s, cfg := newTasks(), c.service, c.policy.Config
-	t.run("following the sources", func(ctx context.Context) { c.library.Run(ctx, sourceTarget{s.engine, s}) })
+	apply := func(p *policy.Policy) { s.apply(p, nil) }
+	t.run("following the sources", func(ctx context.Context) { c.loader.Run(ctx, apply, s.engine) })
 	if cfg.Refresh.On {
 		t.run("refreshing", func(ctx context.Context) { s.refresher.Run(ctx, s.engine, c.chain) })
 	}
@@ -104,11 +104,3 @@ func (c *change) discard() {
 	}
 	c.web.discard()
 }
-
-// sourceTarget sends the policies that follow from a changed source through apply.
-type sourceTarget struct {
-	*engine.Engine
-	service *service
-}
-
-func (t sourceTarget) Apply(p *policy.Policy) { t.service.apply(p, nil) }

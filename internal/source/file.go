@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/portalset/portalset/internal/corefile"
-	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/internal/source/grow"
 	"github.com/portalset/portalset/internal/source/listfile"
 	"github.com/portalset/portalset/internal/sys/diag"
@@ -15,19 +14,17 @@ import (
 
 // file is a local source, with the files that it includes.
 type file struct {
-	named  corefile.Word
-	parse  parser
-	stamps []watch.Stamp
-	writes watch.Writes
-	give   func(*policy.Inputs) // hands over the last good copy
-	err    error
-
-	definesNames bool  // it is a pools file
-	refusal      error // why the policy does not take the last good copy
+	named    corefile.Word
+	parse    parser
+	stamps   []watch.Stamp
+	writes   watch.Writes
+	addTo    func(*Contents) // adds the last good copy
+	err      error           // why the latest read failed
+	conflict error           // why the last good copy of a pools file is not in use
 }
 
 // parser reads one kind of file. It opens every file through open.
-type parser func(path string, open func(path string) ([]byte, error)) (give func(*policy.Inputs), warnings []string, err error)
+type parser func(path string, open func(path string) ([]byte, error)) (addTo func(*Contents), warnings []string, err error)
 
 func filesOf(cfg *corefile.Config) (files []*file) {
 	for _, from := range cfg.Sources() {
@@ -41,7 +38,7 @@ func filesOf(cfg *corefile.Config) (files []*file) {
 	return append(files, poolFilesOf(cfg)...)
 }
 
-func parseList(path string, open func(string) ([]byte, error)) (func(*policy.Inputs), []string, error) {
+func parseList(path string, open func(string) ([]byte, error)) (func(*Contents), []string, error) {
 	data, err := open(path)
 	if err != nil {
 		return nil, nil, err
@@ -54,27 +51,27 @@ func parseList(path string, open func(string) ([]byte, error)) (func(*policy.Inp
 	if err != nil {
 		return nil, nil, err
 	}
-	return func(in *policy.Inputs) { in.Lists[path] = content }, content.Warnings, nil
+	return func(in *Contents) { in.Lists[path] = content }, content.Warnings, nil
 }
 
-func parseRoutingTable(path string, open func(string) ([]byte, error)) (func(*policy.Inputs), []string, error) {
+func parseRoutingTable(path string, open func(string) ([]byte, error)) (func(*Contents), []string, error) {
 	data, err := open(path)
 	if err != nil {
 		return nil, nil, err
 	}
 	table, warnings, err := grow.ParseTable(path, data)
-	return func(in *policy.Inputs) { in.Announced = table }, warnings, err
+	return func(in *Contents) { in.Announced = table }, warnings, err
 }
 
 // read replaces the copy, unless the file is faulty or changed under our hands.
 func (f *file) read() (warnings []string, err error) {
 	f.stamps = nil
-	give, warnings, err := f.parse(f.named.Text, func(path string) ([]byte, error) {
+	addTo, warnings, err := f.parse(f.named.Text, func(path string) ([]byte, error) {
 		f.stamps = append(f.stamps, watch.StampOf(path))
 		return textfile.ReadRaw(path)
 	})
-	if err == nil && (f.give == nil || !f.outdated(nil)) {
-		f.give = give
+	if err == nil && (f.addTo == nil || !f.outdated(nil)) {
+		f.addTo = addTo
 	}
 	return warnings, err
 }

@@ -9,10 +9,8 @@ import (
 	"sync/atomic"
 
 	"github.com/portalset/portalset/internal/corefile"
-	"github.com/portalset/portalset/internal/policy"
-	"github.com/portalset/portalset/internal/source/catalog"
 	"github.com/portalset/portalset/internal/source/grow"
-	"github.com/portalset/portalset/internal/source/listfile"
+	"github.com/portalset/portalset/internal/source/ippool"
 	"github.com/portalset/portalset/internal/sys/health"
 )
 
@@ -27,22 +25,16 @@ type Library struct {
 	catalogs []*catalogDir
 	files    []*file
 	remotes  map[string]*remote
-	policy   *policy.Policy
-	inForce  []catalog.Portal // the catalogs as policy has them
-	buildErr error            // why the catalogs' present content gives no policy
+	// poolsInUse and catalogConflict come from the latest [Outcome].
+	poolsInUse      []*ippool.File
+	catalogConflict error
 }
 
-// Load builds the policy from the local files alone.
-func Load(cfg *corefile.Config) (p *policy.Policy, warnings []string, err error) {
+// ReadLocal reads the local files once, and leaves out the URLs.
+func ReadLocal(cfg *corefile.Config) (contents Contents, warnings []string, err error) {
 	l := &Library{cfg: cfg}
-	if warnings, err = l.openLocal(); err != nil {
-		return nil, nil, err
-	}
-	p, err = policy.Build(cfg, l.inputs(), nil)
-	if err != nil {
-		return nil, nil, err
-	}
-	return p, append(warnings, p.Doubts()...), nil
+	warnings, err = l.openLocal()
+	return l.Contents(), warnings, err
 }
 
 // Open reads the local files, which must be sound, and the copies that earlier
@@ -68,13 +60,9 @@ func Open(cfg *corefile.Config, previous *Library) (l *Library, warnings []strin
 	if cfg.Grow.RDAP != "" {
 		l.registry = grow.OpenRegistry(cfg.Grow, l.copies.folder, registry)
 	}
-	in := l.inputs()
-	if l.policy, err = policy.Build(cfg, in, nil); err != nil {
-		return nil, nil, err
-	}
-	l.inForce = in.Catalog
+	l.poolsInUse = l.Contents().Pools
 	l.publishHealth()
-	return l, append(warnings, l.policy.Doubts()...), nil
+	return l, warnings, nil
 }
 
 // folderOf returns where downloads are kept through a restart; empty if nowhere.
@@ -104,34 +92,6 @@ func (l *Library) openLocal() (warnings []string, err error) {
 	return warnings, nil
 }
 
-func (l *Library) inputs() policy.Inputs {
-	in := policy.Inputs{Lists: map[string]*listfile.Content{}, Pending: map[string]bool{}}
-	for _, c := range l.catalogs {
-		in.Catalog = append(in.Catalog, c.portals...)
-	}
-	for _, f := range l.files {
-		f.give(&in)
-	}
-	if l.registry != nil {
-		in.Announced = l.registry
-	}
-	for location, r := range l.remotes {
-		if r.copy != nil {
-			in.Lists[location] = r.copy.content
-		} else if !r.tried {
-			in.Pending[location] = true
-		}
-	}
-	return in
-}
-
-// Policy returns the latest policy.
-func (l *Library) Policy() *policy.Policy {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.policy
-}
-
 // Health reports on each source. A nil library has none.
 func (l *Library) Health() []health.Source {
 	if l == nil {
@@ -151,10 +111,10 @@ func (l *Library) publishHealth() {
 		}
 	}
 	for _, c := range l.catalogs {
-		add(c.dir, c.fault(), l.buildErr)
+		add(c.dir, c.fault(), l.catalogConflict)
 	}
 	for _, f := range l.files {
-		add(f.named.Text, f.err, f.refusal)
+		add(f.named.Text, f.err, f.conflict)
 	}
 	for _, location := range slices.Sorted(maps.Keys(l.remotes)) {
 		add(label(location), l.remotes[location].err)

@@ -143,7 +143,7 @@ func (r *run) update(ctx context.Context, rem *remote, change func() (changed bo
 	}
 	wasPending := rem.copy == nil && !rem.tried
 	if rem.tried = true; change() || wasPending {
-		r.rebuildLocked()
+		r.notifyLocked()
 	}
 	r.publishHealth()
 }

@@ -2,27 +2,23 @@ package source
 
 import (
 	"context"
+	"fmt"
 	"sync"
 	"time"
 
-	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/internal/source/grow"
 	"github.com/portalset/portalset/internal/sys/diag"
 	"github.com/portalset/portalset/internal/sys/watch"
 )
 
-// Target is what follows a library's policies.
-type Target interface {
-	Apply(*policy.Policy)
-	grow.Growing
-}
-
-// Run follows the sources until ctx ends, and keeps target in step.
-func (l *Library) Run(ctx context.Context, target Target) {
-	r := &run{Library: l, apply: target.Apply, slots: make(chan struct{}, maxDownloads), polling: map[*remote]context.CancelFunc{}}
+// Run follows the sources until ctx ends. After each change it calls onChange,
+// with the library's lock held. With "grow rdap", growing supplies the addresses
+// to look up.
+func (l *Library) Run(ctx context.Context, onChange func(Contents) Outcome, growing grow.Growing) {
+	r := &run{Library: l, onChange: onChange, slots: make(chan struct{}, maxDownloads), polling: map[*remote]context.CancelFunc{}}
 	defer r.pollers.Wait()
 	if l.registry != nil {
-		r.pollers.Go(func() { diag.Safely("asking RDAP", func() { l.registry.Run(ctx, target) }) })
+		r.pollers.Go(func() { diag.Safely("asking RDAP", func() { l.registry.Run(ctx, growing) }) })
 	}
 	watcher := new(watch.Watcher)
 	defer watcher.Close()
@@ -45,11 +41,11 @@ const lookAgain = 25 * time.Millisecond
 // run is a library at work.
 type run struct {
 	*Library
-	apply   func(*policy.Policy)
-	slots   chan struct{}
-	pollers sync.WaitGroup
-	polling map[*remote]context.CancelFunc
-	watched bool
+	onChange func(Contents) Outcome
+	slots    chan struct{}
+	pollers  sync.WaitGroup
+	polling  map[*remote]context.CancelFunc
+	watched  bool
 }
 
 // scan reads what has changed, and reports whether to look again soon.
@@ -65,7 +61,7 @@ func (r *run) scan(ctx context.Context, watcher *watch.Watcher, touched map[stri
 	}
 	if result.changed {
 		r.adoptRemotes(r.remotes)
-		r.rebuildLocked()
+		r.notifyLocked()
 	}
 	r.publishHealth()
 	r.pollLocked(ctx)
@@ -93,18 +89,17 @@ func (l *Library) paths() (paths []string) {
 	return paths
 }
 
-// rebuildLocked keeps the catalogs as they were if they no longer fit the
-// Corefile, so that the other sources go on.
-func (r *run) rebuildLocked() {
-	in := r.inputs()
-	p, err := r.nextPolicy(in)
-	if noteFault(&r.buildErr, err); err != nil {
-		in.Catalog = r.inForce
-		p, err = r.nextPolicy(in)
-	}
-	if err == nil {
-		r.policy, r.inForce = p, in.Catalog
-		r.apply(p)
+// notifyLocked hands the contents to onChange, and records the conflicts it finds.
+func (r *run) notifyLocked() {
+	outcome := r.onChange(r.Contents())
+	r.poolsInUse = outcome.PoolsInUse
+	noteFault(&r.catalogConflict, outcome.CatalogConflict)
+	poolFiles := r.files[len(r.files)-len(outcome.PoolConflicts):] // filesOf puts them last.
+	for i, err := range outcome.PoolConflicts {
+		if err != nil {
+			err = fmt.Errorf("%s: its change does not fit: %w", poolFiles[i].named.Text, err)
+		}
+		noteFault(&poolFiles[i].conflict, err)
 	}
 }
 

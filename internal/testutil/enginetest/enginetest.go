@@ -10,7 +10,6 @@ import (
 	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/engine"
 	"github.com/portalset/portalset/internal/policy"
-	"github.com/portalset/portalset/internal/source"
 )
 
 // Config parses the options of a portalset block, which start on line 3.
@@ -25,7 +24,7 @@ func Policy(t testing.TB, options string) *policy.Policy {
 	if err != nil {
 		t.Fatal(err)
 	}
-	p, _, err := source.Load(cfg)
+	p, _, err := policy.Load(cfg)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -4,8 +4,8 @@ import (
 	"github.com/portalset/portalset/internal/match/cidr"
 )
 
-// Doubts returns warnings about statements of the Corefile that can do nothing.
-func (p *Policy) Doubts() (warnings []string) {
+// warnings describes the statements of the Corefile that can have no effect.
+func (p *Policy) warnings() (warnings []string) {
 	for _, block := range p.Config.Portals {
 		portal := p.Portals[p.portalIndex[block.Name.Text]]
 		if portal.File == "" && len(portal.Domains)+len(block.From)+len(block.Zones)+len(block.Keys) == 0 {

@@ -1,0 +1,57 @@
+package source
+
+import (
+	"net/netip"
+
+	"github.com/portalset/portalset/internal/source/catalog"
+	"github.com/portalset/portalset/internal/source/ippool"
+	"github.com/portalset/portalset/internal/source/listfile"
+)
+
+// Contents holds the last good copy of each file and URL that a Corefile names.
+type Contents struct {
+	Catalog []catalog.Portal
+	// Lists is keyed by path or URL. A URL that has no good copy is absent.
+	Lists map[string]*listfile.Content
+	// Pending holds the URLs whose first download has not ended yet.
+	Pending   map[string]bool
+	Pools     []*ippool.File
+	Announced Announced // nil without the "grow" option
+}
+
+// Announced finds the prefix in which an address is announced to the Internet.
+type Announced interface {
+	Lookup(netip.Addr) (netip.Prefix, bool)
+}
+
+// Outcome tells a library what became of the [Contents] that it handed over. A
+// file can be valid by itself and still conflict with the Corefile or with
+// another file. The library reports such a conflict as a fault of that source.
+type Outcome struct {
+	CatalogConflict error          // why the catalogs' change was not taken
+	PoolConflicts   []error        // likewise for each of Contents.Pools; empty if unknown
+	PoolsInUse      []*ippool.File // the copies whose URLs must still be downloaded
+}
+
+// Contents returns the last good copy of each source. Once [Library.Run] has
+// started, only the library itself may call it.
+func (l *Library) Contents() Contents {
+	all := Contents{Lists: map[string]*listfile.Content{}, Pending: map[string]bool{}}
+	for _, c := range l.catalogs {
+		all.Catalog = append(all.Catalog, c.portals...)
+	}
+	for _, f := range l.files {
+		f.addTo(&all)
+	}
+	if l.registry != nil {
+		all.Announced = l.registry
+	}
+	for location, r := range l.remotes {
+		if r.copy != nil {
+			all.Lists[location] = r.copy.content
+		} else if !r.tried {
+			all.Pending[location] = true
+		}
+	}
+	return all
+}
