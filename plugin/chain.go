@@ -11,7 +11,8 @@ import (
 	"github.com/miekg/dns"
 )
 
-// ownChain sends our own queries through the plugins behind ours.
+// ownChain sends the queries of the option "refresh" through the plugins that come
+// after ours.
 type ownChain struct {
 	mu     sync.Mutex
 	blocks []chainBlock
@@ -34,8 +35,8 @@ func (c *ownChain) add(keys []string, block *dnsserver.Config, next plugin.Handl
 	})
 }
 
-// nextFor chooses as the server does: the longest zone, and there a block that
-// every client may use.
+// nextFor chooses a server block as the server does, by the longest zone. Among
+// equals it prefers one with no view, which every client may use.
 func (c *ownChain) nextFor(name string) (next plugin.Handler) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -64,7 +65,7 @@ func (c *ownChain) resolve(ctx context.Context, query *dns.Msg) (*dns.Msg, error
 	return w.reply, nil
 }
 
-// loopback is a UDP client at 127.0.0.1, whose address acl and others read.
+// loopback keeps the reply. To acl and other plugins it is a UDP client at 127.0.0.1.
 type loopback struct{ reply *dns.Msg }
 
 func (w *loopback) WriteMsg(reply *dns.Msg) error { w.reply = reply; return nil }

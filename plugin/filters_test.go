@@ -105,18 +105,14 @@ func lenientDetector() *flood.Detector {
 	return detector
 }
 
-func TestFloodAndBlockAnswersDoNotAllocate(t *testing.T) {
+func TestFloodAndBlockAnswersAllocateNothingMore(t *testing.T) {
 	if testenv.Race {
 		t.Skip("the race detector empties pools at random")
 	}
 	ask, upstream := guarded(t, lenientDetector())
-	// The one is the slab of writers.
-	if got := testing.AllocsPerRun(20, func() {
-		for range len(slab{}.writers) {
-			ask()
-		}
-	}); got > 1 || ask() != upstream {
-		t.Errorf("%v allocations for a slab's worth of queries, and the reply\n%v", got, ask())
+	// The one is the writer.
+	if got := testing.AllocsPerRun(1000, func() { ask() }); got > 1 || ask() != upstream {
+		t.Errorf("%v allocations for one query, and the reply\n%v", got, ask())
 	}
 }
 

@@ -13,24 +13,25 @@ import (
 	"github.com/portalset/portalset/internal/sys/diag"
 )
 
-// count notes a query for flood, and returns the detector if its client is red.
-// A look-up inside a query is not counted, and shares that query's verdict.
-func (h *handler) count(ctx context.Context, w dns.ResponseWriter, p *policy.Policy) (redBy *flood.Detector, turnAway bool) {
+// countForFlood counts a query, and returns the detector if its client asks too
+// often. An inner look-up is not counted, and shares the verdict of its query.
+func (h *handler) countForFlood(ctx context.Context, w dns.ResponseWriter, p *policy.Policy) (flaggedBy *flood.Detector, action corefile.FloodAction) {
 	defer diag.Recover("counting a query")
 	if outer := outerQuery(ctx); outer != nil {
-		return outer.redBy, false
+		return outer.flaggedBy, corefile.FloodIgnore
 	}
 	if client, detector := addressOf(w.RemoteAddr()), h.flood(); !p.Exempt.Contains(client) && detector.Count(client) {
-		return detector, p.Config.Flood.Action != corefile.FloodIgnore
+		return detector, p.Config.Flood.Action
 	}
-	return nil, false
+	return nil, corefile.FloodIgnore
 }
 
-// refuse turns a red client away, but keeps silent where acl would.
+// refuse answers REFUSED to a flooding client, but stays silent where the acl
+// plugin would drop the query.
 func (h *handler) refuse(ctx context.Context, w dns.ResponseWriter, r *dns.Msg, e *engine.Engine) (int, error) {
 	// acl judges the rewritten question, which only the real chain gives it.
 	rewrites := h.block.Handler("acl") != nil && h.block.Handler("rewrite") != nil
-	if guarded := behindGuards(h.block, refusal{}); guarded != nil && !rewrites {
+	if guarded := behindGuards(h.block, plugin.HandlerFunc(refusal)); guarded != nil && !rewrites {
 		return guarded.ServeDNS(ctx, w, r)
 	}
 	if !isLookup(r) {
@@ -45,15 +46,11 @@ func (h *handler) refuse(ctx context.Context, w dns.ResponseWriter, r *dns.Msg, 
 }
 
 // refusal has the server write REFUSED.
-type refusal struct{}
-
-func (refusal) Name() string { return corefile.Directive }
-
-func (refusal) ServeDNS(context.Context, dns.ResponseWriter, *dns.Msg) (int, error) {
+func refusal(context.Context, dns.ResponseWriter, *dns.Msg) (int, error) {
 	return dns.RcodeRefused, nil
 }
 
-// mutedWriter sends nothing.
+// mutedWriter sends nothing, and notes whether a plugin tried to answer.
 type mutedWriter struct {
 	dns.ResponseWriter
 	answered bool

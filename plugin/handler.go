@@ -9,9 +9,12 @@ import (
 
 	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/engine"
+	"github.com/portalset/portalset/internal/policy"
+	"github.com/portalset/portalset/internal/query"
 	"github.com/portalset/portalset/internal/query/flood"
 )
 
+// handler stands in the chain of one server block.
 type handler struct {
 	next   plugin.Handler
 	block  *dnsserver.Config
@@ -27,36 +30,48 @@ func (*handler) Name() string { return corefile.Directive }
 func (*handler) Ready() bool { return true }
 
 // ServeDNS implements [plugin.Handler]. A query goes on to the next plugin
-// unless an option answers it, and acl has its say either way.
+// unless an option answers it, and the acl plugin applies either way.
 func (h *handler) ServeDNS(ctx context.Context, w dns.ResponseWriter, r *dns.Msg) (int, error) {
 	e := h.engine()
 	if e == nil {
 		return h.next.ServeDNS(ctx, w, r)
 	}
 	p := e.Current().Policy
-	var redBy *flood.Detector
+	var flaggedBy *flood.Detector
 	if p.Config.Flood.Hits > 0 {
-		var turnAway bool
-		if redBy, turnAway = h.count(ctx, w, p); turnAway && p.Config.Flood.Action == corefile.FloodRefuse {
+		var action corefile.FloodAction
+		flaggedBy, action = h.countForFlood(ctx, w, p)
+		switch action {
+		case corefile.FloodRefuse:
 			return h.refuse(ctx, w, r, e)
-		} else if turnAway {
+		case corefile.FloodDrop:
 			return dns.RcodeSuccess, nil // the server takes it as answered
 		}
 	}
 	if isLookup(r) {
 		e.NoteQuery()
-		if p.Redirects {
-			if own := redirectionFor(p, h.block, r); own != nil {
-				return own.ServeDNS(ctx, w, r) // past our writer, which would learn and filter
-			}
+		if own := h.redirection(p, r); own != nil {
+			return own.ServeDNS(ctx, w, r) // without our writer, which would learn and filter
 		}
-		ours := newWriter(ctx, w, r, e, redBy)
+		ours := newWriter(ctx, w, r, e, flaggedBy)
 		w, ctx = ours, &ours.ctx
 	}
 	return h.next.ServeDNS(ctx, w, r) // NextOrFailure would allocate
 }
 
-// endOfChain follows us in a block that has no later plugin.
+// redirection returns the handler that answers r from a dstlist, or nil if r goes
+// on to the next plugin. The server's own writer adds EDNS to that answer.
+func (h *handler) redirection(p *policy.Policy, r *dns.Msg) plugin.Handler {
+	redirection, found := query.RedirectionFor(p, r.Question[0])
+	if !found {
+		return nil
+	}
+	return behindGuards(h.block, plugin.HandlerFunc(func(_ context.Context, w dns.ResponseWriter, r *dns.Msg) (int, error) {
+		return dns.RcodeSuccess, w.WriteMsg(redirection.Reply(r, addressOf(w.RemoteAddr())))
+	}))
+}
+
+// endOfChain is the next handler in a block that has no later plugin.
 func endOfChain(ctx context.Context, w dns.ResponseWriter, r *dns.Msg) (int, error) {
 	return plugin.NextOrFailure(corefile.Directive, nil, ctx, w, r)
 }

@@ -48,20 +48,16 @@ func aliased(name string) []dns.RR {
 	return []dns.RR{test.CNAME(name + " 60 IN CNAME edge.cdn.test."), test.A("edge.cdn.test. 60 IN A 203.0.113.5")}
 }
 
-func TestARepeatedQueryDoesNotAllocate(t *testing.T) {
+func TestARepeatedQueryAllocatesOnlyItsWriter(t *testing.T) {
 	if testenv.Race {
 		t.Skip("the race detector empties pools at random")
 	}
 	e := enginetest.New(t, "portal video.test")
 	for _, name := range []string{"WWW.other.test.", "WWW.video.test."} {
 		ask, _ := exchange(t, e.Engine, name, dns.TypeA, aliased(name)...)
-		// The one is the slab of writers.
-		if got := testing.AllocsPerRun(20, func() {
-			for range len(slab{}.writers) {
-				ask()
-			}
-		}); got > 1 {
-			t.Errorf("%s: %v allocations for a slab's worth of queries", name, got)
+		// The one is the writer.
+		if got := testing.AllocsPerRun(1000, func() { ask() }); got > 1 {
+			t.Errorf("%s: %v allocations for one query", name, got)
 		}
 	}
 }

@@ -4,8 +4,6 @@ import (
 	"context"
 	"net"
 	"net/netip"
-	"slices"
-	"sync"
 
 	"github.com/miekg/dns"
 
@@ -13,15 +11,16 @@ import (
 	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/internal/query"
 	"github.com/portalset/portalset/internal/query/flood"
-	"github.com/portalset/portalset/internal/sys/diag"
 )
 
-// writer learns from a reply on its way to the client.
+// writer passes a reply through [query.Observe] on its way to the client. It is
+// never reused: the cache plugin can keep it after the query has ended, to
+// refresh a stale answer.
 type writer struct {
 	dns.ResponseWriter
 	engine  *engine.Engine
 	request *dns.Msg
-	asked   dns.Question // a copy, since rewrite changes the request in place
+	name    string // a copy, since the rewrite plugin changes the request in place
 	ctx     queryContext
 }
 
@@ -29,8 +28,8 @@ type writer struct {
 // again on its behalf. It is part of the writer, and so costs no allocation.
 type queryContext struct {
 	context.Context
-	redBy *flood.Detector // nil unless the client is red
-	qtype uint16
+	flaggedBy *flood.Detector // nil unless the client asks too often
+	qtype     uint16
 }
 
 type seenKey struct{}
@@ -48,97 +47,35 @@ func outerQuery(ctx context.Context) *queryContext {
 	return outer
 }
 
-// isInner reports whether the query is a look-up inside one that we have seen.
-func (c *queryContext) isInner() bool { return outerQuery(c.Context) != nil }
-
-// slab holds writers that are each handed out once. Reusing one is not safe:
-// cache can keep it after the query has ended, to refresh a stale answer.
-type slab struct {
-	writers [256]writer
-	used    int
-}
-
-var slabs = sync.Pool{New: func() any { return new(slab) }}
-
-func newWriter(ctx context.Context, w dns.ResponseWriter, r *dns.Msg, e *engine.Engine, redBy *flood.Detector) *writer {
-	s := slabs.Get().(*slab)
-	fresh := &s.writers[s.used]
-	if s.used++; s.used < len(s.writers) {
-		slabs.Put(s)
-	}
-	*fresh = writer{w, e, r, r.Question[0], queryContext{ctx, redBy, r.Question[0].Qtype}}
-	return fresh
+func newWriter(ctx context.Context, w dns.ResponseWriter, r *dns.Msg, e *engine.Engine, flaggedBy *flood.Detector) *writer {
+	return &writer{w, e, r, r.Question[0].Name, queryContext{ctx, flaggedBy, r.Question[0].Qtype}}
 }
 
 // WriteMsg learns first, so that the lists and sinks have an address before the client.
 func (w *writer) WriteMsg(reply *dns.Msg) error {
-	if reply != nil && len(reply.Answer) > 0 {
-		w.inspect(&reply)
+	g := w.engine.Current()
+	decision := query.Observe(g, w.query(g.Policy), reply)
+	if decision.Ignored > 0 {
+		w.ctx.flaggedBy.NoteIgnored(decision.Ignored)
 	}
-	return w.ResponseWriter.WriteMsg(reply)
+	decision.Hold.Wait()
+	return w.ResponseWriter.WriteMsg(decision.Reply)
 }
 
-// scratch is room for reading one reply. It is not on the stack: each UDP query
-// has a new goroutine, and growing its stack costs more than all of our work.
-type scratch struct {
-	matches []engine.Match
-	records []engine.Record
-}
-
-var scratches = sync.Pool{New: func() any { return new(scratch) }}
-
-// inspect learns from a reply, and may put a filtered copy in its place.
-func (w *writer) inspect(reply **dns.Msg) {
-	defer diag.Recover("reading an answer")
-	g, resolved := w.engine.Current(), w.asked.Name
+func (w *writer) query(p *policy.Policy) query.Query {
+	q := query.Query{Name: w.name, Rewritten: w.name, Type: w.ctx.qtype, Flooding: w.ctx.flaggedBy != nil}
 	if len(w.request.Question) > 0 {
-		resolved = w.request.Question[0].Name
+		q.Rewritten = w.request.Question[0].Name
 	}
-	s := scratches.Get().(*scratch)
-	defer scratches.Put(s)
-	var end string
-	if s.matches = s.matches[:0]; (*reply).Rcode == dns.RcodeSuccess {
-		s.matches, end = query.Follow(g, s.matches, *reply, w.asked.Name, resolved)
-		if len(s.matches) == 0 && w.ctx.redBy == nil {
-			s.matches = append(s.matches, g.Bystanders()...)
-		}
+	if p.LearnFrom.Limited {
+		q.Client = addressOf(w.RemoteAddr())
 	}
-	if slices.ContainsFunc(s.matches, func(m engine.Match) bool { return g.Policy.Portals[m.Portal].NoAAAA }) {
-		*reply = query.WithoutIPv6(*reply, w.asked.Qtype)
+	if outer := outerQuery(w.ctx.Context); outer != nil && outer.qtype == q.Type {
+		q.Origin = query.Inner
+	} else if outer != nil {
+		q.Origin = query.InnerTranslated
 	}
-	allowed := *reply
-	if g.Policy.Blocked.Any() && !endsInRedirection(g.Policy, *reply, end) {
-		allowed = w.block(reply, &g.Policy.Blocked)
-	}
-	if len(s.matches) == 0 {
-		return
-	}
-	var client netip.Addr
-	if g.Policy.LearnFrom.Limited {
-		client = addressOf(w.RemoteAddr())
-	}
-	s.records = query.Addresses(s.records[:0], allowed, end)
-	switch inner := w.ctx.isInner(); {
-	case w.ctx.redBy == nil && inner:
-		g.LearnInner(s.matches, client, s.records)
-	case w.ctx.redBy == nil:
-		g.Learn(s.matches, client, s.records)
-	case !inner: // the whole answer counts them once
-		w.ctx.redBy.NoteIgnored(len(s.records))
-	}
-}
-
-// block returns the reply less its blocked addresses, and puts that in its place.
-// An inner look-up of the query's own type stays whole: cache may keep its
-// records, and they pass us again. One of another type is translated, as by dns64.
-func (w *writer) block(reply **dns.Msg, blocked *policy.Blocked) *dns.Msg {
-	allowed := query.WithoutBlocked(*reply, blocked)
-	if allowed != *reply {
-		if outer := outerQuery(w.ctx.Context); outer == nil || outer.qtype != w.ctx.qtype {
-			*reply = allowed
-		}
-	}
-	return allowed
+	return q
 }
 
 func addressOf(remote net.Addr) netip.Addr {

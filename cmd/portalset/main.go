@@ -31,6 +31,7 @@ func main() {
 
 	flag.Usage = usage
 	if len(os.Args) < 2 || strings.HasPrefix(os.Args[1], "-") {
+		raiseStartingStack()
 		coremain.Run()
 		return
 	}

@@ -8,7 +8,6 @@ import (
 	"net/http"
 	"strconv"
 	"strings"
-	"sync/atomic"
 
 	"github.com/portalset/portalset/internal/engine"
 	"github.com/portalset/portalset/internal/list/pull"
@@ -27,14 +26,15 @@ type Backend struct {
 
 type api struct {
 	Backend
-	routes  *http.ServeMux
-	streams atomic.Int64 // of events
+	routes *http.ServeMux
+	feed   feed
 }
 
 // New returns the handler of all routes. It takes its guards from the engine's
 // current policy, so it lives through reloads.
 func New(backend Backend) http.Handler {
 	a := &api{Backend: backend, routes: http.NewServeMux()}
+	a.Engine.Listen(a.feed.record)
 	for pattern, serve := range map[string]route{
 		"GET /":                      a.serveRoot,
 		"GET /lists/{name}":          a.serveList,

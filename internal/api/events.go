@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"net/http"
 	"time"
-
-	"github.com/portalset/portalset/internal/engine"
 )
 
 const (
@@ -19,13 +17,13 @@ const (
 )
 
 type batch struct {
-	Count     uint64           `json:"count"`
-	Addresses []engine.Arrival `json:"addresses"`
+	Count     uint64    `json:"count"`
+	Addresses []arrival `json:"addresses"`
 }
 
 func (a *api) serveEvents(w http.ResponseWriter, r *http.Request) error {
-	defer a.streams.Add(-1)
-	if a.streams.Add(1) > maxStreams {
+	defer a.feed.readers.Add(-1)
+	if a.feed.readers.Add(1) > maxStreams {
 		w.Header().Set("Retry-After", "5")
 		return refuse(http.StatusServiceUnavailable, "%d live views are open already", maxStreams)
 	}
@@ -35,15 +33,16 @@ func (a *api) serveEvents(w http.ResponseWriter, r *http.Request) error {
 	if r.Method == http.MethodHead {
 		return nil
 	}
-	follower, ticker := a.Engine.Follow(), time.NewTicker(batchEvery)
-	defer follower.Close()
+	seen, _ := a.feed.since(0)
+	ticker := time.NewTicker(batchEvery)
 	defer ticker.Stop()
 	// A reload may have withdrawn the reader's token or address.
 	for sent := (time.Time{}); guard(a.Engine.Current().Policy, w, r) == nil; {
-		if count, latest := follower.Poll(); count > 0 || time.Since(sent) >= quietFor {
-			if sent = time.Now(); !sendBatch(w, batch{count, latest}) {
+		if count, latest := a.feed.since(seen); count > seen || time.Since(sent) >= quietFor {
+			if !sendBatch(w, batch{count - seen, latest}) {
 				break
 			}
+			seen, sent = count, time.Now()
 		}
 		select {
 		case <-ticker.C:

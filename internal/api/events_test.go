@@ -58,7 +58,7 @@ func TestEventsDropAStalledReaderAndOutliveTheWriteTimeout(t *testing.T) {
 		for start := time.Now(); time.Since(start) < 2*server.WriteTimeout; {
 			next()
 		}
-		if open := a.streams.Load(); open != 1 {
+		if open := a.feed.readers.Load(); open != 1 {
 			t.Errorf("%d streams are open, want only the one that is read", open)
 		}
 

@@ -4,13 +4,14 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/replace"
 )
 
 // adopt moves the portal to its definition in g.
 func (p *portal) adopt(g *Generation, index int) {
 	def := g.Policy.Portals[index]
-	// Judged ahead of the lock, which a new address of this portal waits for.
+	// This reads every sighting, so it is done before taking the lock that queries need.
 	outdated := p.outdatedUnder(g, index)
 
 	p.mu.Lock()
@@ -18,40 +19,47 @@ func (p *portal) adopt(g *Generation, index int) {
 	for _, s := range outdated {
 		p.rejudgeLocked(s, g, index)
 	}
-	unchanged := p.gen != nil && p.gen.Policy.Config.Replace == g.Policy.Config.Replace && p.def.SameAddresses(def) &&
-		p.gen.Policy.Config.AutoReplace == g.Policy.Config.AutoReplace &&
-		p.gen.Policy.Announced == g.Policy.Announced && p.gen.Policy.Config.Grow.Widest == g.Policy.Config.Grow.Widest
-	if p.gen, p.def = g, def; !unchanged {
+	sameRules := p.gen != nil && p.def.SameAddresses(def) && routesAlike(p.gen.Policy, g.Policy)
+	p.gen, p.def = g, def
+	p.keep.Store(int64(g.Policy.Config.Keep))
+	if !sameRules {
 		p.deriveLocked()
 	}
 	p.evictLocked()
 	p.changedLocked(true)
 }
 
-// outdatedUnder returns the sightings that g judges differently.
+// routesAlike reports whether two policies turn a portal's addresses into the same prefixes.
+func routesAlike(a, b *policy.Policy) bool {
+	return a.Config.Replace == b.Config.Replace && a.Config.AutoReplace == b.Config.AutoReplace &&
+		a.Announced == b.Announced && a.Config.Grow.Widest == b.Config.Grow.Widest
+}
+
+// outdatedUnder returns the sightings that lose a name, or their place, under g.
 func (p *portal) outdatedUnder(g *Generation, index int) (outdated []*sighting) {
 	for s := range p.sightings() {
-		if names, stays := g.justify(index, s.addr, s.witnesses()); !stays || !slices.Equal(names, s.witnesses()) {
+		if names, stays := g.justify(index, s.addr, s.matchedNames()); !stays || !slices.Equal(names, s.matchedNames()) {
 			outdated = append(outdated, s)
 		}
 	}
 	return outdated
 }
 
-// justify returns those of names by which a portal would learn addr under g.
-func (g *Generation) justify(portal int, addr netip.Addr, names []witness) (valid []witness, stays bool) {
+// justify returns those of names by which a portal would learn addr under g, and
+// whether the portal keeps the address.
+func (g *Generation) justify(portal int, addr netip.Addr, names []matchedName) (valid []matchedName, stays bool) {
 	if g.Policy.NonPublic.Contains(addr) {
 		return nil, false
 	}
-	for _, w := range names {
-		if rule, matches := g.ruleFor(portal, w.name); matches {
-			valid = append(valid, witness{w.name, rule})
+	for _, n := range names {
+		if rule, matches := g.ruleFor(portal, n.name); matches {
+			valid = append(valid, matchedName{n.name, rule})
 		}
 	}
-	// In doubt an address stays until it expires. A full list of names may lack
-	// the one that still matches.
+	// The address stays until it expires if we cannot tell: a source of the portal's
+	// domains is missing, or the name that still matches may have found no room.
 	def := g.Policy.Portals[portal]
-	if len(valid) == 0 && (def.Incomplete || len(names) >= usualNames && slices.ContainsFunc(names, func(w witness) bool { return def.HasDomainOver(w.name) })) {
+	if len(valid) == 0 && (def.Incomplete || len(names) >= usualNames && slices.ContainsFunc(names, func(n matchedName) bool { return def.HasDomainOver(n.name) })) {
 		return names, true
 	}
 	return valid, len(valid) > 0 || def.Bystanders
@@ -61,20 +69,21 @@ func (p *portal) rejudgeLocked(s *sighting, g *Generation, index int) {
 	if s.lastSeen.Load() == gone {
 		return
 	}
-	if names, stays := g.justify(index, s.addr, s.witnesses()); stays {
+	if names, stays := g.justify(index, s.addr, s.matchedNames()); stays {
 		s.names.Store(&names)
-		p.markUnsavedLocked(s.addr)
+		p.notify(Updated, s)
 	} else {
 		p.removeLocked(s)
 	}
 }
 
-// deriveLocked builds the routed set from the definition and the ledger.
+// deriveLocked builds the routed set from the definition and the sightings.
 func (p *portal) deriveLocked() {
 	p.oldest, p.counts.Learned = nil, PerFamily{}
 	p.growth = newGrowth(p.gen.Policy, p.def.Rules)
 	for s := range p.sightings() {
-		if s.stated = p.def.Hosts.Contains(s.addr); !s.stated {
+		s.stated = p.def.Hosts.Contains(s.addr)
+		if !s.stated {
 			p.counts.Learned.Add(s.addr, 1)
 			p.oldest.push(s)
 			p.growth.add(s.addr)
@@ -103,10 +112,13 @@ func (p *portal) buildTableLocked() {
 	p.table = table
 }
 
-// retire forgets all of a portal that the policy no longer has.
+// retire removes every sighting of a portal that the policy no longer has.
 func (p *portal) retire() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.gen = nil
-	p.engine.journal.drop(p)
+	for s := range p.sightings() {
+		s.lastSeen.Store(gone)
+		p.notify(Removed, s)
+	}
 }

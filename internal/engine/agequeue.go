@@ -5,9 +5,10 @@ import (
 	"slices"
 )
 
-// ageQueue finds the least recently seen address. A repeat does not touch it,
-// since that would need a lock: it is a heap by the time at which each sighting
-// was queued, and an outdated one is queued again when it comes to the top.
+// ageQueue finds the least recently seen address. It is a heap, ordered by the
+// lastSeen that each sighting had when it was queued. A repeat does not update
+// it, since that would need a lock. Instead, a sighting that has been seen again
+// is queued anew when it comes to the top.
 type ageQueue []queued
 
 type queued struct {
@@ -28,7 +29,7 @@ func (q *ageQueue) Pop() any {
 }
 
 func (q *ageQueue) push(s *sighting) {
-	// Not heap.Push, whose interface argument allocates.
+	// heap.Push would allocate for its interface argument.
 	*q = append(*q, queued{s.lastSeen.Load(), s})
 	heap.Fix(q, len(*q)-1)
 }
@@ -44,13 +45,14 @@ func (q *ageQueue) pop() *sighting {
 			heap.Fix(q, 0)
 			continue
 		}
-		if heap.Pop(q); seen != gone {
+		heap.Pop(q)
+		if seen != gone {
 			return top.sighting
 		}
 	}
 }
 
-// compact lets go of the sightings that are gone, once they outnumber the live.
+// compact drops the removed sightings, once they outnumber the others.
 func (q *ageQueue) compact(live int) {
 	if len(*q) > 2*live {
 		*q = slices.Clone(slices.DeleteFunc(*q, func(item queued) bool { return item.sighting.lastSeen.Load() == gone }))

@@ -19,6 +19,8 @@ type learner struct {
 	random  *rand.Rand
 	matches []engine.Match
 	fresh   []netip.Addr
+	changed []engine.Sighting
+	stop    func()
 }
 
 func newLearner(b *testing.B, size int, options string) *learner {
@@ -27,7 +29,8 @@ func newLearner(b *testing.B, size int, options string) *learner {
 	l := &learner{engine: engine.New(p, time.Now), random: rand.New(rand.NewPCG(1, 2))}
 	l.matches = l.engine.Current().Match(nil, "www.video.test.")
 	l.learn(size)
-	l.engine.StartJournal()
+	// This stands for the store, which queues each change.
+	l.stop = l.engine.Listen(func(_ engine.ChangeKind, s engine.Sighting) { l.changed = append(l.changed, s) })
 	return l
 }
 
@@ -38,7 +41,7 @@ func (l *learner) learn(count int) time.Duration {
 	}
 	g, start := l.engine.Current(), time.Now()
 	for _, addr := range l.fresh {
-		g.Learn(l.matches, netip.Addr{}, []engine.Record{{Addr: addr, TTL: time.Minute}})
+		g.Learn(l.matches, []engine.Record{{Addr: addr, TTL: time.Minute}})
 	}
 	return time.Since(start)
 }
@@ -49,7 +52,7 @@ func (l *learner) round(count int) time.Duration {
 	for _, addr := range l.fresh {
 		l.engine.Forget("video.test", addr)
 	}
-	l.engine.Changes(false)
+	l.changed = nil
 	return took
 }
 
@@ -78,7 +81,7 @@ func BenchmarkLearn(b *testing.B) {
 // BenchmarkLearnWhenFull times a new address that pushes the oldest one out.
 func BenchmarkLearnWhenFull(b *testing.B) {
 	l := newLearner(b, 100_000, "")
-	l.engine.StopJournal()
+	l.stop()
 	for b.Loop() {
 		l.learn(1)
 	}

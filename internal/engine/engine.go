@@ -1,6 +1,10 @@
-// Package engine keeps, for each portal, a ledger of the addresses that were
-// observed and the routed set that follows from them. It knows no DNS, HTTP or
-// file, and takes its clock as a parameter.
+// Package engine keeps, for each portal, the addresses that answers have given
+// and the set of prefixes that the portal routes as a result. It knows no DNS,
+// HTTP or file, and takes its clock as a parameter.
+//
+// Only what was seen is kept. The routed set is derived from that and from the
+// policy, so a changed rule applies to old addresses too. Other packages follow
+// the engine by [Engine.Listen], or read it whole by [Engine.Snapshot].
 package engine
 
 import (
@@ -17,62 +21,68 @@ import (
 	"github.com/portalset/portalset/internal/sys/diag"
 )
 
-// Engine lives through reloads: a new policy changes the rules, and the ledgers
-// stay. It is safe for concurrent use.
+// Engine lives through reloads: a new policy changes the rules, and what was
+// seen stays. It is safe for concurrent use.
 type Engine struct {
 	now     func() time.Time
 	started atomic.Int64 // Unix nanoseconds
 
-	steady   *clock.Steady // what gives now, if it can step
-	stepping sync.Mutex
+	steady   *clock.Steady // the source of now; nil if that clock never jumps
+	stepping sync.Mutex    // held while the sightings follow a jump of the clock
 
 	current atomic.Pointer[Generation]
 	// applying keeps readers from seeing a policy half applied. Queries never take it.
 	applying sync.RWMutex
+	missing  map[string]missingPortal // guarded by applying
 
 	lastQuery        atomic.Int64 // Unix seconds
 	ignoredNonPublic atomic.Uint64
 	ignoredClient    atomic.Uint64
+	flooders         flooders
 
-	shelf     map[string]shelved // guarded by applying
-	journal   journal
-	changed   signal
-	feed      feed
-	flooders  flooders
-	unoffered atomic.Uint64
-	pusher    atomic.Pointer[Pusher]
-	sharing   atomic.Pointer[Sharing] // nil without a cluster
+	listening  sync.Mutex // held while listeners is replaced
+	listeners  atomic.Pointer[[]*Listener]
+	nextChange atomic.Pointer[chan struct{}]
+	pusher     atomic.Pointer[Pusher]
+	unoffered  atomic.Uint64
 
+	// ExpiryDelay, in nanoseconds, makes every address expire that much later.
+	ExpiryDelay atomic.Int64
 	// InUse returns those of the candidates that must not expire yet. Set it,
 	// if at all, before the first Expire.
 	InUse func(candidates map[netip.Addr]bool) map[netip.Addr]bool
 }
 
-// Generation is the engine under one policy. The query path reads it without a lock.
+// Generation is the engine under one policy. A query reads it without a lock, and
+// may go on using it after a newer one has taken its place.
 type Generation struct {
 	Policy  *policy.Policy
 	engine  *Engine
 	number  uint64
-	portals []*portal // as Policy.Portals
-	sets    []*State  // as Policy.Sets
+	portals []*portal // in the order of Policy.Portals
+	sets    []*State  // in the order of Policy.Sets
 
-	bystanders []Match // the match of each name that has none; empty without the option
-	allStated  func() hostset.Set
+	bystanders []Match            // what a name of no portal matches; empty without that option
+	allStated  func() hostset.Set // the addresses that the policy states, for all portals
 }
 
 // New returns an engine that follows p and has learned nothing.
 func New(p *policy.Policy, now func() time.Time) *Engine {
-	e := &Engine{now: now}
-	e.started.Store(now().UnixNano())
+	e := &Engine{now: now, missing: map[string]missingPortal{}}
+	e.started.Store(e.Now())
+	e.listeners.Store(new([]*Listener))
 	e.current.Store(&Generation{Policy: &policy.Policy{Config: &corefile.Config{}}})
 	e.Apply(p)
 	return e
 }
 
+// Now returns the time by the engine's clock, in Unix nanoseconds.
+func (e *Engine) Now() int64 { return e.now().UnixNano() }
+
 // Current returns the generation in force.
 func (e *Engine) Current() *Generation { return e.current.Load() }
 
-// Apply makes p the policy. It forgets each address that p would not have
+// Apply puts p in force. It forgets each address that p would not have
 // learned, and derives the routed sets anew where their rules changed.
 func (e *Engine) Apply(p *policy.Policy) {
 	e.applying.Lock()
@@ -80,7 +90,8 @@ func (e *Engine) Apply(p *policy.Policy) {
 	old := e.Current()
 	next := &Generation{Policy: p, engine: e, number: old.number + 1, portals: make([]*portal, len(p.Portals))}
 	for i, def := range p.Portals {
-		if next.portals[i] = old.portal(def.Name); next.portals[i] == nil {
+		next.portals[i] = old.portal(def.Name)
+		if next.portals[i] == nil {
 			next.portals[i] = newPortal(e, def.Name)
 		}
 	}
@@ -92,11 +103,11 @@ func (e *Engine) Apply(p *policy.Policy) {
 		next.sets = append(next.sets, stateOf(set, p.Never))
 	}
 	inParallel(len(next.portals), func(i int) { next.portals[i].adopt(next, i) })
-	e.tendShelf(old, next)
-	next.findShared()
+	e.trackMissing(old, next)
+	next.findSharedZones()
 	e.current.Store(next)
 	e.unoffered.Add(1)
-	e.changed.raise()
+	e.wakeReaders()
 	for _, dropped := range old.portals {
 		if next.portal(dropped.name) == nil {
 			dropped.retire()
@@ -132,7 +143,7 @@ func (e *Engine) NoteQuery() {
 	}
 }
 
-// Activity is what the engine has seen besides addresses.
+// Activity has the figures for the status that belong to no portal.
 type Activity struct {
 	Started   time.Time
 	LastQuery time.Time // zero before the first

@@ -165,13 +165,16 @@ func TestAnAddressIsServedOnceLearnedWhateverRunsBeside(t *testing.T) {
 	const options = "portal video.test\nkeep 1s"
 	e := enginetest.New(t, options)
 	other := enginetest.Policy(t, options+"\naggregate")
-	e.StartJournal()
 	for round := range 300 {
 		// Every address is due, and is seen again while it is being expired.
 		e.Pass(time.Minute)
 		var work sync.WaitGroup
 		work.Go(e.Expire)
-		work.Go(func() { e.Changes(true) })
+		work.Go(func() {
+			for s := range e.Sightings {
+				s.Observation()
+			}
+		})
 		if round == 150 {
 			work.Go(func() { e.Apply(other) })
 		}

@@ -5,8 +5,8 @@ import (
 	"slices"
 )
 
-// batchSize bounds the work under one hold of a portal's lock, which its new
-// addresses wait for.
+// batchSize bounds the work that is done while a portal's lock is held, since a
+// query that brings a new address waits for that lock.
 const batchSize = 256
 
 // Expire removes the addresses that were last seen over keep ago, whose TTL has
@@ -14,15 +14,12 @@ const batchSize = 256
 func (e *Engine) Expire() {
 	e.FollowClock()
 	g := e.Current()
-	now, keep := e.now().UnixNano(), int64(g.Policy.Config.Keep)
-	if e.sharing.Load() != nil {
-		now -= sharingGrace
-	}
-	isDue := func(s *sighting, seen int64) bool { return seen != gone && seen+keep <= now && s.ttlEnd.Load() <= now }
+	now := e.Now() - e.ExpiryDelay.Load()
+	isDue := func(p *portal, s *sighting) bool { return Sighting{p, s}.Expiry() <= now }
 	due, candidates := map[*portal][]*sighting{}, map[netip.Addr]bool{}
 	for _, p := range g.portals {
 		for s := range p.sightings() {
-			if isDue(s, s.lastSeen.Load()) {
+			if isDue(p, s) {
 				due[p], candidates[s.addr] = append(due[p], s), true
 			}
 		}
@@ -33,7 +30,7 @@ func (e *Engine) Expire() {
 	}
 	for p, sightings := range due {
 		p.inBatches(sightings, func(s *sighting) {
-			if seen := s.lastSeen.Load(); !inUse[s.addr] && isDue(s, seen) && s.lastSeen.CompareAndSwap(seen, gone) {
+			if seen := s.lastSeen.Load(); !inUse[s.addr] && isDue(p, s) && s.lastSeen.CompareAndSwap(seen, gone) {
 				p.expireLocked(s)
 			}
 		})
@@ -47,17 +44,34 @@ func (e *Engine) Forget(portal string, addr netip.Addr) (count int, found bool) 
 	if p == nil {
 		return 0, false
 	}
-	var ttlEnd int64
+	forgotten := &sighting{addr: addr}
 	p.inBatches(p.choose(addr), func(s *sighting) {
-		ttlEnd = max(ttlEnd, s.ttlEnd.Load())
-		if p.removeLocked(s); !s.stated {
+		forgotten.touch(0, s.ttlEnd.Load())
+		p.removeLocked(s)
+		if !s.stated {
 			count++
 		}
 	})
-	if sharing := e.sharing.Load(); sharing != nil {
-		sharing.forgot(portal, addr, ttlEnd)
-	}
+	p.notify(Forgotten, forgotten)
 	return count, true
+}
+
+// ForgetAsOf applies a forget that was made at an earlier time, to one address or
+// to all if addr is zero. What has been seen since then stays, and is passed to
+// kept. It reports whether there is such a portal.
+func (e *Engine) ForgetAsOf(portal string, addr netip.Addr, at int64, kept func(Sighting)) (found bool) {
+	p := e.Current().portal(portal)
+	if p == nil {
+		return false
+	}
+	p.inBatches(p.choose(addr), func(s *sighting) {
+		if seen := s.lastSeen.Load(); seen <= at && s.lastSeen.CompareAndSwap(seen, gone) {
+			p.removeLocked(s)
+		} else {
+			kept(Sighting{p, s})
+		}
+	})
+	return true
 }
 
 // choose returns the sighting of addr, or all if addr is zero.
@@ -65,13 +79,13 @@ func (p *portal) choose(addr netip.Addr) []*sighting {
 	if !addr.IsValid() {
 		return slices.Collect(p.sightings())
 	}
-	if s, known := p.ledger.Load(addr); known {
+	if s, known := p.seen.Load(addr); known {
 		return []*sighting{s}
 	}
 	return nil
 }
 
-// inBatches calls visit, under the lock, for each sighting that is not gone.
+// inBatches calls visit, under the lock, for each sighting that has not been removed.
 func (p *portal) inBatches(sightings []*sighting, visit func(*sighting)) {
 	for batch := range slices.Chunk(sightings, batchSize) {
 		func() {

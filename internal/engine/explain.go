@@ -10,7 +10,7 @@ import (
 	"github.com/portalset/portalset/replace"
 )
 
-// Reasons beyond those of package replace.
+// These reasons are added to those of package replace.
 const (
 	ReasonGrow      replace.Reason = "grow"
 	ReasonNever     replace.Reason = "never"
@@ -28,15 +28,15 @@ type Finding struct {
 	Reason replace.Reason
 
 	Key     netip.Prefix // the narrowest key that holds Addr
-	AutoKey bool         // auto_replace made it
+	AutoKey bool         // the option "auto_replace" made Key
 
-	// Unset unless a client got the address.
+	// These are set only if a client has been given the address.
 	Names               []string
 	FirstSeen, LastSeen time.Time
 }
 
-// ExplainPrefix returns a finding for each portal that routes a part of prefix,
-// about the first such address, or that would but for a rule.
+// ExplainPrefix returns a finding for each portal that routes a part of prefix, or
+// that would if no rule kept it out. A finding is about the first such address.
 func (e *Engine) ExplainPrefix(prefix netip.Prefix) (findings []Finding) {
 	for _, state := range e.Snapshot().Portals {
 		addr := prefix.Addr()
@@ -76,7 +76,7 @@ func (e *Engine) addressesOf(portal, name string) (addrs []netip.Addr) {
 		return nil
 	}
 	for s := range p.sightings() {
-		if slices.ContainsFunc(s.witnesses(), func(w witness) bool { return w.name == name }) {
+		if slices.ContainsFunc(s.matchedNames(), func(n matchedName) bool { return n.name == name }) {
 			addrs = append(addrs, s.addr)
 		}
 	}
@@ -104,14 +104,15 @@ func (e *Engine) explain(state *State, addr netip.Addr) Finding {
 	if zone, found := p.growth.lookup(addr); found && (!entry.IsValid() || zone.Bits() < entry.Bits()) {
 		entry, reason = zone, ReasonGrow
 	}
-	switch finding.Reason = reason; {
+	finding.Reason = reason
+	switch {
 	case entry.IsValid() && g.Policy.Never.Contains(addr):
 		finding.Reason = ReasonNever
 	case entry.IsValid() && g.Policy.NonPublic.Contains(addr):
 		finding.Reason = ReasonNonPublic
 	}
-	if s, known := p.ledger.Load(addr); known {
-		o := s.observationLocked(p.name)
+	if s, known := p.seen.Load(addr); known {
+		o, _ := Sighting{p, s}.Observation()
 		finding.Names, finding.FirstSeen, finding.LastSeen = o.Names, time.Unix(0, o.FirstSeen), time.Unix(0, o.LastSeen)
 	}
 	return finding

@@ -6,26 +6,26 @@ import (
 
 	"github.com/portalset/portalset/internal/match/hostset"
 	"github.com/portalset/portalset/internal/policy"
-	"github.com/portalset/portalset/internal/source/listfile"
 	"github.com/portalset/portalset/setbuilder"
 )
 
-// flooders is the content of the one set that the policy does not state.
+// flooders holds the clients that ask too often. It is the only set whose content
+// comes from the queries, and not from the policy.
 type flooders struct {
 	mu      sync.Mutex
 	set     *policy.Set // nil before the first change
 	version uint64
 }
 
-// SetFlooders makes clients the set of red addresses.
+// SetFlooders replaces the content of the set "flooders".
 func (e *Engine) SetFlooders(clients hostset.Set) {
-	set := policy.NewSet(policy.Flooders, &listfile.Content{Hosts: clients})
+	set := policy.FloodersSet(clients)
 	e.flooders.mu.Lock()
 	defer e.flooders.mu.Unlock()
 	e.flooders.set = set
 	e.flooders.version++
 	e.unoffered.Add(1)
-	e.changed.raise()
+	e.wakeReaders()
 }
 
 func (f *flooders) state(never setbuilder.Set) *State {

@@ -12,18 +12,18 @@ import (
 	"github.com/portalset/portalset/setbuilder"
 )
 
-// growth holds the zones that one portal's learned addresses have grown into.
-// A nil growth is one that is turned off.
+// growth is the option "grow" for one portal. It widens each learned address to the
+// prefix in which it is announced. It is nil without the option.
 type growth struct {
 	announced     source.Announced
 	widest        corefile.Widest
 	keys, claimed setbuilder.Set // claimed is the keys and the zones
 
 	zoneOf  map[netip.Addr]netip.Prefix
-	waiting map[netip.Addr]struct{} // with no known announcement
-	users   map[netip.Prefix]int
-	shared  []netip.Prefix     // sorted; auto_replace keeps them out of routed
-	routed  setbuilder.Builder // the zones, less the keys
+	waiting map[netip.Addr]struct{} // addresses whose announced prefix is not known yet
+	users   map[netip.Prefix]int    // how many addresses each zone has
+	shared  []netip.Prefix          // the zones that "auto_replace" keeps from being routed, sorted
+	routed  setbuilder.Builder      // the zones, less the keys
 }
 
 func newGrowth(p *policy.Policy, rules replace.Rules) *growth {
@@ -54,16 +54,18 @@ func (g *growth) add(addr netip.Addr) netip.Prefix {
 	delete(g.waiting, addr)
 	zone := cidr.Widen(addr, max(announced.Bits(), g.widest.For(addr)))
 	g.zoneOf[addr] = zone
-	if g.users[zone]++; g.users[zone] > 1 {
+	g.users[zone]++
+	if g.users[zone] > 1 {
 		return netip.Prefix{}
 	}
 	g.route(zone)
 	return zone
 }
 
-// suppress makes zones the shared ones, and reports whether that is a change.
+// suppress stops routing these zones, routes all the others, and reports whether that is a change.
 func (g *growth) suppress(zones []netip.Prefix) bool {
-	if slices.SortFunc(zones, netip.Prefix.Compare); g == nil || slices.Equal(zones, g.shared) {
+	slices.SortFunc(zones, netip.Prefix.Compare)
+	if g == nil || slices.Equal(zones, g.shared) {
 		return false
 	}
 	g.shared, g.routed = zones, setbuilder.Builder{}
@@ -82,7 +84,7 @@ func (g *growth) route(zone netip.Prefix) {
 	}
 }
 
-// remove reports whether a zone went with addr.
+// remove reports whether addr was the last address of its zone, which is then removed too.
 func (g *growth) remove(addr netip.Addr) bool {
 	if g == nil {
 		return false
@@ -93,7 +95,8 @@ func (g *growth) remove(addr netip.Addr) bool {
 	if !grown {
 		return false
 	}
-	if g.users[zone]--; g.users[zone] > 0 {
+	g.users[zone]--
+	if g.users[zone] > 0 {
 		return false
 	}
 	delete(g.users, zone)

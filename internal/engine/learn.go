@@ -2,6 +2,7 @@ package engine
 
 import (
 	"net/netip"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -22,8 +23,8 @@ type Record struct {
 	TTL  time.Duration
 }
 
-// Match appends the portals of name to dst. Inlined, it would swell the stack
-// of each query.
+// Match appends the portals of name to dst. It is not inlined, since that would
+// make the stack of every query larger.
 //
 //go:noinline
 func (g *Generation) Match(dst []Match, name string) []Match {
@@ -41,77 +42,69 @@ func (g *Generation) ruleFor(portal int, name string) (rule string, matches bool
 	return rule, matches
 }
 
-// Learn teaches each matched portal the records that client got. When it
-// returns, every snapshot holds them, and the sinks have had their time.
-func (g *Generation) Learn(matches []Match, client netip.Addr, records []Record) {
-	if g.admits(client, matches, records) {
-		g.learn(matches, records, true)
-	}
-}
-
-// LearnInner is [Generation.Learn] for a look-up inside a query. It does not
-// wait, since the whole answer will.
-func (g *Generation) LearnInner(matches []Match, client netip.Addr, records []Record) {
-	if g.admits(client, matches, records) {
-		g.learn(matches, records, false)
-	}
-}
-
-// LearnOwn is [Generation.Learn] for a query of ours, which need not wait.
-func (g *Generation) LearnOwn(matches []Match, records []Record) { g.learn(matches, records, false) }
-
-// Bystanders returns the match of a name that has none. It is empty without the
-// option, and must not be changed.
+// Bystanders returns what a name matches if it belongs to no portal. It is empty
+// without the option "bystanders", and must not be changed.
 func (g *Generation) Bystanders() []Match { return g.bystanders }
 
-// ignore counts only what a real portal would have learned.
-func (g *Generation) ignore(counter *atomic.Uint64, matches []Match, count int) {
+// NoteIgnoredClient counts addresses that the option "learn_from" kept from being learned.
+func (g *Generation) NoteIgnoredClient(matches []Match, count int) {
+	g.countIgnored(&g.engine.ignoredClient, matches, count)
+}
+
+// countIgnored leaves out the bystanders, whose addresses nobody asked for.
+func (g *Generation) countIgnored(counter *atomic.Uint64, matches []Match, count int) {
 	if len(matches) > 0 && !g.Policy.Portals[matches[0].Portal].Bystanders {
 		counter.Add(uint64(count))
 	}
 }
 
-func (g *Generation) admits(client netip.Addr, matches []Match, records []Record) bool {
-	admitted := g.Policy.LearnFrom.Admits(client)
-	if !admitted {
-		g.ignore(&g.engine.ignoredClient, matches, len(records))
-	}
-	return admitted
-}
-
-func (g *Generation) learn(matches []Match, records []Record, hold bool) {
+// Learn teaches the records to each matched portal, and may overwrite matches. When
+// it returns, every snapshot has the addresses, and the sinks have been offered
+// them. It does not wait for the sinks: an answer to a client does that by the Hold.
+func (g *Generation) Learn(matches []Match, records []Record) (hold Hold) {
 	if g.Policy.Redirects {
-		matches = g.withoutRedirected(matches)
+		matches = slices.DeleteFunc(matches, func(m Match) bool { return g.isRedirected(m.Name) })
 	}
-	now, pusher, sharing := g.engine.now().UnixNano(), g.engine.pusher.Load(), g.engine.sharing.Load()
-	var fresh unsettled
+	now, pusher := g.engine.Now(), g.engine.pusher.Load()
+	var offers []Offer
 	for _, record := range records {
-		addr := g.plain(record.Addr)
+		addr := g.asRouted(record.Addr)
 		if g.Policy.NonPublic.Contains(addr) {
-			g.ignore(&g.engine.ignoredNonPublic, matches, 1)
+			g.countIgnored(&g.engine.ignoredNonPublic, matches, 1)
 			continue
 		}
 		ttlEnd := now + int64(record.TTL)
 		for _, m := range matches {
 			p := g.portals[m.Portal]
-			s, known := p.ledger.Load(addr)
-			if !known || !s.touch(now, ttlEnd) || s.wants(m.Name, m.rule) {
+			s, known := p.seen.Load(addr)
+			if known && s.touch(now, ttlEnd) && !s.wants(m.Name, m.rule) {
+				p.notify(Repeated, s)
+			} else {
 				s = p.learn(addr, m, now, ttlEnd)
-			} else if sharing != nil {
-				sharing.repeat(p, s, g.keep())
 			}
-			if pusher != nil && s != nil && !s.settled.Load() {
-				fresh.offers, fresh.sightings = append(fresh.offers, Offer{p.name, addr}), append(fresh.sightings, s)
+			if pusher != nil && s != nil && !s.waitedFor.Load() {
+				offers, hold.sightings = append(offers, Offer{p.name, addr}), append(hold.sightings, s)
 			}
 		}
 	}
-	if len(fresh.offers) > 0 {
-		fresh.push(*pusher, hold)
+	if len(offers) > 0 {
+		hold.delivery = (*pusher).Push(offers)
 	}
+	return hold
 }
 
-// plain returns the address that a router will see for addr.
-func (g *Generation) plain(addr netip.Addr) netip.Addr {
+// isRedirected reports whether the option "redirect" answers name. No portal
+// learns from such a name, since no client is sent to its true addresses.
+func (g *Generation) isRedirected(name string) bool {
+	if !g.Policy.Redirects {
+		return false
+	}
+	list, _ := g.Policy.RedirectOf(name)
+	return list != nil
+}
+
+// asRouted returns the address that a router will see when a client dials addr.
+func (g *Generation) asRouted(addr netip.Addr) netip.Addr {
 	if addr.Is4() {
 		return addr
 	}
@@ -124,27 +117,27 @@ func (g *Generation) plain(addr netip.Addr) netip.Addr {
 	return addr
 }
 
-// learn is the slow path, for a new address or a new name.
+// learn is the path that takes the portal's lock, for a new address or a new name.
 func (p *portal) learn(addr netip.Addr, m Match, now, ttlEnd int64) *sighting {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.gen == nil {
 		return nil
 	}
-	if s, known := p.ledger.Load(addr); known {
-		if s.touch(now, ttlEnd); s.addNameLocked(m.Name, m.rule) {
-			p.markUnsavedLocked(addr)
-			p.shareLocked(s)
-		}
-		return s
+	s, known := p.seen.Load(addr)
+	if !known {
+		s = newSighting(addr, now)
 	}
-	s := &sighting{addr: addr, firstSeen: now}
 	s.touch(now, ttlEnd)
-	s.addNameLocked(m.Name, m.rule)
-	if p.insertLocked(s, true); !s.stated {
-		p.counts.LearnedTotal.Add(addr, 1)
-		p.announceLocked(s)
+	hasNewName := s.addNameLocked(m.Name, m.rule)
+	if !known {
+		p.insertLocked(s, true)
 	}
-	p.shareLocked(s)
+	if !known && !s.stated {
+		p.counts.LearnedTotal.Add(addr, 1)
+		p.notify(Learned, s)
+	} else if !known || hasNewName {
+		p.notify(Named, s)
+	}
 	return s
 }

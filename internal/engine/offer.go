@@ -35,28 +35,34 @@ func (e *Engine) SetPusher(p Pusher) {
 	}
 }
 
-// Unoffered counts the changes that no [Pusher] hears of, such as expiry.
+// Unoffered counts the changes that no [Pusher] is told of, such as expiry. While
+// it stays the same, the offers alone have kept a sink up to date.
 func (e *Engine) Unoffered() uint64 { return e.unoffered.Load() }
 
-// unsettled is the sightings of one answer that no client has waited for yet.
-type unsettled struct {
-	offers    []Offer
+// Hold is what an answer waits for before it goes to a client, so that the sinks
+// have its addresses first. The zero value waits for nothing.
+type Hold struct {
+	delivery  Delivery
 	sightings []*sighting
 }
 
-func (u *unsettled) push(pusher Pusher, hold bool) {
-	if d := pusher.Push(u.offers); hold {
-		if d != nil {
-			d.Wait()
-		}
-		for _, s := range u.sightings {
-			s.settled.Store(true)
-		}
+// Blocks reports whether Wait may block. A caller that serves many queries on one
+// goroutine hands such an answer to another, and calls Wait there.
+func (h Hold) Blocks() bool { return h.delivery != nil }
+
+// Wait returns once the sinks have the addresses, or the option "hold" has run
+// out. Later answers with the same addresses do not wait again.
+func (h Hold) Wait() {
+	if h.Blocks() {
+		h.delivery.Wait()
+	}
+	for _, s := range h.sightings {
+		s.waitedFor.Store(true)
 	}
 }
 
 // Entry returns the entry of a portal's routed set that holds addr, as it is at
-// this moment and before never is cut out.
+// this moment and before the option "never" is applied.
 func (g *Generation) Entry(portal int, addr netip.Addr) (netip.Prefix, bool) {
 	p := g.portals[portal]
 	p.mu.Lock()
@@ -70,6 +76,6 @@ func (g *Generation) Entry(portal int, addr netip.Addr) (netip.Prefix, bool) {
 
 // Knows reports whether a portal has addr, stated or learned.
 func (g *Generation) Knows(portal int, addr netip.Addr) bool {
-	_, learned := g.portals[portal].ledger.Load(addr)
+	_, learned := g.portals[portal].seen.Load(addr)
 	return learned || g.Policy.Portals[portal].Hosts.Contains(addr)
 }

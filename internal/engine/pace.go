@@ -6,14 +6,14 @@ import (
 )
 
 const (
-	// After work that reads everything comes a pause of paceShare times its time.
+	// After each run of the work comes a pause of paceShare times its duration.
 	paceShare = 20
 	paceTick  = 20 * time.Millisecond
 )
 
 // AfterChanges runs work at once, and again after each change or signal on also,
-// until ctx ends. It takes a twentieth of a processor at most, but a new policy
-// does not wait for that.
+// until ctx ends. Pauses keep it to a twentieth of a processor, but a new policy
+// ends a pause early.
 func (e *Engine) AfterChanges(ctx context.Context, also <-chan struct{}, work func()) {
 	for {
 		changed, g, start := e.Changed(), e.Current(), time.Now()

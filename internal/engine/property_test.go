@@ -10,15 +10,14 @@ import (
 	"time"
 
 	"github.com/portalset/portalset/internal/engine"
-	"github.com/portalset/portalset/internal/state/store"
 	"github.com/portalset/portalset/internal/testutil/enginetest"
 	"github.com/portalset/portalset/replace"
 )
 
-// ledgerModel is when each address was last seen.
-type ledgerModel map[netip.Addr]time.Time
+// seenModel is when each address was last seen.
+type seenModel map[netip.Addr]time.Time
 
-func (m ledgerModel) trim(most int) {
+func (m seenModel) trim(most int) {
 	oldestFirst := slices.SortedFunc(maps.Keys(m), func(a, b netip.Addr) int { return m[a].Compare(m[b]) })
 	for _, addr := range oldestFirst[:max(0, len(m)-most)] {
 		delete(m, addr)
@@ -30,12 +29,11 @@ func randomOptions(random *rand.Rand) string {
 		64*random.IntN(3), 20+random.IntN(40), []string{"", "escalate off", "aggregate", "aggregate\ncollapse ip4_24 20"}[random.IntN(4)])
 }
 
-func TestAnyHistoryEqualsARebuildAndSurvivesTheJournal(t *testing.T) {
+func TestAnyHistoryEqualsARebuildAndReachesAListener(t *testing.T) {
 	for seed := range uint64(20) {
 		random := rand.New(rand.NewPCG(seed, 0))
 		e := enginetest.New(t, randomOptions(random))
-		e.StartJournal()
-		model, disk := ledgerModel{}, map[store.Key]store.Observation{}
+		model, heard := seenModel{}, mirror(e.Engine)
 		for step := range 500 {
 			e.Pass(time.Second)
 			addr := netip.AddrFrom4([4]byte{203, 0, 113, byte(50 + random.IntN(110))})
@@ -46,11 +44,9 @@ func TestAnyHistoryEqualsARebuildAndSurvivesTheJournal(t *testing.T) {
 			case roll < 88:
 				e.Forget("video.test", addr)
 				delete(model, addr)
-			case roll < 94:
+			case roll < 97:
 				e.Expire()
 				maps.DeleteFunc(model, func(_ netip.Addr, seen time.Time) bool { return e.Now().Sub(seen) >= 100*time.Second })
-			case roll < 97:
-				save(e.Engine, disk, false)
 			default:
 				e.Apply(enginetest.Policy(t, randomOptions(random)))
 			}
@@ -65,12 +61,16 @@ func TestAnyHistoryEqualsARebuildAndSurvivesTheJournal(t *testing.T) {
 			}
 		}
 
-		save(e.Engine, disk, true)
+		var saved []engine.Observation
+		for _, s := range heard {
+			o, _ := s.Observation()
+			saved = append(saved, o)
+		}
 		restarted := engine.New(e.Current().Policy, e.Now)
-		restarted.Restore(slices.Collect(maps.Values(disk)))
-		got := ledgerModel{}
-		for _, o := range restarted.StartJournal() {
-			got[o.Addr] = time.Unix(0, o.LastSeen)
+		restarted.Restore(saved)
+		got := seenModel{}
+		for s := range restarted.Sightings {
+			got[s.Addr()] = time.Unix(0, s.LastSeen())
 		}
 		if !maps.EqualFunc(got, model, time.Time.Equal) {
 			t.Fatalf("seed %d, after a restart:\n got %v\nwant %v", seed, got, model)
@@ -78,32 +78,34 @@ func TestAnyHistoryEqualsARebuildAndSurvivesTheJournal(t *testing.T) {
 	}
 }
 
-func save(e *engine.Engine, disk map[store.Key]store.Observation, repeats bool) {
-	put, remove := e.Changes(repeats)
-	for _, key := range remove {
-		delete(disk, key)
-	}
-	for _, o := range put {
-		disk[store.Key{Portal: o.Portal, Addr: o.Addr}] = o
-	}
+// mirror keeps a copy of the engine's addresses by listening alone.
+func mirror(e *engine.Engine) map[netip.Addr]engine.Sighting {
+	copied := map[netip.Addr]engine.Sighting{}
+	e.Listen(func(kind engine.ChangeKind, s engine.Sighting) {
+		switch kind {
+		case engine.Learned:
+			copied[s.Addr()] = s
+		case engine.Removed:
+			delete(copied, s.Addr())
+		}
+	})
+	return copied
 }
 
-func TestARepeatReachesTheJournalOnlyWhenAskedFor(t *testing.T) {
+func TestAListenerHearsEachKindOfChangeUntilItStops(t *testing.T) {
 	e := enginetest.New(t, "portal video.test")
+	var heard []engine.ChangeKind
+	stop := e.Listen(func(kind engine.ChangeKind, _ engine.Sighting) { heard = append(heard, kind) })
 	e.Answer("video.test.", 0, "203.0.113.1")
-	e.StartJournal()
-	e.Pass(time.Second)
+	e.Answer("www.video.test.", 0, "203.0.113.1")
 	e.Answer("video.test.", 0, "203.0.113.1")
-	for i, step := range []struct {
-		repeats bool
-		want    int
-	}{{false, 0}, {true, 1}, {true, 0}} {
-		if put, _ := e.Changes(step.repeats); len(put) != step.want {
-			t.Errorf("step %d: %d to save, want %d", i, len(put), step.want)
-		}
-	}
+	e.Forget("video.test", netip.Addr{})
+	e.Restore([]engine.Observation{{Portal: "video.test", Addr: netip.MustParseAddr("203.0.113.2"), Names: []string{"video.test"}}})
 	e.Apply(enginetest.Policy(t, "portal other.test"))
-	if _, remove := e.Changes(false); len(remove) != 1 {
-		t.Errorf("a dropped portal leaves %d to remove, want 1", len(remove))
+	stop()
+	e.Answer("other.test.", 0, "203.0.113.1")
+	want := []engine.ChangeKind{engine.Learned, engine.Named, engine.Repeated, engine.Removed, engine.Forgotten, engine.Updated, engine.Removed}
+	if !slices.Equal(heard, want) {
+		t.Errorf("heard %v, want %v", heard, want)
 	}
 }

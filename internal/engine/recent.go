@@ -24,13 +24,13 @@ func (e *Engine) Recent(portal string, n int) (recent []Seen, found bool) {
 		return nil, false
 	}
 	p.inBatches(p.latest(n), func(s *sighting) {
-		o := s.observationLocked(p.name)
+		o, _ := Sighting{p, s}.Observation()
 		recent = append(recent, Seen{s.addr, !s.stated, append([]string{}, o.Names...), time.Unix(0, o.FirstSeen).UTC(), time.Unix(0, o.LastSeen).UTC()})
 	})
 	return recent, true
 }
 
-// latest holds 2n sightings at most, however long the ledger is.
+// latest returns the n most recent sightings. It holds 2n at most while it looks.
 func (p *portal) latest(n int) (sightings []*sighting) {
 	type dated struct {
 		*sighting
@@ -46,7 +46,8 @@ func (p *portal) latest(n int) (sightings []*sighting) {
 	}
 	for s := range p.sightings() {
 		if at := s.lastSeen.Load(); at >= cutoff {
-			if best = append(best, dated{s, at}); len(best) >= 2*n {
+			best = append(best, dated{s, at})
+			if len(best) >= 2*n {
 				trim()
 			}
 		}

@@ -8,42 +8,46 @@ import (
 	"sync/atomic"
 
 	"github.com/portalset/portalset/internal/match/domain"
-	"github.com/portalset/portalset/internal/state/store"
 )
 
 const (
-	// Past usualNames, an address keeps a further name only if it matched by a
-	// new rule: a reload must know every rule that still justifies the address.
+	// Once an address has usualNames names, it keeps a further one only if that
+	// matched by another rule. A reload must know every rule that led to the address.
 	usualNames = 8
 	maxNames   = 32
 
-	// gone, as a sighting's lastSeen, says that it has left the ledger.
+	// gone is the lastSeen of a sighting that has been removed from its portal.
 	gone = math.MinInt64
 )
 
-// sighting is one address in a portal's ledger. Times are Unix nanoseconds.
+// sighting is one address that a portal has seen. Times are Unix nanoseconds.
+// Queries read it, and record a repeat in it, without a lock.
 type sighting struct {
 	addr netip.Addr
 
-	// The query path changes these without a lock.
-	lastSeen atomic.Int64
-	ttlEnd   atomic.Int64
-	names    atomic.Pointer[[]witness]
-	// sharedExpiry is how long the other servers of a cluster will keep it.
-	sharedExpiry atomic.Int64
-	settled      atomic.Bool // a client has waited for the sinks to get it
+	firstSeen, lastSeen atomic.Int64
+	ttlEnd              atomic.Int64
+	names               atomic.Pointer[[]matchedName] // replaced under the portal's lock
+	notes               [noteCount]atomic.Int64
+	waitedFor           atomic.Bool // a client's answer has waited for the sinks to get it
 
-	// Guarded by the portal's lock.
-	stated    bool // the policy has the address too, so it is not "learned"
-	firstSeen int64
-	savedSeen int64 // lastSeen, as the store has it
+	// stated is true if the policy has the address too, so that it does not count
+	// as learned. The portal's lock guards it.
+	stated bool
 }
 
-// witness is a name that gave an address, and the rule that it matched by.
-type witness struct{ name, rule string }
+// matchedName is a name that gave an address, with the domain rule that it matched.
+type matchedName struct{ name, rule string }
 
-// touch records a repeat, and reports false if the sighting is gone. Expiry
-// swaps lastSeen too, so one of the two always notices the other.
+func newSighting(addr netip.Addr, firstSeen int64) *sighting {
+	s := &sighting{addr: addr}
+	s.firstSeen.Store(firstSeen)
+	return s
+}
+
+// touch records a repeat, and reports false if the sighting has been removed.
+// Expire also changes lastSeen by compare-and-swap, so when the two meet, either
+// the address stays or the caller learns it anew.
 func (s *sighting) touch(now, ttlEnd int64) bool {
 	for old := s.ttlEnd.Load(); old < ttlEnd && !s.ttlEnd.CompareAndSwap(old, ttlEnd); {
 		old = s.ttlEnd.Load()
@@ -59,7 +63,7 @@ func (s *sighting) touch(now, ttlEnd int64) bool {
 	}
 }
 
-func (s *sighting) witnesses() []witness {
+func (s *sighting) matchedNames() []matchedName {
 	if names := s.names.Load(); names != nil {
 		return *names
 	}
@@ -68,13 +72,13 @@ func (s *sighting) witnesses() []witness {
 
 // wants reports whether the sighting should keep a name that it lacks.
 func (s *sighting) wants(name, rule string) bool {
-	if name == "" { // a bystander's
+	if name == "" { // the option "bystanders" keeps no names
 		return false
 	}
-	names := s.witnesses()
+	names := s.matchedNames()
 	name = strings.TrimSuffix(name, ".")
-	for _, w := range names {
-		if len(names) >= usualNames && w.rule == rule || len(w.name) == len(name) && strings.EqualFold(w.name, name) {
+	for _, n := range names {
+		if len(names) >= usualNames && n.rule == rule || len(n.name) == len(name) && strings.EqualFold(n.name, name) {
 			return false
 		}
 	}
@@ -85,16 +89,8 @@ func (s *sighting) addNameLocked(name, rule string) (added bool) {
 	if !s.wants(name, rule) {
 		return false
 	}
-	// The clone lets go of the message that the name came in.
-	names := append(slices.Clip(s.witnesses()), witness{strings.Clone(domain.Canonical(name)), rule})
+	// Without the clone, the name would keep its whole DNS message in memory.
+	names := append(slices.Clip(s.matchedNames()), matchedName{strings.Clone(domain.Canonical(name)), rule})
 	s.names.Store(&names)
 	return true
-}
-
-func (s *sighting) observationLocked(portal string) store.Observation {
-	o := store.Observation{Portal: portal, Addr: s.addr, FirstSeen: s.firstSeen, LastSeen: s.lastSeen.Load(), TTLEnd: s.ttlEnd.Load()}
-	for _, w := range s.witnesses() {
-		o.Names = append(o.Names, w.name)
-	}
-	return o
 }

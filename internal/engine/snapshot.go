@@ -10,12 +10,12 @@ import (
 	"github.com/portalset/portalset/setbuilder"
 )
 
-// Snapshot is every portal and set at one moment, to be read at leisure.
+// Snapshot is every portal and set at one moment. It needs no lock to read.
 type Snapshot struct {
 	Policy     *policy.Policy
 	Generation uint64   // rises with each policy
-	Portals    []*State // as Policy.Portals
-	Sets       []*State // as Policy.Sets
+	Portals    []*State // in the order of Policy.Portals
+	Sets       []*State // in the order of Policy.Sets
 }
 
 // State is one portal at one moment, or a set in the shape of one.
@@ -25,25 +25,28 @@ type State struct {
 	Version Version
 	IsSet   bool
 
-	// Served returns the routed set, less never and non-public space.
+	// Served returns the routed set, without non-public space and the option "never".
 	Served func() setbuilder.Set
-	// Known returns the stated and the learned addresses, those in never too.
-	// The first call reads the ledger, so it may hold later addresses as well.
+	// Known returns the stated and the learned addresses, including those of the
+	// option "never". The first call reads the sightings, so it may hold later addresses as well.
 	Known func() hostset.Set
 
 	AutoKeys []netip.Prefix // the zones that auto_replace treats as keys
 	learned  func() hostset.Set
 }
 
-// Counts are a portal's figures. An address that the policy states is in none.
+// Counts are a portal's figures. They leave out the addresses that the policy states.
 type Counts struct {
 	Learned      PerFamily // now
 	LearnedTotal PerFamily
-	ExpiredTotal PerFamily // by keep or max_addresses
+	ExpiredTotal PerFamily // by the options "keep" and "max_addresses"
 }
 
 // Version counts a portal's changes, to tell whether a result still holds.
-type Version struct{ Routed, Known uint64 }
+type Version struct {
+	Routed uint64 // changes to the routed set
+	Known  uint64 // changes to the known addresses or the routed set
+}
 
 // Snapshot returns the current state. A portal that has not changed costs nothing.
 func (e *Engine) Snapshot() *Snapshot {
@@ -74,7 +77,7 @@ func (p *portal) publish() *State {
 	routed, grown, withheld, stated := p.table.Routed(), p.growth.set(), p.gen.Policy.Withheld, p.def.Hosts
 	learned := sync.OnceValue(func() hostset.Set {
 		var unstated hostset.Builder
-		p.ledger.Range(func(addr netip.Addr, _ *sighting) bool {
+		p.seen.Range(func(addr netip.Addr, _ *sighting) bool {
 			if !stated.Contains(addr) {
 				unstated.Add(addr)
 			}

@@ -6,12 +6,11 @@ import (
 	"time"
 
 	"github.com/portalset/portalset/internal/policy"
-	"github.com/portalset/portalset/internal/state/store"
 	"github.com/portalset/portalset/internal/sys/clock"
 )
 
-// NewSteady returns an engine for which a jump of the system's clock ages no
-// address that it has seen.
+// NewSteady returns an engine whose addresses grow no older when the system's
+// clock jumps, as it does on a router that starts in 1970.
 func NewSteady(p *policy.Policy, c *clock.Steady) *Engine {
 	e := New(p, c.Now)
 	e.steady = c
@@ -26,8 +25,9 @@ func (e *Engine) FollowClock() {
 }
 
 // catchUpWith moves the clock on to the latest stored sighting, since the
-// system's may not be set yet. A sighting from such a time counts as new.
-func (e *Engine) catchUpWith(observations []store.Observation) {
+// system's clock may not be set yet. Sightings that were stored while the clock
+// was not set count as new.
+func (e *Engine) catchUpWith(observations []Observation) {
 	if e.steady == nil {
 		return
 	}
@@ -36,7 +36,7 @@ func (e *Engine) catchUpWith(observations []store.Observation) {
 		latest = max(latest, o.LastSeen)
 	}
 	e.stepClock(func() time.Duration { return e.steady.AtLeast(time.Unix(0, latest)) })
-	now := e.now().UnixNano()
+	now := e.Now()
 	for i := range observations {
 		if o := &observations[i]; clock.IsSet(now) && !clock.IsSet(o.LastSeen) {
 			step := now - latest
@@ -48,19 +48,20 @@ func (e *Engine) catchUpWith(observations []store.Observation) {
 	}
 }
 
-// stepClock moves the sightings along with the clock. Those from before the
-// start stay on a step forward, which is the time that the server was down.
+// stepClock calls move, and shifts the sightings by the step that it returns. On a
+// step forward, those from before the start are not shifted: for them the step
+// is the time that the server was down.
 func (e *Engine) stepClock(move func() time.Duration) {
 	e.stepping.Lock()
 	defer e.stepping.Unlock()
-	before := e.now().UnixNano()
+	before := e.Now()
 	step := int64(move())
 	if step == 0 {
 		return
 	}
 	started := e.started.Add(step) - step
 	shift := func(t int64) int64 {
-		// What came during the step has the new time already.
+		// A sighting that arrived during the step has the new time already.
 		if step > 0 && (t <= started && clock.IsSet(t) || t >= before+step) || step < 0 && t < before+step/2 {
 			return t
 		}
@@ -70,9 +71,9 @@ func (e *Engine) stepClock(move func() time.Duration) {
 		p.inBatches(slices.Collect(p.sightings()), func(s *sighting) {
 			if seen := s.lastSeen.Load(); shift(seen) != seen && s.lastSeen.CompareAndSwap(seen, shift(seen)) {
 				s.ttlEnd.Add(step)
-				p.markUnsavedLocked(s.addr)
+				p.notify(Updated, s)
 			}
-			s.firstSeen = shift(s.firstSeen)
+			s.firstSeen.Store(shift(s.firstSeen.Load()))
 		})
 		p.requeue()
 	}

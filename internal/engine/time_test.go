@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/portalset/portalset/internal/engine"
-	"github.com/portalset/portalset/internal/state/store"
 	"github.com/portalset/portalset/internal/sys/clock"
 	"github.com/portalset/portalset/internal/testutil/enginetest"
 )
@@ -24,7 +23,7 @@ type router struct {
 	elapsed time.Duration
 }
 
-func boot(t *testing.T, at time.Time, stored []store.Observation) *router {
+func boot(t *testing.T, at time.Time, stored []engine.Observation) *router {
 	r := &router{t: t, boot: at}
 	steady := clock.New(func() time.Time { return r.boot.Add(r.elapsed) }, func() time.Duration { return r.elapsed })
 	r.Engine = &enginetest.Engine{Engine: engine.NewSteady(enginetest.Policy(t, "portal v.test\nkeep 10h"), steady)}
@@ -42,8 +41,8 @@ func (r *router) after(hours int, want string) {
 	}
 }
 
-func seenAt(addr string, when time.Time) store.Observation {
-	return store.Observation{Portal: "v.test", Addr: netip.MustParseAddr(addr), FirstSeen: when.UnixNano(), LastSeen: when.UnixNano(), Names: []string{"v.test"}}
+func seenAt(addr string, when time.Time) engine.Observation {
+	return engine.Observation{Portal: "v.test", Addr: netip.MustParseAddr(addr), FirstSeen: when.UnixNano(), LastSeen: when.UnixNano(), Names: []string{"v.test"}}
 }
 
 func TestAClockThatJumpsFrom1970ExpiresNothingEarly(t *testing.T) {
@@ -56,7 +55,7 @@ func TestAClockThatJumpsFrom1970ExpiresNothingEarly(t *testing.T) {
 }
 
 func TestStoredAddressesAgeByTheRealTimeOnceItIsKnown(t *testing.T) {
-	r := boot(t, unset, []store.Observation{seenAt("192.0.2.1", today.Add(-6*time.Hour)), seenAt("192.0.2.2", today.Add(-7*time.Hour))})
+	r := boot(t, unset, []engine.Observation{seenAt("192.0.2.1", today.Add(-6*time.Hour)), seenAt("192.0.2.2", today.Add(-7*time.Hour))})
 	r.after(1, "192.0.2.1/32 192.0.2.2/32")
 	r.Answer("v.test", 0, "192.0.2.2")
 	r.setClock(today)
@@ -68,7 +67,7 @@ func TestStoredAddressesAgeByTheRealTimeOnceItIsKnown(t *testing.T) {
 
 func TestWhatWasStoredBeforeTheClockWasSetSurvivesARestart(t *testing.T) {
 	for _, at := range []time.Time{today, unset} {
-		r := boot(t, at, []store.Observation{seenAt("192.0.2.1", unset.Add(time.Minute))})
+		r := boot(t, at, []engine.Observation{seenAt("192.0.2.1", unset.Add(time.Minute))})
 		r.setClock(today)
 		r.after(9, "192.0.2.1/32")
 		r.after(2, "")

@@ -114,3 +114,8 @@ func (b builder) statedSet(name corefile.Word) (*Set, error) {
 	}
 	return b.Sets[i], nil
 }
+
+// FloodersSet returns the set "flooders" with these clients in it.
+func FloodersSet(clients hostset.Set) *Set {
+	return NewSet(Flooders, &listfile.Content{Hosts: clients})
+}

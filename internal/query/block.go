@@ -10,9 +10,9 @@ import (
 	"github.com/portalset/portalset/internal/policy"
 )
 
-// WithoutBlocked returns reply less its blocked addresses and hints. It never
+// withoutBlocked returns reply less its blocked addresses and hints. It never
 // changes reply, and does not allocate unless there are some.
-func WithoutBlocked(reply *dns.Msg, blocked *policy.Blocked) *dns.Msg {
+func withoutBlocked(reply *dns.Msg, blocked *policy.Blocked) *dns.Msg {
 	f := blockFilter{blocked}
 	if slices.ContainsFunc(reply.Answer, f.touches) || slices.ContainsFunc(reply.Extra, f.touches) {
 		return f.filter(reply.Copy())
@@ -34,7 +34,7 @@ func (f blockFilter) touches(record dns.RR) bool {
 	case *dns.AAAA:
 		return f.blocks(record.AAAA)
 	}
-	if s := service(record); s != nil {
+	if s := asSVCB(record); s != nil {
 		for _, parameter := range s.Value {
 			if hints := hintsOf(parameter); hints != nil && slices.ContainsFunc(*hints, f.blocks) {
 				return true
@@ -59,7 +59,7 @@ func (f blockFilter) filter(reply *dns.Msg) *dns.Msg {
 	answers := len(reply.Answer)
 	reply.Answer, reply.Extra = f.filterSection(reply.Answer), f.filterSection(reply.Extra)
 	if len(reply.Answer) < answers && !slices.ContainsFunc(reply.Answer, isData) {
-		// NS records with no answer would read as a referral.
+		// A resolver would take NS records with no answer for a referral.
 		reply.Ns = keepTypes(reply.Ns, dns.TypeSOA)
 		reply.Extra = keepTypes(reply.Extra, dns.TypeOPT, dns.TypeTSIG)
 	}
@@ -78,7 +78,7 @@ func (f blockFilter) filterSection(records []dns.RR) []dns.RR {
 	for _, record := range records {
 		if f.touches(record) {
 			edited = append(edited, record.Header())
-			s := service(record)
+			s := asSVCB(record)
 			if s == nil {
 				continue
 			}
@@ -100,7 +100,8 @@ func (f blockFilter) filterHints(s *dns.SVCB) {
 	var emptied []dns.SVCBKey
 	for _, parameter := range s.Value {
 		if hints := hintsOf(parameter); hints != nil {
-			if *hints = slices.DeleteFunc(*hints, f.blocks); len(*hints) == 0 {
+			*hints = slices.DeleteFunc(*hints, f.blocks)
+			if len(*hints) == 0 {
 				emptied = append(emptied, parameter.Key())
 			}
 		}

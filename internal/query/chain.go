@@ -1,4 +1,3 @@
-// Package query reads DNS replies for the engine, and filters them.
 package query
 
 import (
@@ -16,16 +15,17 @@ import (
 // maxHops ends a CNAME loop. Resolvers give up far sooner.
 const maxHops = 64
 
-// Follow walks the CNAME chain of reply, appends the portals of each name on it
+// followChain walks the CNAME chain of reply, appends the portals of each name on it
 // to matches, and returns the name at its end, which is empty after a loop.
 // asked is the client's question, and resolved what the question was rewritten to.
-func Follow(g *engine.Generation, matches []engine.Match, reply *dns.Msg, asked, resolved string) (_ []engine.Match, end string) {
+func followChain(g *engine.Generation, matches []engine.Match, reply *dns.Msg, asked, resolved string) (_ []engine.Match, end string) {
 	matches = g.Match(matches, asked)
 	end = asked
 	if resolved != asked {
 		matches = g.Match(matches, resolved)
 		// Only some rewrite rules put the client's name back on the records.
-		if end = startAfterRewrite(reply.Answer, asked, resolved); !sameName(end, asked) && !sameName(end, resolved) {
+		end = startAfterRewrite(reply.Answer, asked, resolved)
+		if !sameName(end, asked) && !sameName(end, resolved) {
 			matches = g.Match(matches, end)
 		}
 	}
@@ -69,8 +69,8 @@ func owns(name string, record dns.RR) bool {
 	return record != nil && record.Header().Class == dns.ClassINET && sameName(record.Header().Name, name)
 }
 
-// Addresses appends the addresses and hints that the answer section has for name.
-func Addresses(dst []engine.Record, reply *dns.Msg, name string) []engine.Record {
+// appendAddresses appends the addresses and hints that the answer section has for name.
+func appendAddresses(dst []engine.Record, reply *dns.Msg, name string) []engine.Record {
 	for _, record := range reply.Answer {
 		if !owns(name, record) {
 			continue

@@ -6,16 +6,16 @@ import (
 	"github.com/miekg/dns"
 )
 
-// WithoutIPv6 returns reply with no AAAA record and no ipv6hint. It never
+// withoutIPv6 returns reply with no AAAA record and no ipv6hint. It never
 // changes reply, whose records may be the cache's or a zone's own.
-func WithoutIPv6(reply *dns.Msg, qtype uint16) *dns.Msg {
+func withoutIPv6(reply *dns.Msg, qtype uint16) *dns.Msg {
 	if !slices.ContainsFunc(reply.Answer, givesIPv6) && !slices.ContainsFunc(reply.Extra, givesIPv6) {
 		return reply
 	}
 	filtered := reply.Copy()
 	filtered.AuthenticatedData = false
 	if qtype == dns.TypeAAAA {
-		// NS records with no answer would read as a referral.
+		// A resolver would take NS records with no answer for a referral.
 		filtered.Answer, filtered.Truncated = nil, false
 		filtered.Ns = keepTypes(filtered.Ns, dns.TypeSOA)
 		filtered.Extra = keepTypes(filtered.Extra, dns.TypeOPT, dns.TypeTSIG)
@@ -29,7 +29,7 @@ func keepTypes(records []dns.RR, types ...uint16) []dns.RR {
 	return slices.DeleteFunc(records, func(record dns.RR) bool { return !slices.Contains(types, record.Header().Rrtype) })
 }
 
-func service(record dns.RR) *dns.SVCB {
+func asSVCB(record dns.RR) *dns.SVCB {
 	switch record := record.(type) {
 	case *dns.HTTPS:
 		return &record.SVCB
@@ -42,7 +42,7 @@ func service(record dns.RR) *dns.SVCB {
 func isIPv6Hint(parameter dns.SVCBKeyValue) bool { return parameter.Key() == dns.SVCB_IPV6HINT }
 
 func givesIPv6(record dns.RR) bool {
-	if s := service(record); s != nil {
+	if s := asSVCB(record); s != nil {
 		return slices.ContainsFunc(s.Value, isIPv6Hint)
 	}
 	_, isAAAA := record.(*dns.AAAA)
@@ -53,7 +53,7 @@ func givesIPv6(record dns.RR) bool {
 func dropIPv6(records []dns.RR) []dns.RR {
 	edited := []uint16{dns.TypeAAAA}
 	for _, record := range records {
-		if s := service(record); s != nil && givesIPv6(record) {
+		if s := asSVCB(record); s != nil && givesIPv6(record) {
 			s.Value = slices.DeleteFunc(s.Value, dropHint)
 			edited = append(edited, s.Hdr.Rrtype)
 		}

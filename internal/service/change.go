@@ -90,7 +90,7 @@ func (c *change) startTasks() *tasks {
 		t.run("refreshing", func(ctx context.Context) { s.refresher.Run(ctx, s.engine, c.chain) })
 	}
 	if cfg.AutoReplace {
-		t.run("finding shared zones", func(ctx context.Context) { s.engine.AfterChanges(ctx, nil, s.engine.FindShared) })
+		t.run("finding shared zones", func(ctx context.Context) { s.engine.AfterChanges(ctx, nil, s.engine.FindSharedZones) })
 	}
 	if cfg.WriteBack {
 		t.run("writing back", func(ctx context.Context) { saver.WriteBack(ctx, s.engine) })

@@ -80,7 +80,6 @@ func (s *service) start() {
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	s.stop = stop
-	raiseStartingStack(ctx)
 	s.background.Go(func() { s.expire(ctx) })
 	s.background.Go(func() { s.publishFlooders(ctx) })
 	// The prometheus plugin serves the default registry.

@@ -177,7 +177,7 @@ func BenchmarkClusterCatchUp(b *testing.B) {
 	g, start := e.Current(), time.Now()
 	matches := g.Match(nil, "edge-17.cdn.video.test")
 	for n := range clusterSize {
-		g.LearnOwn(matches, []engine.Record{{Addr: clusterAddress(n), TTL: time.Minute}})
+		g.Learn(matches, []engine.Record{{Addr: clusterAddress(n), TTL: time.Minute}})
 	}
 	for !isInStep(member.Health()) {
 		if time.Sleep(10 * time.Millisecond); time.Since(start) > 10*rig.Patience {

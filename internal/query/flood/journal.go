@@ -7,7 +7,7 @@ import (
 	"github.com/portalset/portalset/internal/match/hostset"
 )
 
-// namedAMinute keeps forged addresses from filling the log.
+// namedAMinute bounds the clients that are logged. It keeps forged addresses from filling the log.
 const namedAMinute = 100
 
 type logf func(format string, args ...any)
@@ -15,7 +15,7 @@ type logf func(format string, args ...any)
 // journal logs a client when it turns red, and again when it clears.
 type journal struct {
 	warn, inform logf
-	named        map[netip.Addr]bool // those that are owed the second line
+	named        map[netip.Addr]bool // the clients whose clearing is yet to be logged
 	minuteEnd    time.Duration
 	turned       int // in this minute
 }

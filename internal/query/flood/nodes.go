@@ -14,7 +14,8 @@ type path struct {
 }
 
 func leafOf(client netip.Addr) path {
-	if client = client.Unmap(); client.Is4() {
+	client = client.Unmap()
+	if client.Is4() {
 		raw := client.As4()
 		return path{[16]byte{raw[0], raw[1], raw[2], raw[3]}, 4, true}
 	}

@@ -1,5 +1,6 @@
 // Package flood finds the clients that ask too often, with a tree of their
-// addresses' bytes that grows only where the queries are dense.
+// addresses' bytes that grows only where the queries are dense. A client that is
+// over the rate is called red.
 package flood
 
 import (
@@ -22,7 +23,7 @@ type tree struct {
 	nodes nodes
 }
 
-// hit is the weight of a query. Counting in halves keeps an odd x exact.
+// hit is the weight of one query. It is 2, so that half of an odd x is a whole number.
 const hit = 2
 
 func newTree(x int, window time.Duration) *tree {
@@ -35,7 +36,8 @@ func (t *tree) count(client netip.Addr, now time.Duration) (red, turned bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	n := t.deepest(leaf, now)
-	if n.seen = now; now-n.since >= t.window {
+	n.seen = now
+	if now-n.since >= t.window {
 		n.since, n.weight, n.red = now, 0, false
 	}
 	n.weight += hit
@@ -55,7 +57,8 @@ func (t *tree) deepest(leaf path, now time.Duration) *node {
 	// Once a node has grown one leaf, each neighbour gets its own at once.
 	n, parent := t.find(leaf, now), t.find(leaf.cut(leaf.depth-1), now)
 	if parent != nil && parent.hasLeaves {
-		if parent.seen = now; n == nil {
+		parent.seen = now
+		if n == nil {
 			return t.add(leaf, now)
 		}
 	}
@@ -76,7 +79,8 @@ func (t *tree) grow(n *node, leaf path, now time.Duration) {
 		depth, half := n.path.depth+1, hit*t.x/2
 		inherited := n.weight - half
 		n.weight, n.hasLeaves = half, depth == leaf.depth
-		if n = t.add(leaf.cut(depth), now); depth < leaf.depth {
+		n = t.add(leaf.cut(depth), now)
+		if depth < leaf.depth {
 			n.weight = inherited
 		}
 	}

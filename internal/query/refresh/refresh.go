@@ -43,7 +43,7 @@ type round struct {
 	failed  bool
 }
 
-// Run refreshes e's portals until ctx ends. own is this server's chain.
+// Run refreshes e's portals until ctx ends. own asks through this server's own plugins.
 func (r *Refresher) Run(ctx context.Context, e *engine.Engine, own Resolver) {
 	if r.rounds == nil {
 		r.rounds = map[string]round{}
@@ -77,7 +77,8 @@ func (r *Refresher) Run(ctx context.Context, e *engine.Engine, own Resolver) {
 
 func (r *Refresher) isDue(portal *policy.Portal, interval time.Duration) bool {
 	last := r.rounds[portal.Name]
-	if interval = cmp.Or(interval, time.Duration(portal.Timeout)*time.Second); last.failed {
+	interval = cmp.Or(interval, time.Duration(portal.Timeout)*time.Second)
+	if last.failed {
 		interval = min(interval, retryAfter)
 	}
 	return interval > 0 && (time.Since(last.ended) >= interval || !slices.Equal(last.domains, portal.Domains))
@@ -119,7 +120,8 @@ func (s *session) resolveAll(ctx context.Context, portal *policy.Portal) error {
 			}
 		}
 	}
-	if queries.Wait(); answered.Load() || failure.Load() == nil {
+	queries.Wait()
+	if answered.Load() || failure.Load() == nil {
 		return nil
 	}
 	return *failure.Load()
@@ -133,13 +135,8 @@ func (s *session) resolve(ctx context.Context, resolver Resolver, name string, q
 	if err = cmp.Or(err, refusalIn(reply)); err != nil {
 		return err
 	}
-	g := s.engine.Current()
-	if g.Policy.Blocked.Any() {
-		reply = query.WithoutBlocked(reply, &g.Policy.Blocked)
-	}
-	// rewrite changes the query in place.
-	if matches, end := query.Follow(g, nil, reply, name, question.Question[0].Name); len(matches) > 0 {
-		g.LearnOwn(matches, query.Addresses(nil, reply, end))
-	}
+	// The rewrite plugin changes the question in place.
+	asked := query.Query{Name: name, Rewritten: question.Question[0].Name, Type: qtype, Origin: query.FromRefresh}
+	query.Observe(s.engine.Current(), asked, reply)
 	return nil
 }

@@ -2,7 +2,7 @@ package cluster
 
 import "time"
 
-// leastJump is the correction of a clock after which old stamps are in doubt.
+// leastJump is the correction of a clock after which old stamps cannot be trusted.
 const leastJump = int64(250 * time.Millisecond)
 
 // shardClock converts between the engine's nanoseconds and a shard's stamps. It
@@ -19,7 +19,8 @@ func (c *shardClock) local(stamp int64) int64 { return stamp*1000 - c.offset }
 // that fits stays, so a slow reply disturbs nothing.
 func (c *shardClock) observe(stamp, asked, answered int64) (jumped bool) {
 	least, old := stamp*1000-answered, c.offset
-	if c.most = (stamp+1)*1000 - asked; old < least || old > c.most {
+	c.most = (stamp+1)*1000 - asked
+	if old < least || old > c.most {
 		c.offset = least
 	}
 	return max(c.offset-old, old-c.offset) > leastJump

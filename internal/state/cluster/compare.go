@@ -16,7 +16,7 @@ const (
 	maxFetched = 1 << 18
 )
 
-// comparison is the reading of a shard's whole state. What the ledger has beyond
+// comparison is the reading of a shard's whole state. What the engine has beyond
 // it is left for the next sweep.
 type comparison struct {
 	due, begun bool
@@ -33,7 +33,7 @@ type fetched struct {
 
 // isComparing reports whether we cannot tell yet what the database lacks.
 func (m *Member) isComparing() bool {
-	return len(m.fetched.records) > 0 || m.anyShard((*shard).inDoubt)
+	return len(m.fetched.records) > 0 || m.anyShard((*shard).needsComparison)
 }
 
 func (m *Member) compare(db *database) error {
@@ -43,7 +43,7 @@ func (m *Member) compare(db *database) error {
 		if err := m.fetch(db); err != nil {
 			return err
 		}
-		if len(f.records) == 0 || len(f.records) < maxFetched && m.anyShard((*shard).inDoubt) {
+		if len(f.records) == 0 || len(f.records) < maxFetched && m.anyShard((*shard).needsComparison) {
 			return nil
 		}
 		slices.SortFunc(f.records, func(a, b record) int { return a.addr.Compare(b.addr) })
@@ -58,7 +58,7 @@ func (m *Member) compare(db *database) error {
 }
 
 func (m *Member) fetch(db *database) error {
-	chosen := m.portalsFirst(func(s *shard) bool { return s.comparison.due })
+	chosen := m.readableShards(func(s *shard) bool { return s.comparison.due })
 	chosen = chosen[:min(len(chosen), pagesPerRound)]
 	var commands []valkey.Completed
 	for _, i := range chosen {
@@ -75,7 +75,8 @@ func (m *Member) fetch(db *database) error {
 		}
 		m.fetched.records = m.decode(m.fetched.records, chosen[n], page.Elements)
 		c := &m.shards[chosen[n]].comparison
-		if c.cursor = page.Cursor; c.cursor == 0 {
+		c.cursor = page.Cursor
+		if c.cursor == 0 {
 			// A cursor means nothing to another node, so a failover calls for another pass.
 			c.due, c.db = c.dials != db.dials.Load(), nil
 			m.swept = time.Time{}
@@ -98,8 +99,8 @@ func (m *Member) beginComparisons() {
 	}
 	chosen := func(addr netip.Addr) bool { return beginning&(1<<shardOf(addr)) != 0 }
 	m.fetched.records = slices.DeleteFunc(m.fetched.records, func(r record) bool { return chosen(r.addr) })
-	m.sharing.Doubt(chosen)
+	m.outbox.markUnshared(chosen)
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.tombstones.doubt(chosen)
+	m.tombstones.markUnsent(chosen)
 }

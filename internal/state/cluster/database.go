@@ -20,9 +20,9 @@ import (
 )
 
 const (
-	// patience bounds a dial or a reply, unless the URL says otherwise.
-	patience   = 3 * time.Second
-	bufferSize = 64 << 10
+	// defaultTimeout bounds a dial or a reply, unless the URL says otherwise.
+	defaultTimeout = 3 * time.Second
+	bufferSize     = 64 << 10
 )
 
 // database is one client, which is dropped at its first fault.
@@ -43,8 +43,8 @@ func connect(ctx context.Context, settings corefile.Cluster) (*database, error) 
 	if err := loadCertificates(option.TLSConfig, settings); err != nil {
 		return nil, err
 	}
-	option.Dialer.Timeout = cmp.Or(option.Dialer.Timeout, patience)
-	option.ConnWriteTimeout = cmp.Or(option.ConnWriteTimeout, patience)
+	option.Dialer.Timeout = cmp.Or(option.Dialer.Timeout, defaultTimeout)
+	option.ConnWriteTimeout = cmp.Or(option.ConnWriteTimeout, defaultTimeout)
 	option.DisableCache, option.DisableRetry, option.PipelineMultiplex = true, true, -1
 	option.ReadBufferEachConn, option.WriteBufferEachConn = bufferSize, bufferSize
 	option.Sentinel = valkey.SentinelOption{
@@ -67,7 +67,8 @@ func loadCertificates(into *tls.Config, settings corefile.Cluster) error {
 		if err != nil {
 			return fmt.Errorf("tls_ca: %w", err)
 		}
-		if into.RootCAs = x509.NewCertPool(); !into.RootCAs.AppendCertsFromPEM(text) {
+		into.RootCAs = x509.NewCertPool()
+		if !into.RootCAs.AppendCertsFromPEM(text) {
 			return fmt.Errorf("tls_ca: %s has no PEM certificate", settings.CA)
 		}
 	}

@@ -6,29 +6,35 @@ import (
 	"time"
 )
 
-// leastLife covers a TTL that is longer than keep, of an address that only
-// another server has.
+// leastLife is the shortest time for which a forget is remembered. Another server
+// may have the address with a TTL that is longer than the option "keep".
 const leastLife = time.Hour
 
 // lockTombstones takes mu, and brings the tombstones up to the engine's clock.
 func (m *Member) lockTombstones() {
 	m.mu.Lock()
-	m.tombstones.tend(m.engine.Activity().Started, m.sharing.Now())
+	m.tombstones.update(m.engine.Activity().Started, m.engine.Now())
 }
 
 // forgot hears of each forget that this server was asked for.
 func (m *Member) forgot(portal string, addr netip.Addr, ttlEnd int64) {
 	m.lockTombstones()
 	defer m.mu.Unlock()
-	now, keep := m.sharing.Now(), m.engine.Current().Policy.Config.Keep
+	now, keep := m.engine.Now(), m.engine.Current().Policy.Config.Keep
 	about := subject{portal, addr}
 	// The old stamp stays as a floor for the new one.
 	old := m.tombstones.all[about]
 	m.tombstones.put(about, tombstone{At: now, Expires: max(now+int64(max(keep+keep/10, leastLife)), ttlEnd), Stamp: old.Stamp, Fresh: true})
 	m.tombstones.unsent[about] = true
-	m.sharing.Retract(portal, addr, now) // what was received meanwhile
+	m.retract(portal, addr, now) // another server may have sent it meanwhile
 	m.file.changed()
-	m.nudge()
+	m.wakeUp()
+}
+
+// retract applies a forget that was made at some time. What was seen later stays,
+// and is sent again. It reports whether there is such a portal.
+func (m *Member) retract(portal string, addr netip.Addr, at int64) (found bool) {
+	return m.engine.ForgetAsOf(portal, addr, at, m.outbox.enqueue)
 }
 
 func (m *Member) receiveForgetLocked(r record, clock *shardClock) {
@@ -39,8 +45,8 @@ func (m *Member) receiveForgetLocked(r record, clock *shardClock) {
 	if r.at <= known.Stamp {
 		return
 	}
-	at := min(clock.local(r.at), m.sharing.Now())
-	if !m.sharing.Retract(r.portal, r.addr, at) {
+	at := min(clock.local(r.at), m.engine.Now())
+	if !m.retract(r.portal, r.addr, at) {
 		m.unknown.Add(1)
 		return
 	}
@@ -49,7 +55,7 @@ func (m *Member) receiveForgetLocked(r record, clock *shardClock) {
 }
 
 func (m *Member) gatherTombstonesLocked() {
-	now := m.sharing.Now()
+	now := m.engine.Now()
 	for about := range m.tombstones.unsent {
 		t, clock := m.tombstones.all[about], &m.shards[shardOf(about.addr)].clock
 		if t.Stamp > clock.stamp(now)+maxAhead {
@@ -96,13 +102,13 @@ func (m *Member) adopt(saved map[subject]tombstone) {
 	if len(m.tombstones.all) > 0 {
 		m.file.changed()
 	}
-	now := m.sharing.Now()
+	now := m.engine.Now()
 	for about, t := range saved {
 		if known, found := m.tombstones.all[about]; t.Expires > now && (!found || t.At > known.At) {
 			t.At = min(t.At, now) // the clock may not be set yet
 			m.tombstones.put(about, t)
 			m.tombstones.unsent[about] = true
-			m.sharing.Retract(about.portal, about.addr, t.At)
+			m.retract(about.portal, about.addr, t.At)
 		}
 	}
 }

@@ -1,7 +1,8 @@
 // Package cluster shares an engine's observations with other servers, through
-// Valkey or Redis. Each shard of the data has a state, to catch up from, and a
-// short log. Whenever a server cannot follow a log without a gap, it compares
-// that state with its ledger, and mends both.
+// Valkey or Redis. The data is cut into shards. Each has its whole state, from
+// which a server catches up, and a short log of recent writes.
+// Whenever a server cannot follow a log without a gap, it compares
+// that state with its own addresses, and mends both.
 package cluster
 
 import (
@@ -23,7 +24,7 @@ import (
 const (
 	// roundEvery is the shortest pause between rounds, in which batches form.
 	roundEvery = 4 * time.Millisecond
-	// checkEvery bounds how long a loss, or a missed bell, goes unnoticed.
+	// checkEvery bounds how long a loss, or a missed announcement, goes unnoticed.
 	checkEvery = time.Second
 	retryEvery = 500 * time.Millisecond
 	// stopWithin bounds the last sending.
@@ -34,30 +35,33 @@ const (
 type Member struct {
 	settings corefile.Cluster
 	engine   *engine.Engine
-	id       string // tells our bell from the others'
+	id       string // tells our announcements from the others'
 
 	wake, stop chan struct{}
 	abort      context.CancelFunc
 	running    sync.WaitGroup
-	rung       atomic.Uint64 // the shards that others have written to, as bits
+	announced  atomic.Uint64 // the shards that others have written to, as bits
 
 	failure                     atomic.Pointer[string] // nil while it is up
 	behindSince                 atomic.Pointer[time.Time]
 	malformed, unknown, refused atomic.Uint64
 
-	// mu keeps a forget from falling between a check against it and the action.
+	// mu guards the tombstones. It is held from a check against them until the
+	// sighting is sent or entered, so that no forget can come in between.
 	mu         sync.Mutex
 	tombstones *tombstones
 	file       *tombstoneFile
 
-	// Only the goroutine of run uses these, but for sharing.Retract under mu.
-	sharing        *engine.Sharing
+	outbox        outbox
+	stopListening func()
+
+	// Only the goroutine of run uses these.
 	shards         [addressShards + 1]shard
 	fetched        fetched
 	policy         *policy.Policy
-	started        time.Time // the engine's, which moves with its clock
+	started        time.Time // the engine's start; a change shows that its clock has jumped
 	checked, swept time.Time
-	toRing         uint64
+	toAnnounce     uint64
 	warned         bool
 }
 
@@ -77,9 +81,9 @@ func Join(e *engine.Engine, settings corefile.Cluster, path string, previous *Me
 	m.tombstones = newTombstones(m.started)
 	m.file = &tombstoneFile{content: m.savedTombstones}
 
-	m.mu.Lock()
-	m.sharing = e.StartSharing(m.nudge, m.forgot)
-	m.mu.Unlock()
+	m.outbox = outbox{engine: e, wake: m.wakeUp}
+	m.stopListening = e.Listen(m.record)
+	e.ExpiryDelay.Store(expiryDelay)
 	if previous != nil {
 		m.adopt(previous.savedTombstones())
 	}
@@ -92,6 +96,15 @@ func Join(e *engine.Engine, settings corefile.Cluster, path string, previous *Me
 	return m
 }
 
+// record is the member's [engine.Listener].
+func (m *Member) record(kind engine.ChangeKind, s engine.Sighting) {
+	if kind == engine.Forgotten {
+		o, _ := s.Observation()
+		m.forgot(o.Portal, o.Addr, o.TTLEnd)
+	}
+	m.outbox.record(kind, s)
+}
+
 // Settings returns what m was made with.
 func (m *Member) Settings() corefile.Cluster { return m.settings }
 
@@ -101,7 +114,8 @@ func (m *Member) Close() {
 	defer time.AfterFunc(stopWithin, m.abort).Stop()
 	m.running.Wait()
 	m.abort()
-	m.sharing.Stop()
+	m.stopListening()
+	m.engine.ExpiryDelay.Store(0)
 	m.file.save()
 }
 
@@ -121,7 +135,7 @@ func (m *Member) Health() health.Cluster {
 	return report
 }
 
-func (m *Member) nudge() {
+func (m *Member) wakeUp() {
 	select {
 	case m.wake <- struct{}{}:
 	default:
@@ -171,7 +185,7 @@ func (m *Member) session(ctx context.Context) error {
 		}
 		m.report(nil)
 		if more {
-			m.nudge()
+			m.wakeUp()
 		} else {
 			time.Sleep(roundEvery - time.Since(start))
 		}
@@ -179,7 +193,7 @@ func (m *Member) session(ctx context.Context) error {
 		case <-m.stop:
 			return m.sendLast(db)
 		case <-m.wake:
-		case <-time.After(min(checkEvery-time.Since(m.checked), m.sharing.SweepEvery()-time.Since(m.swept))):
+		case <-time.After(min(checkEvery-time.Since(m.checked), m.outbox.sweepEvery()-time.Since(m.swept))):
 		}
 	}
 }
@@ -198,8 +212,8 @@ func (m *Member) round(db *database) (more bool, err error) {
 		return false, err
 	}
 	// Before the comparison ends, a sweep would send what the database has.
-	if !m.isComparing() && (time.Since(m.swept) >= m.sharing.SweepEvery() || m.sharing.Overflowed()) {
-		m.sharing.Sweep(false)
+	if !m.isComparing() && (time.Since(m.swept) >= m.outbox.sweepEvery() || m.outbox.needsSweep()) {
+		m.outbox.sweep(false)
 		m.swept, more = time.Now(), true
 	}
 	return more || m.isComparing() || m.anyShard((*shard).hasWork), nil
@@ -207,7 +221,7 @@ func (m *Member) round(db *database) (more bool, err error) {
 
 func (m *Member) sendLast(db *database) error {
 	if !m.isComparing() {
-		m.sharing.Sweep(true)
+		m.outbox.sweep(true)
 	}
 	for more := true; more; {
 		more = m.gather()
@@ -222,7 +236,8 @@ func (m *Member) sendLast(db *database) error {
 // report logs a change of health, and not each failed retry.
 func (m *Member) report(err error) {
 	if err == nil {
-		if m.failure.Store(nil); m.warned {
+		m.failure.Store(nil)
+		if m.warned {
 			diag.Log.Info("cluster: working again")
 		}
 		m.warned = false

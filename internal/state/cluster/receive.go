@@ -10,19 +10,19 @@ import (
 
 const (
 	entriesPerRead = 32
-	// promptUpTo is the size above which a log entry is a refill, for which the
-	// sinks do better by their own pace.
-	promptUpTo = 64
+	// pushUpTo is the largest log entry whose addresses are pushed to the sinks
+	// one by one. For a larger one, shaping the whole list again is faster.
+	pushUpTo = 64
 )
 
-// portalsFirst returns the shards that are chosen. While the forgets of whole
-// portals are in doubt, nothing that they may cover is read.
-func (m *Member) portalsFirst(chosen func(*shard) bool) (numbers []int) {
+// readableShards returns the chosen shards, that of the whole-portal forgets first.
+// While that one needs a comparison it comes alone, since it may overrule the others.
+func (m *Member) readableShards(chosen func(*shard) bool) (numbers []int) {
 	for i := portalShard; i >= 0; i-- {
 		if s := &m.shards[i]; s.position != "" && chosen(s) {
 			numbers = append(numbers, i)
 		}
-		if m.shards[portalShard].inDoubt() {
+		if m.shards[portalShard].needsComparison() {
 			break
 		}
 	}
@@ -30,11 +30,11 @@ func (m *Member) portalsFirst(chosen func(*shard) bool) (numbers []int) {
 }
 
 func (m *Member) readLogs(db *database) error {
-	rung := m.rung.Swap(0)
+	announced := m.announced.Swap(0)
 	for i := range m.shards {
-		m.shards[i].unread = m.shards[i].unread || rung&(1<<i) != 0
+		m.shards[i].unread = m.shards[i].unread || announced&(1<<i) != 0
 	}
-	chosen := m.portalsFirst(func(s *shard) bool { return s.unread })
+	chosen := m.readableShards(func(s *shard) bool { return s.unread })
 	var commands []valkey.Completed
 	for _, i := range chosen {
 		s := &m.shards[i]
@@ -45,7 +45,8 @@ func (m *Member) readLogs(db *database) error {
 		if err != nil {
 			return err
 		}
-		if m.followLog(chosen[n], entries); m.shards[portalShard].position == "" {
+		m.followLog(chosen[n], entries)
+		if m.shards[portalShard].position == "" {
 			break
 		}
 	}
@@ -58,11 +59,11 @@ func (m *Member) followLog(number int, entries []valkey.XRangeSlice) {
 	for _, entry := range entries {
 		if len(entry.FieldValues) == 0 || entry.FieldValues[0].Field != "after" {
 			m.malformed.Add(1)
-			s.losePlace()
+			s.resetPosition()
 			return
 		}
 		if entry.FieldValues[0].Value != s.position {
-			s.losePlace()
+			s.resetPosition()
 			return
 		}
 		s.position = entry.ID
@@ -71,10 +72,11 @@ func (m *Member) followLog(number int, entries []valkey.XRangeSlice) {
 		for _, pair := range entry.FieldValues[1:] {
 			pairs = append(pairs, pair.Field, pair.Value)
 		}
-		m.takeIn(m.decode(nil, number, pairs), len(pairs) <= 2*promptUpTo)
+		m.takeIn(m.decode(nil, number, pairs), len(pairs) <= 2*pushUpTo)
 	}
-	if s.unread = len(entries) == entriesPerRead; !s.unread && len(s.awaited) > 0 {
-		s.losePlace()
+	s.unread = len(entries) == entriesPerRead
+	if !s.unread && len(s.awaited) > 0 {
+		s.resetPosition()
 	}
 }
 
@@ -84,7 +86,7 @@ func (m *Member) decode(sightings []record, number int, pairs []string) []record
 	m.lockTombstones()
 	defer m.mu.Unlock()
 	m.gatherTombstonesLocked() // so that each has a stamp to compare with
-	clock, now := &m.shards[number].clock, m.sharing.Now()
+	clock, now := &m.shards[number].clock, m.engine.Now()
 	if cap(sightings)-len(sightings) < len(pairs)/2 {
 		sightings = slices.Grow(sightings, len(sightings)+len(pairs)/2) // append would copy far more often
 	}
@@ -107,20 +109,19 @@ func (m *Member) decode(sightings []record, number int, pairs []string) []record
 }
 
 // takeIn hands the engine those sightings that no forget covers.
-func (m *Member) takeIn(sightings []record, prompt bool) {
+func (m *Member) takeIn(sightings []record, push bool) {
 	m.lockTombstones()
 	defer m.mu.Unlock()
 	m.gatherTombstonesLocked()
-	observations := make([]engine.Shared, 0, len(sightings))
+	observations, expiries := make([]engine.Observation, 0, len(sightings)), make([]int64, 0, len(sightings))
 	for _, r := range sightings {
 		if clock := &m.shards[shardOf(r.addr)].clock; r.at > m.forgottenAtLocked(r.subject) {
-			observations = append(observations, engine.Shared{
-				Portal: r.portal, Addr: r.addr, Names: r.names,
-				LastSeen: clock.local(r.at), TTLEnd: clock.local(r.ttlEnd), Expiry: clock.local(r.expires),
-			})
+			seen := clock.local(r.at)
+			observations = append(observations, engine.Observation{Portal: r.portal, Addr: r.addr, Names: r.names, FirstSeen: seen, LastSeen: seen, TTLEnd: clock.local(r.ttlEnd)})
+			expiries = append(expiries, clock.local(r.expires))
 		}
 	}
-	unknown, refused := m.sharing.Receive(observations, prompt)
+	unknown, refused := m.engine.Import(observations, push, func(i int, s engine.Sighting) { markReceived(s, observations[i], expiries[i]) })
 	m.unknown.Add(uint64(unknown))
 	m.refused.Add(uint64(refused))
 }

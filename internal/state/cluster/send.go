@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"github.com/valkey-io/valkey-go"
+
+	"github.com/portalset/portalset/internal/engine"
 )
 
 const (
@@ -23,7 +25,7 @@ var writeScript string
 
 var writeDigest = fmt.Sprintf("%x", sha1.Sum([]byte(writeScript)))
 
-// gather stamps what waits, and hands it to the shards.
+// gather turns what waits in the outbox into records, and hands them to the shards.
 func (m *Member) gather() (more bool) {
 	if m.anyShard(func(s *shard) bool { return s.hasUnsent() || s.position == "" }) {
 		return true
@@ -31,21 +33,19 @@ func (m *Member) gather() (more bool) {
 	m.lockTombstones()
 	defer m.mu.Unlock()
 	m.gatherTombstonesLocked()
-	now := m.sharing.Now()
-	taken, more := m.sharing.Take(perRound)
-	for _, o := range taken {
+	now := m.engine.Now()
+	return m.outbox.take(perRound, func(o engine.Observation, expiry int64) {
 		about := subject{o.Portal, o.Addr}
-		// A store that was read late can bring what was forgotten.
+		// A store that was read late can bring back an address that was forgotten.
 		if at, found := m.tombstones.latest(about); found && o.LastSeen <= at {
-			m.sharing.Retract(o.Portal, o.Addr, at)
-			continue
+			m.retract(o.Portal, o.Addr, at)
+			return
 		}
 		clock := &m.shards[shardOf(o.Addr)].clock
-		// It came after any forget that we know, whatever the clocks say.
+		// The sighting came after every forget that we know, whatever the clocks say.
 		at := max(clock.stamp(min(o.LastSeen, now)), m.forgottenAtLocked(about)+1)
-		m.send(record{subject: about, at: at, expires: clock.stamp(o.Expiry), ttlEnd: clock.stamp(o.TTLEnd), names: o.Names})
-	}
-	return more
+		m.send(record{subject: about, at: at, expires: clock.stamp(expiry), ttlEnd: clock.stamp(o.TTLEnd), names: o.Names})
+	})
 }
 
 func (m *Member) send(r record) {
@@ -53,8 +53,8 @@ func (m *Member) send(r record) {
 	s.unsent = append(s.unsent, r.field(), r.value())
 }
 
-// write runs the script on each shard that has something to send, or has lost
-// its place. With check it does on all, which shows their logs and clocks.
+// write runs the script on each shard that has something to send, or has no
+// position. With check it runs on all of them, to read their logs and clocks.
 func (m *Member) write(db *database, check bool) error {
 	var chosen []int
 	for i := range m.shards {
@@ -72,7 +72,7 @@ func (m *Member) write(db *database, check bool) error {
 	if err != nil {
 		return err
 	}
-	return m.ring(db)
+	return m.announce(db)
 }
 
 // runScript returns the shards whose node does not have the script.
@@ -90,9 +90,9 @@ func (m *Member) runScript(db *database, chosen []int, check bool, command, scri
 		s := &m.shards[i]
 		commands = append(commands, db.B().Arbitrary(command, script, "4").Keys(s.head, s.state, s.expiry, s.log).Args(tidy).Args(batch(s)...).Build())
 	}
-	asked := m.sharing.Now()
+	asked := m.engine.Now()
 	results := db.do(commands...)
-	answered := m.sharing.Now()
+	answered := m.engine.Now()
 	for n, i := range chosen {
 		before, after, stamp, err := parseWrite(results[n])
 		if refusal, ok := valkey.IsValkeyErr(err); ok && refusal.IsNoScript() {
@@ -103,14 +103,15 @@ func (m *Member) runScript(db *database, chosen []int, check bool, command, scri
 			continue
 		}
 		s := &m.shards[i]
-		if s.unsent = s.unsent[len(batch(s)):]; !s.hasUnsent() {
+		s.unsent = s.unsent[len(batch(s)):]
+		if !s.hasUnsent() {
 			s.unsent = nil
 		}
 		if before != after {
-			m.toRing |= 1 << i
+			m.toAnnounce |= 1 << i
 		}
 		if s.clock.observe(stamp, asked, answered) {
-			s.losePlace()
+			s.resetPosition()
 		}
 		s.noteWrite(before, after)
 	}
@@ -131,30 +132,31 @@ func parseWrite(result valkey.ValkeyResult) (before, after string, stamp int64, 
 	return before, after, stamp, cmp.Or(err1, err2, err)
 }
 
-func (m *Member) bell() string { return m.settings.Prefix + ":bell" }
+func (m *Member) channel() string { return m.settings.Prefix + ":bell" }
 
-// ring tells the others which logs to read. One subscription serves them in
+// announce tells the others which logs to read. One subscription serves them in
 // cluster mode too, where a blocking read would take a connection for each log.
-func (m *Member) ring(db *database) error {
-	if m.toRing == 0 {
+func (m *Member) announce(db *database) error {
+	if m.toAnnounce == 0 {
 		return nil
 	}
-	message := strconv.FormatUint(m.toRing, 16) + " " + m.id
-	if err := db.do(db.B().Publish().Channel(m.bell()).Message(message).Build())[0].Error(); err != nil {
+	message := strconv.FormatUint(m.toAnnounce, 16) + " " + m.id
+	if err := db.do(db.B().Publish().Channel(m.channel()).Message(message).Build())[0].Error(); err != nil {
 		return err
 	}
-	m.toRing = 0
+	m.toAnnounce = 0
 	return nil
 }
 
-// listen can fail in silence: each check finds what a bell would have told.
+// listen hears the others' announcements. It need not report a fault, since the
+// next check finds every write anyway.
 func (m *Member) listen(db *database) {
 	for {
-		_ = db.Receive(db.ctx, db.B().Subscribe().Channel(m.bell()).Build(), func(message valkey.PubSubMessage) {
+		_ = db.Receive(db.ctx, db.B().Subscribe().Channel(m.channel()).Build(), func(message valkey.PubSubMessage) {
 			digits, sender, _ := strings.Cut(message.Message, " ")
 			if shards, err := strconv.ParseUint(digits, 16, 64); err == nil && sender != m.id {
-				m.rung.Or(shards)
-				m.nudge()
+				m.announced.Or(shards)
+				m.wakeUp()
 			}
 		})
 		select {

@@ -15,7 +15,7 @@ type shard struct {
 	unsent []string // fields and values, by turns
 
 	// position is the ID of the last log entry that was taken in. It is empty
-	// when we have lost our place, and then the state must be compared.
+	// after a gap in the log, and then the state must be compared.
 	position string
 	// awaited are IDs that were once the log's last. If reading does not come
 	// past them, the database has lost writes.
@@ -30,11 +30,11 @@ func newShard(prefix string, number int) shard {
 	return shard{head: base + "head", state: base + "state", expiry: base + "expiry", log: base + "log"}
 }
 
-func (s *shard) losePlace() { s.position, s.awaited, s.unread = "", nil, false }
+func (s *shard) resetPosition() { s.position, s.awaited, s.unread = "", nil, false }
 
-func (s *shard) inDoubt() bool   { return s.position == "" || s.comparison.due }
-func (s *shard) hasUnsent() bool { return len(s.unsent) > 0 }
-func (s *shard) hasWork() bool   { return s.hasUnsent() || s.unread }
+func (s *shard) needsComparison() bool { return s.position == "" || s.comparison.due }
+func (s *shard) hasUnsent() bool       { return len(s.unsent) > 0 }
+func (s *shard) hasWork() bool         { return s.hasUnsent() || s.unread }
 
 // noteWrite takes in the log's last ID before and after a write of ours.
 func (s *shard) noteWrite(before, after string) {
@@ -44,7 +44,8 @@ func (s *shard) noteWrite(before, after string) {
 	case s.position == before && len(s.awaited) == 0:
 		s.position = after
 	default:
-		if s.unread = true; !slices.Contains(s.awaited, after) {
+		s.unread = true
+		if !slices.Contains(s.awaited, after) {
 			s.awaited = append(s.awaited, after)
 		}
 	}
@@ -59,13 +60,13 @@ func (m *Member) anyShard(is func(*shard) bool) bool {
 	return false
 }
 
-// followEngine starts afresh when the engine may want what it has skipped or
-// dropped, or when its clock was set.
+// followEngine has every shard compared again after a new policy, which may want
+// records that the old one refused, and after a jump of the engine's clock.
 func (m *Member) followEngine() {
 	now, started := m.engine.Current().Policy, m.engine.Activity().Started
 	if now != m.policy && !learnsAlike(now, m.policy) || !started.Equal(m.started) {
 		for i := range m.shards {
-			m.shards[i].losePlace()
+			m.shards[i].resetPosition()
 		}
 	}
 	m.policy, m.started = now, started

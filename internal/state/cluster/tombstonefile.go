@@ -31,9 +31,9 @@ type tombstoneFile struct {
 	content func() map[subject]tombstone
 	dirty   atomic.Bool
 
-	mu                sync.Mutex
-	path              string
-	untouched, warned bool
+	mu                 sync.Mutex
+	path               string
+	leaveAlone, warned bool
 }
 
 func (f *tombstoneFile) changed() { f.dirty.Store(true) }
@@ -45,7 +45,8 @@ func (f *tombstoneFile) use(path string) map[subject]tombstone {
 	if path == f.path {
 		return nil
 	}
-	if f.path, f.untouched = path, false; path == "" {
+	f.path, f.leaveAlone = path, false
+	if path == "" {
 		return nil
 	}
 	data, err := os.ReadFile(path)
@@ -61,7 +62,8 @@ func (f *tombstoneFile) use(path string) map[subject]tombstone {
 			return nil
 		}
 	}
-	if f.untouched = err != nil; f.untouched {
+	f.leaveAlone = err != nil
+	if f.leaveAlone {
 		diag.Log.Warningf("cluster: %s: %v; leaving it alone, and keeping forgets in memory", path, err)
 	}
 	return saved
@@ -103,7 +105,7 @@ func (f *tombstoneFile) run(stop <-chan struct{}) {
 func (f *tombstoneFile) save() {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if f.path == "" || f.untouched || !f.dirty.Swap(false) {
+	if f.path == "" || f.leaveAlone || !f.dirty.Swap(false) {
 		return
 	}
 	content := fileContent{Format: fileFormat, Forgotten: map[string]tombstone{}}
@@ -115,7 +117,8 @@ func (f *tombstoneFile) save() {
 		err = atomicfile.Write(f.path, append(data, '\n'), 0o600)
 	}
 	if err != nil {
-		if f.changed(); !f.warned {
+		f.changed()
+		if !f.warned {
 			diag.Log.Warningf("cluster: %v; keeping forgets in memory, and retrying", err)
 		}
 	}

@@ -24,7 +24,7 @@ type tombstones struct {
 	all    map[subject]tombstone
 	unsent map[subject]bool
 
-	started time.Time // the engine's, which moves with its clock
+	started time.Time // the engine's start; a change shows that its clock has jumped
 	tidied  int64
 }
 
@@ -34,7 +34,8 @@ func newTombstones(started time.Time) *tombstones {
 
 func (ts *tombstones) put(about subject, t tombstone) {
 	about.portal = strings.Clone(about.portal)
-	if ts.all[about] = t; len(ts.all) <= maxTombstones {
+	ts.all[about] = t
+	if len(ts.all) <= maxTombstones {
 		return
 	}
 	var ends []int64
@@ -50,9 +51,9 @@ func (ts *tombstones) drop(chosen func(subject, tombstone) bool) {
 	maps.DeleteFunc(ts.unsent, func(about subject, _ bool) bool { _, stays := ts.all[about]; return !stays })
 }
 
-// tend moves the tombstones as the engine moves its sightings when its clock is
+// update moves the tombstones as the engine moves its sightings when its clock is
 // set, and drops those that have expired.
-func (ts *tombstones) tend(started time.Time, now int64) {
+func (ts *tombstones) update(started time.Time, now int64) {
 	if step := int64(started.Sub(ts.started)); step != 0 {
 		for about, t := range ts.all {
 			if step < 0 || t.At > ts.started.UnixNano() {
@@ -75,8 +76,8 @@ func (ts *tombstones) latest(about subject) (at int64, found bool) {
 	return max(one.At, whole.At), hasOne || hasWhole
 }
 
-// doubt has the chosen tombstones sent again.
-func (ts *tombstones) doubt(chosen func(netip.Addr) bool) {
+// markUnsent has the chosen tombstones sent again.
+func (ts *tombstones) markUnsent(chosen func(netip.Addr) bool) {
 	for about := range ts.all {
 		if chosen(about.addr) {
 			ts.unsent[about] = true

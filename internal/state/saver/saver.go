@@ -1,5 +1,5 @@
-// Package saver keeps a store in step with an engine, and goes on trying when
-// the disk fails.
+// Package saver writes what an engine has learned to disk: to the store, and for
+// the option "write_back" to the catalog. It goes on trying when the disk fails.
 package saver
 
 import (
@@ -15,7 +15,7 @@ import (
 )
 
 const (
-	// flushEvery leaves half of the promised second for the write itself.
+	// A new address is on disk within a second, half of which is left for the write.
 	flushEvery = 500 * time.Millisecond
 	// maxBatch bounds the memory of one transaction.
 	maxBatch     = 50_000
@@ -34,7 +34,7 @@ type Saver struct {
 	db       *store.Store // nil while it is down
 	loaded   []store.Observation
 	everRead bool
-	inStep   bool // the file lacks only what the engine's journal has
+	journal  *journal // all that the file lacks; nil until the file has been written whole
 }
 
 // Open reads the store. It fails only where going on could destroy someone
@@ -56,7 +56,8 @@ func (s *Saver) open() error {
 	}
 	diag.Warn(contents.Warnings)
 	// Reading it a second time would bring back what was forgotten meanwhile.
-	if s.db = db; !s.everRead {
+	s.db = db
+	if !s.everRead {
 		s.loaded, s.everRead = contents.Observations, true
 	}
 	return nil
@@ -69,7 +70,7 @@ func (s *Saver) Uses(path string) bool {
 	return path == s.path || ourErr == nil && theirErr == nil && os.SameFile(ours, theirs)
 }
 
-// Orphan returns a portal that has stored addresses and is not known.
+// Orphan returns a portal that has addresses in the store, but that known does not find.
 func (s *Saver) Orphan(known func(portal string) (int, bool)) (string, bool) {
 	for _, o := range s.loaded {
 		if _, found := known(o.Portal); !found {
@@ -88,8 +89,8 @@ func (s *Saver) Restore(e *engine.Engine) {
 	}
 }
 
-// Start saves e in the background, once ready is closed. An engine has one
-// journal, so an earlier saver must have closed by then.
+// Start saves e in the background, once ready is closed. An earlier saver of e
+// must have closed by then, since each sighting remembers only one store.
 func (s *Saver) Start(e *engine.Engine, ready <-chan struct{}) {
 	s.engine, s.done = e, make(chan struct{})
 	go func() {
@@ -127,10 +128,11 @@ func (s *Saver) run() {
 	}
 }
 
-// trySave lets go of a file that fails, so that the next try writes everything.
+// trySave closes a file that fails, so that the next try writes everything.
 func (s *Saver) trySave(withRepeats bool) error {
 	err := errors.New("internal fault")
-	if diag.Safely("saving", func() { err = s.save(withRepeats) }); err != nil {
+	diag.Safely("saving", func() { err = s.save(withRepeats) })
+	if err != nil {
 		s.release()
 	}
 	return err
@@ -153,11 +155,12 @@ func (s *Saver) save(withRepeats bool) error {
 		}
 		s.Restore(s.engine)
 	}
-	if !s.inStep {
-		s.inStep = true
-		return s.db.Replace(s.engine.StartJournal())
+	if s.journal == nil {
+		var all []store.Observation
+		s.journal, all = startJournal(s.engine)
+		return s.db.Replace(all)
 	}
-	put, remove := s.engine.Changes(withRepeats)
+	put, remove := s.journal.take(withRepeats)
 	for len(put)+len(remove) > 0 {
 		batch := put[:min(len(put), maxBatch)]
 		if err := s.db.Write(batch, remove); err != nil {
@@ -169,13 +172,13 @@ func (s *Saver) save(withRepeats bool) error {
 }
 
 func (s *Saver) release() {
-	if s.inStep {
-		s.engine.StopJournal()
+	if s.journal != nil {
+		s.journal.stop()
 	}
 	if s.db != nil {
 		_ = s.db.Close() // each write was synced, so nothing depends on this
 	}
-	s.db, s.inStep = nil, false
+	s.db, s.journal = nil, nil
 }
 
 // report logs a change of health, and not each failed retry.

@@ -87,7 +87,7 @@ func keyOrder(observations []Observation) []int {
 		order[i] = i
 	}
 	slices.SortFunc(order, func(a, b int) int {
-		if byKey := observations[a].key().compare(observations[b].key()); byKey != 0 {
+		if byKey := keyOf(observations[a]).compare(keyOf(observations[b])); byKey != 0 {
 			return byKey
 		}
 		return a - b
@@ -111,7 +111,7 @@ func dropEmpty(portals *bolt.Bucket, names []string) error {
 func keysOutside(tx *bolt.Tx, wanted []Observation) (stale []Key, err error) {
 	kept := make(map[Key]bool, len(wanted))
 	for _, o := range wanted {
-		kept[o.key()] = true
+		kept[keyOf(o)] = true
 	}
 	portals := tx.Bucket([]byte(observationsBucket))
 	err = portals.ForEachBucket(func(name []byte) error {

@@ -101,7 +101,7 @@ func TestAFaultInBoltIsAnErrorAndLeaksNothing(t *testing.T) {
 			err := s.db.update(func(tx *bolt.Tx) (bool, error) {
 				truncateIf(row.atEdit)
 				defer truncateIf(row.atFlush)
-				return edit(tx, nil, []Key{all[0].key()})
+				return edit(tx, nil, []Key{keyOf(all[0])})
 			})
 			if err == nil {
 				t.Fatal("the write succeeded")

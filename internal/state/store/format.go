@@ -23,7 +23,7 @@ const (
 	checksumSize = 4
 )
 
-func (o Observation) key() Key { return Key{o.Portal, o.Addr} }
+func keyOf(o Observation) Key { return Key{o.Portal, o.Addr} }
 
 func (k Key) compare(other Key) int {
 	return cmp.Or(cmp.Compare(k.Portal, other.Portal), k.Addr.Compare(other.Addr))

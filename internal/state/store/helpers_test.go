@@ -41,7 +41,7 @@ func sample(count int) []Observation {
 }
 
 func sorted(all []Observation) []Observation {
-	slices.SortFunc(all, func(a, b Observation) int { return a.key().compare(b.key()) })
+	slices.SortFunc(all, func(a, b Observation) int { return keyOf(a).compare(keyOf(b)) })
 	return all
 }
 

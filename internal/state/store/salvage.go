@@ -12,8 +12,8 @@ import (
 func salvage(file io.ReaderAt, found findings) ([]Observation, error) {
 	latest := make(map[Key]Observation, len(found.observations))
 	keep := func(o Observation) {
-		if earlier, ok := latest[o.key()]; !ok || o.LastSeen > earlier.LastSeen {
-			latest[o.key()] = o
+		if earlier, ok := latest[keyOf(o)]; !ok || o.LastSeen > earlier.LastSeen {
+			latest[keyOf(o)] = o
 		}
 	}
 	for _, o := range found.observations {
@@ -30,7 +30,7 @@ func salvage(file io.ReaderAt, found findings) ([]Observation, error) {
 			return nil, err
 		}
 	}
-	return slices.SortedFunc(maps.Values(latest), func(a, b Observation) int { return a.key().compare(b.key()) }), nil
+	return slices.SortedFunc(maps.Values(latest), func(a, b Observation) int { return keyOf(a).compare(keyOf(b)) }), nil
 }
 
 // scanRecords finds records by their marker alone. It reads in windows, since

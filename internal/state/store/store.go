@@ -12,18 +12,12 @@ import (
 	"sync"
 
 	bolt "go.etcd.io/bbolt"
+
+	"github.com/portalset/portalset/internal/engine"
 )
 
-// Observation says that a portal's names resolved to an address. Times are
-// Unix nanoseconds.
-type Observation struct {
-	Portal    string
-	Addr      netip.Addr
-	FirstSeen int64
-	LastSeen  int64
-	TTLEnd    int64 // when the longest-lived answer that gave Addr runs out
-	Names     []string
-}
+// Observation is one record of the store.
+type Observation = engine.Observation
 
 // Key identifies an observation.
 type Key struct {

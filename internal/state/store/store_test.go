@@ -72,8 +72,8 @@ func TestRandomEditsMatchAMap(t *testing.T) {
 			put := append(pick(), pick()...)
 			var remove []Key
 			for _, o := range append(pick(), pick()...) {
-				remove = append(remove, o.key())
-				delete(model, o.key())
+				remove = append(remove, keyOf(o))
+				delete(model, keyOf(o))
 			}
 			if random.IntN(10) == 0 {
 				clear(model)
@@ -82,7 +82,7 @@ func TestRandomEditsMatchAMap(t *testing.T) {
 				must(t, s.Write(put, remove))
 			}
 			for _, o := range put {
-				model[o.key()] = o
+				model[keyOf(o)] = o
 			}
 		}
 		must(t, s.Close())
@@ -95,7 +95,7 @@ func TestAnEmptiedPortalLosesItsBucket(t *testing.T) {
 	path := stored(t, all)
 	s, _ := open(t, path)
 	must(t, s.Replace(all[:1]))
-	must(t, s.Write(nil, []Key{all[0].key()}))
+	must(t, s.Write(nil, []Key{keyOf(all[0])}))
 	must(t, s.Close())
 	withBolt(t, path, func(tx *bolt.Tx) error {
 		if name, _ := tx.Bucket([]byte(observationsBucket)).Cursor().First(); name != nil {
@@ -125,7 +125,7 @@ func TestAFailedWriteChangesNothing(t *testing.T) {
 	all := sample(10)
 	path := stored(t, all)
 	s, _ := open(t, path)
-	if s.Write([]Observation{{Portal: "no.address"}}, []Key{all[0].key()}) == nil {
+	if s.Write([]Observation{{Portal: "no.address"}}, []Key{keyOf(all[0])}) == nil {
 		t.Error("an observation without an address was accepted")
 	}
 	must(t, s.Close())

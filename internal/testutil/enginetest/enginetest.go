@@ -58,7 +58,7 @@ func (e *Engine) Answer(name string, ttl time.Duration, addresses ...string) {
 		records = append(records, engine.Record{Addr: netip.MustParseAddr(text), TTL: ttl})
 	}
 	g := e.Current()
-	g.Learn(g.Match(nil, name), netip.Addr{}, records)
+	g.Learn(g.Match(nil, name), records).Wait()
 }
 
 // State returns a portal's current state, or nil.

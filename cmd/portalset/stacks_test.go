@@ -1,4 +1,4 @@
-package service
+package main
 
 import (
 	"runtime"
@@ -8,7 +8,7 @@ import (
 
 // This fails if a new Go ever sizes stacks another way.
 func TestGoroutinesStartWithRoomForAQuery(t *testing.T) {
-	raiseStartingStack(t.Context())
+	raiseStartingStack()
 	runtime.GC()
 	sample := []metrics.Sample{{Name: "/gc/stack/starting-size:bytes"}}
 	metrics.Read(sample)

@@ -1,7 +1,6 @@
-package service
+package main
 
 import (
-	"context"
 	"runtime"
 	"sync"
 )
@@ -15,15 +14,17 @@ const (
 	ballastDepth      = 13 << 10
 )
 
-// raiseStartingStack holds from the next collection until ctx ends.
-func raiseStartingStack(ctx context.Context) {
+// raiseStartingStack takes effect at the next collection. It changes the whole
+// process, so it belongs to our own binary and not to the plugin.
+func raiseStartingStack() {
+	never := make(chan struct{})
 	var parked sync.WaitGroup
 	parked.Add(ballastGoroutines)
 	for range ballastGoroutines {
 		go func() {
 			var ballast [ballastDepth]byte
 			parked.Done()
-			<-ctx.Done()
+			<-never
 			runtime.KeepAlive(&ballast)
 		}()
 	}

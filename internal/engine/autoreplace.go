@@ -12,17 +12,18 @@ import (
 	"github.com/portalset/portalset/setbuilder"
 )
 
-// A zone is shared while somebody else has a known address in it that its portal
-// lacks: that is, while all portals together know more addresses in it than it does.
+// This file is the option "auto_replace". It replaces each shared zone of a portal
+// with the addresses that the portal has in it. A zone is shared while all portals
+// together know more addresses in it than this one does.
 
-// FindShared applies auto_replace to the addresses that are known now.
-func (e *Engine) FindShared() {
+// FindSharedZones applies "auto_replace" to the addresses that are known now.
+func (e *Engine) FindSharedZones() {
 	e.applying.RLock()
 	defer e.applying.RUnlock()
-	e.Current().findShared()
+	e.Current().findSharedZones()
 }
 
-func (g *Generation) findShared() {
+func (g *Generation) findSharedZones() {
 	if !g.Policy.Config.AutoReplace {
 		return
 	}
@@ -40,7 +41,7 @@ func (g *Generation) findShared() {
 	others := unstated.Set()
 	inParallel(len(g.portals), func(i int) {
 		def := g.Policy.Portals[i]
-		g.portals[i].share(func(zone netip.Prefix) bool {
+		g.portals[i].replaceShared(func(zone netip.Prefix) bool {
 			return stated.CountWithin(zone)+others.CountWithin(zone) > def.Hosts.CountWithin(zone)+learned[i].CountWithin(zone)
 		})
 	})
@@ -56,8 +57,8 @@ func unitedHosts(g *Generation) func() hostset.Set {
 	})
 }
 
-// share makes keys of the zones that are shared, and zones again of the rest.
-func (p *portal) share(isShared func(netip.Prefix) bool) {
+// replaceShared replaces the zones that are shared, and routes the others whole again.
+func (p *portal) replaceShared(isShared func(netip.Prefix) bool) {
 	p.mu.Lock()
 	zones := p.replaceable
 	var grown []netip.Prefix
@@ -80,8 +81,8 @@ func (p *portal) share(isShared func(netip.Prefix) bool) {
 	}
 }
 
-// findReplaceableLocked lists the zones that auto_replace may take. The keys
-// that it had made stay meanwhile, so that no zone comes back for a moment.
+// findReplaceableLocked lists the zones that may be replaced. Those that already
+// are stay so until the next search, so that no zone is routed for a moment.
 func (p *portal) findReplaceableLocked() {
 	p.replaceable = nil
 	if p.gen.Policy.Config.AutoReplace {

@@ -1,0 +1,49 @@
+package engine
+
+import (
+	"maps"
+	"slices"
+	"time"
+)
+
+// keepMissingFor is how long the addresses of a portal are remembered after its
+// file has gone. An editor or a checkout can take the file away for a moment.
+const keepMissingFor = 10 * time.Minute
+
+// missingPortal is what a portal had learned when its file went missing.
+type missingPortal struct {
+	observations []Observation
+	since        time.Time
+}
+
+// trackMissing remembers the portals that next lacks, and gives those that have
+// come back their addresses. A portal that a new Corefile leaves out is meant to
+// go, so then nothing is remembered.
+func (e *Engine) trackMissing(old, next *Generation) {
+	if old.Policy.Config.Revision != next.Policy.Config.Revision {
+		clear(e.missing)
+		return
+	}
+	maps.DeleteFunc(e.missing, func(_ string, m missingPortal) bool { return e.now().Sub(m.since) > keepMissingFor })
+	for _, p := range old.portals {
+		if next.portal(p.name) == nil {
+			e.missing[p.name] = missingPortal{p.observations(slices.Collect(p.sightings())), e.now()}
+		}
+	}
+	for name, m := range e.missing {
+		if next.portal(name) != nil {
+			next.restore(m.observations)
+			delete(e.missing, name)
+		}
+	}
+}
+
+// observations copies those of the sightings that have not been removed.
+func (p *portal) observations(sightings []*sighting) (copies []Observation) {
+	for _, s := range sightings {
+		if o, present := (Sighting{p, s}).Observation(); present {
+			copies = append(copies, o)
+		}
+	}
+	return copies
+}

@@ -1,0 +1,117 @@
+// Package query holds what happens to one DNS query. [Observe] is the one step
+// that every answer goes through, whoever asked and however it is sent. The
+// package knows DNS messages, but nothing of CoreDNS.
+package query
+
+import (
+	"net/netip"
+	"slices"
+	"sync"
+
+	"github.com/miekg/dns"
+
+	"github.com/portalset/portalset/internal/engine"
+	"github.com/portalset/portalset/internal/sys/diag"
+)
+
+// Origin says who a reply is for.
+type Origin uint8
+
+const (
+	// FromClient is a client's own query.
+	FromClient Origin = iota
+	// Inner is a look-up that a plugin makes while it answers a client, for the
+	// same record type as the client's. The plugin may cache its records, and they
+	// are observed again in the client's answer, so "block_answers" leaves it whole.
+	Inner
+	// InnerTranslated is such a look-up for another type, as dns64 makes. Its
+	// addresses reach the client in another form, so they must be blocked here.
+	InnerTranslated
+	// FromRefresh is a query of the option "refresh", which has no client.
+	FromRefresh
+)
+
+// Query is what [Observe] needs to know of the question.
+type Query struct {
+	Name      string // as it was asked
+	Rewritten string // as it was resolved, which the rewrite plugin may have changed
+	Type      uint16
+	Origin    Origin
+	Flooding  bool       // the client asks too often, so its answers teach nothing
+	Client    netip.Addr // needed only with the option "learn_from"
+}
+
+// Decision is what to do with a reply.
+type Decision struct {
+	// Reply is the message to send: the given one, or a filtered copy.
+	Reply *dns.Msg
+	// Hold is what to wait for before sending it.
+	Hold engine.Hold
+	// Ignored counts the addresses that were not learned since the client is flooding.
+	Ignored int
+}
+
+// scratch is room for reading one reply. It is not on the stack: each UDP query
+// has a new goroutine, and growing its stack costs more than all of our work.
+type scratch struct {
+	matches []engine.Match
+	records []engine.Record
+}
+
+var scratches = sync.Pool{New: func() any { return new(scratch) }}
+
+// Observe filters a reply by the options "no_aaaa" and "block_answers", and
+// teaches the engine its addresses. It never changes reply, and never waits for a
+// sink. After a fault of ours, the decision still has a reply to send.
+func Observe(g *engine.Generation, q Query, reply *dns.Msg) (d Decision) {
+	d.Reply = reply
+	if reply == nil || len(reply.Answer) == 0 {
+		return d
+	}
+	defer diag.Recover("reading an answer")
+	s := scratches.Get().(*scratch)
+	defer scratches.Put(s)
+	end := s.findPortals(g, &q, reply)
+
+	if slices.ContainsFunc(s.matches, func(m engine.Match) bool { return g.Policy.Portals[m.Portal].NoAAAA }) {
+		d.Reply = withoutIPv6(d.Reply, q.Type)
+	}
+	allowed := d.Reply
+	if g.Policy.Blocked.Any() && !endsInRedirection(g.Policy, allowed, end) {
+		allowed = withoutBlocked(allowed, &g.Policy.Blocked)
+	}
+	if q.Origin != Inner {
+		d.Reply = allowed
+	}
+	if len(s.matches) == 0 {
+		return d
+	}
+
+	s.records = appendAddresses(s.records[:0], allowed, end)
+	switch {
+	case q.Flooding:
+		if q.Origin == FromClient { // so that an inner look-up is not counted twice
+			d.Ignored = len(s.records)
+		}
+	case q.Origin != FromRefresh && !g.Policy.LearnFrom.Admits(q.Client):
+		g.NoteIgnoredClient(s.matches, len(s.records))
+	case q.Origin == FromClient:
+		d.Hold = g.Learn(s.matches, s.records)
+	default:
+		g.Learn(s.matches, s.records) // only an answer that goes to a client waits
+	}
+	return d
+}
+
+// findPortals fills s.matches, and returns the name at the end of the CNAME chain.
+func (s *scratch) findPortals(g *engine.Generation, q *Query, reply *dns.Msg) (end string) {
+	s.matches = s.matches[:0]
+	if reply.Rcode != dns.RcodeSuccess {
+		return ""
+	}
+	s.matches, end = followChain(g, s.matches, reply, q.Name, q.Rewritten)
+	if len(s.matches) == 0 && !q.Flooding && q.Origin != FromRefresh {
+		s.matches = append(s.matches, g.Bystanders()...)
+	}
+	return end
+}
