@@ -104,11 +104,7 @@ type List struct {
 	Portals []Word
 	Groups  []Word
 	Sets    []Word
-
-	Tight, Merge    bool
-	Subtract, Avoid []Word
-	Limit           Limit
-	Widest          Widest
+	Shape
 }
 
 // HTTP is the http option.

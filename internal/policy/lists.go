@@ -11,13 +11,10 @@ type List struct {
 	Name    string
 	Portals []int // indexes into Policy.Portals, in order
 	Sets    []int // indexes into Policy.Sets, in order
-	// NamesNone says that it has its portals only for want of a choice.
+	// NamesNone is true if the block names no member. The list then has every
+	// portal, except for bystanders and those that it subtracts or avoids.
 	NamesNone bool
-
-	Tight, Merge    bool
-	Subtract, Avoid []string // names that [Policy.Removable] knows
-	Limit           corefile.Limit
-	Widest          corefile.Widest
+	corefile.Shape
 }
 
 // Removable returns what a name in subtract or avoid stands for: a list, portal
@@ -30,10 +27,10 @@ func (p *Policy) Removable(name string) (*List, bool) {
 	return &List{Name: name, Portals: group}, len(group) > 0
 }
 
-// Without returns the portals less those that the named things hold.
-func (p *Policy) Without(portals []int, names ...string) []int {
+// Without returns the portals that are members of none of the named lists or groups.
+func (p *Policy) Without(portals []int, names []corefile.Word) []int {
 	for _, name := range names {
-		if named, found := p.Removable(name); found {
+		if named, found := p.Removable(name.Text); found {
 			portals = slices.DeleteFunc(slices.Clone(portals), named.Has)
 		}
 	}
@@ -60,48 +57,43 @@ func (b builder) addLists() error {
 		}
 		b.Lists = append(b.Lists, list)
 	}
-	settled := map[int]bool{}
-	for i := range blocks {
-		if err := b.settleRemovals(blocks, i, settled); err != nil {
+	finished := map[*List]bool{}
+	for _, list := range b.Lists {
+		if err := b.resolveRemovals(list, finished); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// settleRemovals checks what a list subtracts and avoids, the lists among it
-// first. In settled, a list that is under way is false.
-func (b builder) settleRemovals(blocks []corefile.List, i int, settled map[int]bool) error {
-	if settled[i] {
+// resolveRemovals checks the names that a list subtracts and avoids, and refuses
+// a cycle. A list is in finished, as false, from the moment its check begins.
+func (b builder) resolveRemovals(list *List, finished map[*List]bool) error {
+	if finished[list] {
 		return nil
 	}
-	settled[i] = false
-	for _, name := range slices.Concat(blocks[i].Subtract, blocks[i].Avoid) {
-		named, found := b.Removable(name.Text)
+	finished[list] = false
+	for _, name := range list.Removes() {
+		other, found := b.Removable(name.Text)
 		if !found {
 			return name.Errorf("no portal, group, set or list is named %q", name.Text)
 		}
-		if j := slices.Index(b.Lists, named); j >= 0 {
-			if done, begun := settled[j]; begun && !done {
-				return name.Errorf("the list %q leads back to this one", name.Text)
-			}
-			if err := b.settleRemovals(blocks, j, settled); err != nil {
-				return err
-			}
+		if done, begun := finished[other]; begun && !done {
+			return name.Errorf("the list %q leads back to this one", name.Text)
+		}
+		if err := b.resolveRemovals(other, finished); err != nil {
+			return err
 		}
 	}
-	if list := b.Lists[i]; list.NamesNone {
-		list.Portals = b.Without(list.Portals, slices.Concat(list.Subtract, list.Avoid)...)
+	if list.NamesNone {
+		list.Portals = b.Without(list.Portals, list.Removes())
 	}
-	settled[i] = true
+	finished[list] = true
 	return nil
 }
 
 func (b builder) newList(block corefile.List) (list *List, err error) {
-	list = &List{
-		Name: block.Name.Text, Tight: block.Tight, Merge: block.Merge, Limit: block.Limit, Widest: block.Widest,
-		Subtract: corefile.Texts(block.Subtract), Avoid: corefile.Texts(block.Avoid),
-	}
+	list = &List{Name: block.Name.Text, Shape: block.Shape}
 	if list.Portals, err = indexesOf(block.Portals, "portal", b.PortalIndex); err != nil {
 		return nil, err
 	}
@@ -115,7 +107,8 @@ func (b builder) newList(block corefile.List) (list *List, err error) {
 		}
 		list.Portals = append(list.Portals, group...)
 	}
-	if list.NamesNone = len(list.Portals)+len(list.Sets) == 0; list.NamesNone {
+	list.NamesNone = len(list.Portals)+len(list.Sets) == 0
+	if list.NamesNone {
 		for i, portal := range b.Portals {
 			if !portal.Bystanders {
 				list.Portals = append(list.Portals, i)

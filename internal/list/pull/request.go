@@ -70,9 +70,9 @@ func parse(list, format string, values url.Values) (r Request, err error) {
 	}
 	r.Query = shaping.Query{
 		List: list, Sites: each(values, "site"), Groups: each(values, "group"), Sets: each(values, "set"),
-		Merge: isOn(values, "merge"), Wildcard: isOn(values, "wildcard") || r.Format.Wildcard, Native: isOn(values, "native"),
+		Wildcard: isOn(values, "wildcard") || r.Format.Wildcard, Native: isOn(values, "native"),
 	}
-	if err := parseShaping(&r.Query, values); err != nil {
+	if err := parseShape(&r.Query.Shape, values); err != nil {
 		return r, err
 	}
 	if r.Query.Exclude, err = parseExclusions(values); err != nil {
@@ -88,14 +88,14 @@ func (r Request) check() error {
 	if err := r.Format.Check(r.data); err != nil {
 		return err
 	}
-	if r.Query.Limit != (corefile.Limit{}) && !r.data.IsPrefixes() {
+	if r.Query.HasLimit() && !r.data.IsPrefixes() {
 		return errLimitNeedsPrefixes
 	}
 	return r.page.check(r)
 }
 
-func parseShaping(q *shaping.Query, values url.Values) (err error) {
-	q.Tight, q.Subtract, q.Avoid = isOn(values, "tight"), each(values, "subtract"), each(values, "avoid")
+func parseShape(q *corefile.Shape, values url.Values) (err error) {
+	q.Tight, q.Merge, q.Subtract, q.Avoid = isOn(values, "tight"), isOn(values, "merge"), words(values, "subtract"), words(values, "avoid")
 	for name, dst := range map[string]*int{"limit": &q.Limit.Total, "limit4": &q.Limit.IPv4, "limit6": &q.Limit.IPv6} {
 		if *dst, err = positive(values, name); err != nil {
 			return err
@@ -156,6 +156,13 @@ func isOn(values url.Values, name string) bool {
 // each returns the values of a parameter that may repeat, less the empty ones.
 func each(values url.Values, name string) []string {
 	return slices.DeleteFunc(slices.Sorted(slices.Values(values[name])), func(value string) bool { return value == "" })
+}
+
+func words(values url.Values, name string) (words []corefile.Word) {
+	for _, text := range each(values, name) {
+		words = append(words, corefile.Word{Text: text})
+	}
+	return words
 }
 
 // positive reads a parameter that is a count. It is 0 if absent.

@@ -75,3 +75,38 @@ func (e Entry) AppendTo(dst []byte) []byte {
 	}
 	return append(dst, e.Domain.Name...)
 }
+
+// hostsOf and prefixesOf keep the family that data asks for.
+func hostsOf(hosts hostset.Set, data Data) hostset.Set {
+	switch data {
+	case IP4, CIDR4:
+		return hosts.IPv4()
+	case IP6, CIDR6:
+		return hosts.IPv6()
+	}
+	return hosts
+}
+
+func prefixesOf(prefixes setbuilder.Set, data Data) setbuilder.Set {
+	switch data {
+	case CIDR4:
+		return prefixes.IPv4()
+	case CIDR6:
+		return prefixes.IPv6()
+	}
+	return prefixes
+}
+
+// asPrefixes returns the hosts for which keep is true, or all if keep is nil.
+func asPrefixes(hosts hostset.Set, keep func(netip.Addr) bool) setbuilder.Set {
+	var prefixes []netip.Prefix
+	if keep == nil {
+		prefixes = make([]netip.Prefix, 0, hosts.Len())
+	}
+	for addr := range hosts.All() {
+		if keep == nil || keep(addr) {
+			prefixes = append(prefixes, cidr.Host(addr))
+		}
+	}
+	return setbuilder.Minimise(prefixes...)
+}

@@ -2,9 +2,9 @@ package shaping
 
 import (
 	"net/netip"
-	"slices"
 
 	"github.com/portalset/portalset/internal/match/cidr"
+	"github.com/portalset/portalset/internal/match/hostset"
 	"github.com/portalset/portalset/replace"
 	"github.com/portalset/portalset/setbuilder"
 )
@@ -24,29 +24,24 @@ type Verdict struct {
 	Addr   netip.Addr
 	Prefix netip.Prefix // the line that holds Addr; invalid if none does
 	Reason replace.Reason
-	By     []string // the members that give it, or the things that remove it
+	By     []string // the members that give it, or the names in subtract or avoid that remove it
 }
 
-// Explain returns a named list's verdict on the first address of each region
-// that it routes, or else on the first of all. It leaves out those of no concern.
+// Explain returns a named list's verdict on one address of each region: the first
+// that the list routes, or else the region's first. An address that the list
+// neither has nor has left out gets no verdict.
 func (m *Memo) Explain(l *List, regions ...netip.Prefix) (verdicts []Verdict) {
-	if len(regions) == 0 {
-		return nil
-	}
-	var known memory
-	if l.HasLimit() {
+	var known shaped
+	if l.HasLimit() && len(regions) > 0 {
 		known = m.recall(l)
 	}
-	// A wide region costs as much as the whole list, so callers queue.
+	// A wide region costs as much as the whole list, so callers take turns.
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	for _, region := range regions {
-		var lines setbuilder.Set
-		near := l.around(region)
-		if known.fitted != nil {
-			lines = *known.fitted
-		} else {
-			lines = near.prefixes(near.Members, CIDR)
+		lines, near := known.fitted, l.within(l.windowAround(region))
+		if lines == nil {
+			lines = new(near.prefixes(near.Members, CIDR))
 		}
 		addr := region.Addr()
 		for line := range lines.Overlapping(region).All() {
@@ -55,7 +50,7 @@ func (m *Memo) Explain(l *List, regions ...netip.Prefix) (verdicts []Verdict) {
 			}
 			break
 		}
-		if v := near.judge(lines, addr); v.Reason != "" {
+		if v := near.judge(*lines, addr); v.Reason != "" {
 			if known.sizes.Err != nil {
 				v.Prefix, v.Reason = netip.Prefix{}, ReasonLimit
 			}
@@ -65,6 +60,7 @@ func (m *Memo) Explain(l *List, regions ...netip.Prefix) (verdicts []Verdict) {
 	return verdicts
 }
 
+// judge finds the step that put addr among the lines, or that kept it out.
 func (l *List) judge(lines setbuilder.Set, addr netip.Addr) Verdict {
 	v := Verdict{Addr: addr}
 	v.Prefix, _ = lines.Lookup(addr)
@@ -73,7 +69,7 @@ func (l *List) judge(lines setbuilder.Set, addr netip.Addr) Verdict {
 		if m.Served().Contains(addr) {
 			routing = append(routing, m.Name)
 		}
-		if m.gives(addr) {
+		if l.given([]Member{m}, CIDR).Contains(addr) {
 			giving = append(giving, m.Name)
 		}
 	}
@@ -82,31 +78,48 @@ func (l *List) judge(lines setbuilder.Set, addr netip.Addr) Verdict {
 		v.Reason, v.By = ReasonMember, giving
 	case v.Prefix.IsValid():
 		v.Reason = ReasonFit
-	case len(giving) > 0 && l.removed().subtracted.Contains(addr):
-		v.Reason, v.By = ReasonSubtract, namesOf(l.subtracted, func(other *List) bool { return other.Entries(CIDR).Prefixes.Contains(addr) })
-	case len(giving) > 0 && l.removed().avoided.Contains(addr):
-		v.Reason, v.By = ReasonAvoid, namesOf(l.avoided, func(other *List) bool {
-			return slices.ContainsFunc(other.Members, func(m Member) bool { return m.Known().Contains(addr) || m.IsSet && m.Served().Contains(addr) })
-		})
+	case len(giving) > 0 && l.removed().Contains(addr):
+		for _, r := range l.removers {
+			if r.space.Contains(addr) && (v.Reason == "" || v.Reason == r.step) {
+				v.Reason, v.By = r.step, append(v.By, r.Name)
+			}
+		}
 	case len(giving) == 0 && len(routing) > 0:
 		v.Reason, v.By = ReasonTight, routing
 	}
 	return v
 }
 
-// gives reports whether the member brings addr, before anything is removed.
-func (m Member) gives(addr netip.Addr) bool {
-	if !m.list.query.Tight || m.IsSet {
-		return m.Served().Contains(addr)
+// windowAround returns the addresses that can bear on the lines in region.
+func (l *List) windowAround(region netip.Prefix) netip.Prefix {
+	window := region
+	if l.query.Merge { // a line that is merged from more than this window is shown in part
+		window = cidr.Widen(region.Addr(), min(region.Bits(), region.Addr().BitLen()/4))
 	}
-	return !m.list.policy.Withheld.Contains(addr) && (m.Known().Contains(addr) || m.statedZones().Contains(addr))
-}
-
-func namesOf(lists []*List, keep func(*List) bool) (names []string) {
-	for _, list := range lists {
-		if keep(list) {
-			names = append(names, list.Name)
+	for _, m := range l.Members {
+		if entry, found := m.Served().Lookup(region.Addr()); found && entry.Bits() < window.Bits() {
+			window = entry
 		}
 	}
-	return names
+	return window
+}
+
+// within returns the list as if its portals had nothing outside window, which
+// makes it cheap to shape.
+func (l *List) within(window netip.Prefix) *List {
+	near := &List{Name: l.Name, policy: l.policy, generation: l.generation, query: l.query, fitted: map[Data]setbuilder.Set{}}
+	for _, m := range l.Members {
+		state := *m.State
+		state.Served = func() setbuilder.Set { return m.Served().Overlapping(window) }
+		state.Known = func() hostset.Set { return m.Known().Inside(window) }
+		near.Members = append(near.Members, Member{&state, near})
+	}
+	for _, r := range l.removers {
+		// The lines of a list with a limit depend on all of its addresses.
+		if r.step == ReasonAvoid || !r.HasLimit() {
+			r.List = r.within(window)
+		}
+		near.removers = append(near.removers, r)
+	}
+	return near
 }

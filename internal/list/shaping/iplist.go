@@ -31,6 +31,7 @@ func (x Exclusions) filter(prefixes []netip.Prefix) setbuilder.Set {
 	return setbuilder.Minimise(slices.DeleteFunc(slices.Clone(prefixes), x.has)...)
 }
 
+// domains returns the member's names, with "wildcard" and "exclude" applied.
 func (m Member) domains() []domain.Rule {
 	q, rules := m.list.query, slices.Clone(m.Domains)
 	if q.Wildcard {
@@ -44,7 +45,8 @@ func (m Member) domains() []domain.Rule {
 	return slices.DeleteFunc(rules, func(r domain.Rule) bool { return slices.Contains(q.Exclude.Domains, r.Name) })
 }
 
-// prefixes returns what the member routes, under native and exclude.
+// prefixes returns what the member routes, with iplist's parameters "native" and
+// "exclude" applied.
 func (m Member) prefixes() setbuilder.Set {
 	q, served := m.list.query, m.Served()
 	switch {
@@ -53,11 +55,8 @@ func (m Member) prefixes() setbuilder.Set {
 	case m.IsSet:
 		return q.Exclude.filter(served.Prefixes())
 	}
-	var bareKeys []replace.Key
-	var values []netip.Prefix
-	for _, key := range m.Keys() {
-		bareKeys, values = append(bareKeys, replace.Key{Zone: key.Zone}), append(values, key.Values...)
-	}
+	keys := m.Keys()
+	values := slices.Concat(collect(keys, func(key replace.Key) []netip.Prefix { return key.Values })...)
 	// The rest is what no zone or value accounts for, such as hosts outside them.
 	stated := setbuilder.Minimise(slices.Concat(m.Rules.Zones, values)...)
 	rest := slices.DeleteFunc(served.Prefixes(), func(p netip.Prefix) bool {
@@ -65,30 +64,24 @@ func (m Member) prefixes() setbuilder.Set {
 		return found && cidr.Covers(holder, p)
 	})
 	if q.Native {
-		bareKeys, values = nil, m.hostsOutside(slices.Concat(m.Rules.Zones, rest))
+		covered := setbuilder.Minimise(slices.Concat(m.Rules.Zones, rest)...)
+		keys, values = nil, asPrefixes(m.Known().Without(covered.Prefixes()), nil).Prefixes()
 	}
-	// Each part is filtered alone, so a stated entry that an excluded one hid
-	// comes back. The hosts inside it do not.
+	// Zones, values and the rest are filtered apart. So a zone or value that lay
+	// inside an excluded entry appears in its place, while the hosts inside do not.
 	zones := slices.DeleteFunc(slices.Clone(m.Rules.Zones), q.Exclude.has)
-	table, _ := replace.NewTable(replace.Rules{Zones: zones, Keys: bareKeys}, replace.Options{}, nil) // the rules are valid
-	all := setbuilder.Union(q.Exclude.filter(table.Routed().Prefixes()), q.Exclude.filter(values), q.Exclude.filter(rest))
+	all := setbuilder.Union(q.Exclude.filter(withoutKeys(zones, keys).Prefixes()), q.Exclude.filter(values), q.Exclude.filter(rest))
 	return q.Exclude.filter(all.Subtract(m.list.policy.Withheld).Prefixes())
 }
 
-func (m Member) hostsOutside(zones []netip.Prefix) (hosts []netip.Prefix) {
-	for addr := range m.Known().Without(setbuilder.Minimise(zones...).Prefixes()).All() {
-		hosts = append(hosts, cidr.Host(addr))
-	}
-	return hosts
-}
-
 // Zones returns the member's zones as they are stated, with no key cut out.
-// A list that removes or fits address space has no such view.
+// If the list is tight, has a limit or removes space, it returns [Member.Entries].
 func (m Member) Zones(data Data) Entries {
-	if l := m.list; m.IsSet || l.query.Tight || l.HasLimit() || len(l.removers()) > 0 {
+	if l := m.list; m.IsSet || l.query.Tight || l.HasLimit() || len(l.removers) > 0 {
 		return m.Entries(data)
 	}
+	// It filters twice, since an exclusion may also name what "never" leaves of a zone.
 	exclude := m.list.query.Exclude
 	zones := prefixesOf(exclude.filter(m.Rules.Zones), data).Subtract(m.list.policy.Withheld)
-	return Entries{Prefixes: exclude.filter(zones.Prefixes())} // it may name what is left of a zone
+	return Entries{Prefixes: exclude.filter(zones.Prefixes())}
 }

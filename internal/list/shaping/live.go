@@ -4,40 +4,65 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/engine"
 	"github.com/portalset/portalset/internal/match/cidr"
 	"github.com/portalset/portalset/replace"
 	"github.com/portalset/portalset/setbuilder"
 )
 
-// Live is a list as a sink should hold it. It takes in a new address with work
-// near that address; every other change needs a new Live. It is not safe for
-// concurrent use.
+// Live is a list in the form in which a target should hold it. [Live.Offer]
+// changes it in place for most new addresses; every other change needs a new
+// Live. It is not safe for concurrent use.
 type Live struct {
-	Name    string
-	Version Version // of the snapshot that it started from
-	Takes   Takes
-	// Exact says that after offers alone, a new Live would be the same.
+	Name  string
+	Takes Takes
+	// Version is that of the list that it was made from. It is zero once an offer
+	// has changed an entry, so that a new shaping always checks the offers' work.
+	Version Version
+	// Exact is true if offers keep all the entries equal to those of a new Live.
+	// Otherwise an offer is sure to be right only about its own address.
 	Exact bool
 
 	entries             *setbuilder.Builder
 	count               engine.PerFamily
 	subtracted, avoided *setbuilder.Builder
-	budget              budget
-	needed              *setbuilder.Builder // the list before its limit; nil with none
+
+	// The rest is set only if the list has a limit.
+	needed *setbuilder.Builder // the entries before any was widened
+	limit  corefile.Limit
+	widest corefile.Widest
+	full   bool // a search of the whole list has found no two entries to join
 }
 
-// Recorder hears of each entry that comes or goes.
+// Recorder is called for each entry that is added or removed.
 type Recorder func(Op)
 
-// Needs are a target's.
+// Needs describes the target for which a list is shaped.
 type Needs struct {
 	Takes Takes
-	// Stepwise says that it adds an entry before it removes those that it
-	// replaces, and so needs one line of the limit for that.
+	// Stepwise is true if the target adds an entry before it removes those that
+	// the entry replaces. One line of the limit is then kept free.
 	Stepwise bool
-	// Has is what it holds now. That stays if it is nearly the best fit.
+	// Has is what the target holds now. Under a limit these lines are kept if they
+	// are nearly as good as the best fit, which spares the target many changes.
 	Has setbuilder.Set
+}
+
+// Live shapes the list for a target. It fails if the limit is too small.
+func (l *List) Live(needs Needs) (*Live, error) {
+	whole := setbuilder.Union(l.suiting(needs.Takes.IPv4, CIDR4, IP4), l.suiting(needs.Takes.IPv6, CIDR6, IP6))
+	v := &Live{
+		Name: l.Name, Takes: needs.Takes, Version: l.LiveVersion(needs.Takes),
+		Exact:      !l.HasLimit() && len(l.removers) == 0 && !l.policy.Config.Replace.Aggregate && l.policy.Announced == nil,
+		subtracted: l.removedBy(ReasonSubtract), avoided: l.removedBy(ReasonAvoid),
+	}
+	if !l.HasLimit() {
+		v.reset(whole)
+	} else if err := v.fit(l, whole, needs); err != nil {
+		return nil, err
+	}
+	return v, nil
 }
 
 // LiveVersion returns the Version that [List.Live] would have.
@@ -48,41 +73,28 @@ func (l *List) LiveVersion(takes Takes) Version {
 	return l.Version(CIDR)
 }
 
-// Live shapes the list for a target. It fails if the limit is impossible.
-func (l *List) Live(needs Needs) (*Live, error) {
-	v := &Live{
-		Name: l.Name, Version: l.LiveVersion(needs.Takes), Takes: needs.Takes,
-		Exact:      !l.HasLimit() && len(l.removers()) == 0 && !l.policy.Config.Replace.Aggregate && l.policy.Announced == nil,
-		subtracted: setbuilder.NewBuilder(l.removed().subtracted), avoided: setbuilder.NewBuilder(l.removed().avoided),
-	}
-	whole := setbuilder.Union(l.suiting(needs.Takes.IPv4, CIDR4, IP4), l.suiting(needs.Takes.IPv6, CIDR6, IP6))
-	if !l.HasLimit() {
-		v.reset(whole)
-		return v, nil
-	}
-	if err := v.fit(l, whole, needs); err != nil {
-		return nil, err
-	}
-	return v, nil
+// removedBy returns what one of the two steps, subtract or avoid, takes out.
+func (l *List) removedBy(step replace.Reason) *setbuilder.Builder {
+	l.removed()
+	chosen := slices.DeleteFunc(slices.Clone(l.removers), func(r remover) bool { return r.step != step })
+	return setbuilder.NewBuilder(setbuilder.Union(collect(chosen, func(r remover) setbuilder.Set { return r.space })...))
 }
 
-func (v *Live) reset(entries setbuilder.Set) {
-	v.entries, v.count = setbuilder.NewBuilder(entries), engine.CountPrefixes(entries)
-}
-
+// suiting returns one family's entries for a target of that ability. One that
+// takes only hosts gets the known addresses that the list routes, and the zones
+// and values that are single addresses.
 func (l *List) suiting(ability Ability, prefixKind, hostKind Data) setbuilder.Set {
-	if ability == Nothing {
+	switch ability {
+	case Nothing:
 		return setbuilder.Set{}
+	case Prefixes:
+		return l.prefixes(l.Members, prefixKind)
 	}
-	routed := l.prefixes(l.Members, prefixKind)
-	if ability == Prefixes {
-		return routed
-	}
-	// A configured value may be a host that is not among the known ones.
-	values := slices.DeleteFunc(routed.Prefixes(), func(p netip.Prefix) bool {
+	routed := l.given(l.Members, prefixKind).Subtract(l.removed())
+	stated := slices.DeleteFunc(routed.Prefixes(), func(p netip.Prefix) bool {
 		return !p.IsSingleIP() || !slices.ContainsFunc(l.Members, func(m Member) bool { return m.states(p) })
 	})
-	return setbuilder.Union(asPrefixes(l.Entries(hostKind).Hosts, routed.Contains), setbuilder.Minimise(values...))
+	return setbuilder.Union(asPrefixes(l.Entries(hostKind).Hosts, routed.Contains), setbuilder.Minimise(stated...))
 }
 
 // states reports whether p is one of the member's zones or values.
@@ -93,28 +105,38 @@ func (m Member) states(p netip.Prefix) bool {
 // Set returns the entries as they are now.
 func (v *Live) Set() setbuilder.Set { return v.entries.Set() }
 
+// Len returns the number of entries.
+func (v *Live) Len() int { return v.count.Sum() }
+
 // Lookup returns the entry that holds addr.
 func (v *Live) Lookup(addr netip.Addr) (netip.Prefix, bool) { return v.entries.Lookup(addr) }
 
-func (v *Live) holds(p netip.Prefix) bool {
-	holder, held := v.entries.Lookup(p.Addr())
+func (v *Live) reset(entries setbuilder.Set) {
+	v.entries, v.count = setbuilder.NewBuilder(entries), engine.CountPrefixes(entries)
+}
+
+// covers reports whether one entry of b holds all of p.
+func covers(b *setbuilder.Builder, p netip.Prefix) bool {
+	holder, held := b.Lookup(p.Addr())
 	return held && cidr.Covers(holder, p)
 }
 
 // add puts p, which no entry holds, in place of the entries inside it.
 func (v *Live) add(p netip.Prefix, record Recorder) {
-	for inside := range v.entries.Overlapping(p).All() {
-		v.recordOne(Op{Prefix: inside, Remove: true}, record)
+	if !p.IsSingleIP() {
+		for inside := range v.entries.Overlapping(p).All() {
+			v.apply(Op{Prefix: inside, Remove: true}, record)
+		}
 	}
-	v.entries.Add(p)
-	v.recordOne(Op{Prefix: p}, record)
+	v.apply(Op{Prefix: p}, record)
 }
 
-func (v *Live) recordOne(op Op, record Recorder) {
+func (v *Live) apply(op Op, record Recorder) {
 	if op.Remove {
-		v.count.Add(op.Prefix.Addr(), -1)
+		v.entries.Remove(op.Prefix)
 	} else {
-		v.count.Add(op.Prefix.Addr(), 1)
+		v.entries.Add(op.Prefix)
 	}
+	v.count.Add(op.Prefix.Addr(), op.Growth())
 	record(op)
 }

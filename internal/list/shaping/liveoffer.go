@@ -12,92 +12,143 @@ import (
 	"github.com/portalset/portalset/setbuilder"
 )
 
-// role is what one portal is to one list.
+// role says how the addresses of one portal bear on one list.
 type role struct {
-	list                        *policy.List
-	portal                      int
-	member, subtracted, avoided bool
+	member, avoided bool
+	// The list subtracts what the portal routes or, through a tight list, all that it knows.
+	routedSubtracted, knownSubtracted bool
+	// indirect is true if the portal bears on a subtracted list that has a limit,
+	// or that subtracts or avoids something itself. Only a new shaping can tell
+	// what an address does then: it may even add lines.
+	indirect bool
 }
 
-func roleOf(p *policy.Policy, list, portal string) (r role) {
-	var listFound, portalFound bool
-	r.list, listFound = p.List(list)
-	if r.portal, portalFound = p.PortalIndex(portal); !listFound || !portalFound {
-		return role{}
+func roleOf(p *policy.Policy, list *policy.List, portal int) role {
+	r := role{member: list.Has(portal)}
+	for _, name := range list.Avoid {
+		other, _ := p.Removable(name.Text)
+		r.avoided = r.avoided || other.Has(portal)
 	}
-	holdsIt := func(name string) bool { named, _ := p.Removable(name); return named.Has(r.portal) }
-	r.member, r.subtracted, r.avoided = r.list.Has(r.portal), slices.ContainsFunc(r.list.Subtract, holdsIt), slices.ContainsFunc(r.list.Avoid, holdsIt)
+	for _, name := range list.Subtract {
+		switch other, _ := p.Removable(name.Text); {
+		case roleOf(p, other, portal) == role{}:
+		case other.HasLimit() || len(other.Subtract)+len(other.Avoid) > 0:
+			r.indirect = true
+		case other.Tight:
+			r.knownSubtracted = true
+		default:
+			r.routedSubtracted = true
+		}
+	}
 	return r
 }
 
-// Concerns reports whether a portal's addresses bear on the list of that name.
-func Concerns(g *engine.Generation, list, portal string) bool {
-	r := roleOf(g.Policy, list, portal)
-	return r.member || r.subtracted || r.avoided
+// Offer is a learned address, with what its portal is to one list.
+type Offer struct {
+	Addr netip.Addr
+
+	role
+	generation *engine.Generation
+	list       *policy.List
+	portal     int
 }
 
-// Offer takes in an address that a portal has learned. One that would pass the
-// limit changes no entry.
-func (v *Live) Offer(g *engine.Generation, offer engine.Offer, record Recorder) {
-	if v.needed == nil {
-		v.takeIn(g, offer, record)
-		return
+// OfferFor prepares o for the list of that name. It reports false if the portal's
+// addresses have no bearing on that list.
+func OfferFor(g *engine.Generation, name string, o engine.Offer) (_ Offer, bears bool) {
+	list, listFound := g.Policy.List(name)
+	portal, portalFound := g.Policy.PortalIndex(o.Portal)
+	if !listFound || !portalFound {
+		return Offer{}, false
+	}
+	r := roleOf(g.Policy, list, portal)
+	return Offer{o.Addr, r, g, list, portal}, r != role{}
+}
+
+func (o Offer) knownToAMember() bool {
+	return slices.ContainsFunc(o.list.Portals, func(i int) bool { return o.generation.Knows(i, o.Addr) }) ||
+		slices.ContainsFunc(o.list.Sets, func(i int) bool { return o.generation.Policy.Sets[i].Hosts.Contains(o.Addr) })
+}
+
+// Effort is how much work [Live.Offer] may do.
+type Effort int
+
+// The efforts.
+const (
+	Quick    Effort = iota // a few look-ups however long the list is, as a query can afford
+	Thorough               // it may also go through many entries, to join or split lines
+)
+
+// Offer makes the list right about a learned address. If that takes more than the
+// given effort, it changes no entry and reports false. The caller then tries
+// Thorough, and after that makes a new Live.
+func (v *Live) Offer(o Offer, effort Effort, record Recorder) (done bool) {
+	g, host, ability := o.generation, cidr.Host(o.Addr), v.Takes.For(o.Addr)
+	if ability == Nothing || !g.Knows(o.portal, o.Addr) || g.Policy.Withheld.Contains(o.Addr) {
+		return true
+	}
+	entry, routed := g.Entry(o.portal, o.Addr)
+	if o.list.Tight || ability == Hosts {
+		entry = host
 	}
 	var ops []Op
 	gather := func(op Op) { ops = append(ops, op) }
-	if v.takeIn(g, offer, gather); !v.squeeze(offer.Addr, g.Policy.Withheld, gather) {
-		v.undo(ops)
-		return
+	held, mayChange := covers(v.entries, host), effort == Thorough || v.needed == nil
+	switch subtracts := o.knownSubtracted || o.routedSubtracted && routed; {
+	case o.indirect:
+		return false
+	case subtracts, o.avoided && !o.knownToAMember():
+		if held && !mayChange {
+			return false
+		}
+		if subtracts {
+			v.subtracted.Add(host)
+		} else {
+			v.avoided.Add(host)
+		}
+		v.cut(host, gather)
+	case !o.member || covers(v.subtracted, host):
+	case !routed && !o.list.Tight:
+		// The portal knows the address without routing it. Another member may route it.
+		return ability != Hosts && !covers(v.avoided, host)
+	case held:
+		if v.needed != nil {
+			v.needed.Add(host)
+		}
+	case !mayChange || effort == Quick && entry != host:
+		return false
+	default:
+		v.avoided.Remove(host)
+		v.cover(entry, g.Policy.Withheld, o.list.Merge && ability == Prefixes, gather)
+	}
+	if len(ops) > 0 && !v.joinToLimit(o.Addr, g.Policy.Withheld, gather) {
+		for _, op := range slices.Backward(ops) {
+			v.apply(Op{Prefix: op.Prefix, Remove: !op.Remove}, func(Op) {})
+		}
+		// One new shaping is worth a try. After it has failed, the list stays as it is.
+		done, v.full = v.full, true
+		return done
 	}
 	for _, op := range ops {
+		v.Version = Version{}
 		record(op)
 	}
+	return true
 }
 
-func (v *Live) takeIn(g *engine.Generation, offer engine.Offer, record Recorder) {
-	r, addr := roleOf(g.Policy, v.Name, offer.Portal), offer.Addr
-	if r.list == nil || v.Takes.For(addr) == Nothing || !g.Knows(r.portal, addr) {
-		return
-	}
-	host := cidr.Host(addr)
-	entry, routed := g.Entry(r.portal, addr)
-	if r.subtracted && routed {
-		v.subtracted.Add(host)
-		v.cut(host, record)
-	}
-	if r.avoided && !slices.ContainsFunc(r.list.Portals, func(member int) bool { return g.Knows(member, addr) }) &&
-		!slices.ContainsFunc(r.list.Sets, func(set int) bool { return g.Policy.Sets[set].Hosts.Contains(addr) }) {
-		v.avoided.Add(host)
-		v.cut(host, record)
-	}
-	if r.member && (routed || r.list.Tight) {
-		if v.avoided.Remove(host); r.list.Tight || v.Takes.For(addr) == Hosts {
-			entry = host
-		}
-		v.cover(entry, g.Policy.Withheld, r.list.Merge && v.Takes.For(addr) == Prefixes, record)
-	}
-}
-
-// cover adds what is not removed of p.
+// cover adds the parts of p that are neither withheld nor removed. If p is one
+// address, the caller has checked that already.
 func (v *Live) cover(p netip.Prefix, withheld setbuilder.Set, merge bool, record Recorder) {
-	if v.needed == nil && v.holds(p) {
-		return
+	pieces := []netip.Prefix{p}
+	if !p.IsSingleIP() {
+		holes := setbuilder.Union(withheld.Overlapping(p), v.subtracted.Overlapping(p), v.avoided.Overlapping(p))
+		pieces = setbuilder.Minimise(p).Subtract(holes).Prefixes()
 	}
-	// The usual case needs no arithmetic.
-	if addr := p.Addr(); p.IsSingleIP() && v.needed == nil && !merge {
-		_, subtracted := v.subtracted.Lookup(addr)
-		if _, avoided := v.avoided.Lookup(addr); !subtracted && !avoided && !withheld.Contains(addr) {
-			v.entries.Add(p)
-			v.recordOne(Op{Prefix: p}, record)
-		}
-		return
-	}
-	holes := setbuilder.Union(withheld.Overlapping(p), v.subtracted.Overlapping(p), v.avoided.Overlapping(p))
-	for piece := range setbuilder.Minimise(p).Subtract(holes).All() {
+	for _, piece := range pieces {
 		if v.needed != nil {
 			v.needed.Add(piece)
 		}
-		if v.holds(piece) {
+		if covers(v.entries, piece) {
 			continue
 		}
 		if merge {
@@ -123,8 +174,8 @@ func (v *Live) joined(p netip.Prefix) netip.Prefix {
 	return p
 }
 
-// cut takes p out of the entry that holds it. Of an entry that was widened, only
-// the pieces that are needed stay.
+// cut takes p out of the entry that holds it. If the entry was widened to meet
+// the limit, the pieces that cover nothing of the list are dropped too.
 func (v *Live) cut(p netip.Prefix, record Recorder) {
 	if v.needed != nil {
 		v.needed.Remove(p)
@@ -133,8 +184,7 @@ func (v *Live) cut(p netip.Prefix, record Recorder) {
 	if !held {
 		return
 	}
-	v.entries.Remove(holder)
-	v.recordOne(Op{Prefix: holder, Remove: true}, record)
+	v.apply(Op{Prefix: holder, Remove: true}, record)
 	for piece := range setbuilder.Minimise(holder).Subtract(setbuilder.Minimise(p)).All() {
 		if v.needed == nil || v.needed.Overlapping(piece).Len() > 0 {
 			v.add(piece, record)

@@ -12,7 +12,7 @@ import (
 type Sizes struct {
 	Prefixes           engine.PerFamily
 	Covered4, Covered6 *big.Int
-	// Err says why it does not fit its limit. The figures are then those without.
+	// Err says why the list does not fit its limit. The figures then ignore the limit.
 	Err error
 }
 
@@ -21,35 +21,37 @@ func SizesOf(set setbuilder.Set) Sizes {
 	return Sizes{Prefixes: engine.CountPrefixes(set), Covered4: set.IPv4().Size(), Covered6: set.IPv6().Size()}
 }
 
-// Memo spares the named lists a new shaping while they do not change. The zero
-// value is ready, and it is safe for concurrent use.
+// Memo keeps the results of shaping each named list until that list changes. The
+// zero value is ready, and it is safe for concurrent use.
 type Memo struct {
-	mu         sync.Mutex // held while shaping, so that callers queue
+	mu         sync.Mutex // held while shaping, so that callers take turns
 	generation uint64
-	known      map[string]memory
+	known      map[string]shaped
 }
 
-type memory struct {
+type shaped struct {
 	version Version
 	sizes   Sizes
 	fitted  *setbuilder.Set // kept only with a limit, which makes it small
 }
 
-// Sizes returns those of a named list.
+// Sizes measures a named list.
 func (m *Memo) Sizes(list *List) Sizes { return m.recall(list).sizes }
 
-func (m *Memo) recall(list *List) memory {
+// recall shapes the list only if it has changed since the last call.
+func (m *Memo) recall(list *List) shaped {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if m.known == nil || m.generation != list.generation {
-		m.known, m.generation = map[string]memory{}, list.generation
+		m.known, m.generation = map[string]shaped{}, list.generation
 	}
 	if old, found := m.known[list.Name]; found && old.version == list.Version(CIDR) {
 		return old
 	}
 	set, err := list.Fit(CIDR)
-	fresh := memory{version: list.Version(CIDR), sizes: SizesOf(set)}
-	if fresh.sizes.Err = err; err == nil && list.HasLimit() {
+	fresh := shaped{version: list.Version(CIDR), sizes: SizesOf(set)}
+	fresh.sizes.Err = err
+	if err == nil && list.HasLimit() {
 		fresh.fitted = &set
 	}
 	m.known[list.Name] = fresh

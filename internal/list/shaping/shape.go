@@ -1,154 +1,158 @@
+// Package shaping chooses portals and sets from a snapshot, and turns what they
+// route into the lines of a list.
+//
+// The file shape.go is the one definition of those lines. It has four steps:
+//
+//  1. The members give their prefixes: [List.given].
+//  2. What the list subtracts and avoids is taken out: [List.removed].
+//  3. With "merge", neighbours are joined: [List.prefixes].
+//  4. With "limit", lines are widened until there are few enough: [List.Fit].
+//
+// All else is built on these steps. [Memo.Explain] runs them on the addresses
+// near the one that it explains. [List.Version] counts the changes of what they
+// read. A [Live] list starts as their result, takes in the simple kinds of new
+// address by itself, and asks for a new run of the steps for every other change.
 package shaping
 
 import (
+	"cmp"
 	"net/netip"
-	"slices"
+	"sync"
 
-	"github.com/portalset/portalset/internal/engine"
-	"github.com/portalset/portalset/internal/match/domain"
 	"github.com/portalset/portalset/internal/match/hostset"
 	"github.com/portalset/portalset/replace"
 	"github.com/portalset/portalset/setbuilder"
 )
 
-// Entries returns the members' entries, united and shaped. Where the limit is
-// impossible it is left out; [List.Fit] tells.
-func (l *List) Entries(data Data) Entries {
-	if data.IsPrefixes() {
-		fitted, _ := l.Fit(data)
-		return Entries{Prefixes: fitted}
-	}
-	return l.unite(l.Members, data)
-}
-
-// Entries returns what this member alone gives to its list. Under a limit, each
-// line goes to the first member that it covers, so that they add up to no more.
-func (m Member) Entries(data Data) Entries {
-	l := m.list
-	if !l.HasLimit() || !data.IsPrefixes() {
-		return l.unite([]Member{m}, data)
-	}
-	if l.shares[data] == nil {
-		shares, left := map[*engine.State]setbuilder.Set{}, l.Entries(data).Prefixes
-		for _, member := range l.Members {
-			own := l.prefixes([]Member{member}, data)
-			shares[member.State] = setbuilder.Minimise(slices.DeleteFunc(left.Prefixes(), func(p netip.Prefix) bool { return own.Overlapping(p).Len() == 0 })...)
-			left = left.Subtract(shares[member.State])
-		}
-		l.shares[data] = shares
-	}
-	return Entries{Prefixes: l.shares[data][m.State]}
-}
-
-func (l *List) unite(members []Member, data Data) Entries {
-	switch data {
-	case Domains:
-		return Entries{Domains: uniteDomains(collect(members, Member.domains))}
-	case IP4, IP6:
-		hosts := hostset.Union(collect(members, func(m Member) hostset.Set { return hostsOf(m.Known(), data) })...)
-		return Entries{Hosts: hosts.Without(setbuilder.Union(l.policy.Never, l.query.Exclude.Hosts, l.removed().all).Prefixes())}
-	}
-	return Entries{Prefixes: l.prefixes(members, data)}
-}
-
-// prefixes takes the members through every step but the limit.
-func (l *List) prefixes(members []Member, data Data) (prefixes setbuilder.Set) {
-	if l.query.Tight {
-		prefixes = l.tight(members, data)
-	} else {
-		prefixes = setbuilder.Union(collect(members, func(m Member) setbuilder.Set { return prefixesOf(m.prefixes(), data) })...)
-	}
-	if prefixes = prefixes.Subtract(l.removed().all); l.query.Merge {
-		prefixes = prefixes.Merge()
-	}
-	return prefixes
-}
-
-// tight unites the hosts while they are packed, which is far cheaper.
-func (l *List) tight(members []Member, data Data) setbuilder.Set {
-	var known []hostset.Set
+// given returns what the members bring to the list, before anything is removed.
+func (l *List) given(members []Member, data Data) setbuilder.Set {
+	var known []hostset.Set // hosts are far cheaper to unite before they become prefixes
 	var parts []setbuilder.Set
 	for _, m := range members {
-		if m.IsSet {
-			parts = append(parts, prefixesOf(m.prefixes(), data))
-		} else {
+		if l.query.Tight && !m.IsSet {
 			known, parts = append(known, hostsOf(m.Known(), data)), append(parts, prefixesOf(m.statedZones(), data))
+		} else {
+			parts = append(parts, prefixesOf(m.prefixes(), data))
 		}
 	}
 	hosts := asPrefixes(hostset.Union(known...).Without(l.policy.Withheld.Prefixes()), nil)
 	united := setbuilder.Union(append(parts, hosts)...)
-	if len(l.query.Exclude.Prefixes) > 0 {
+	if l.query.Tight && len(l.query.Exclude.Prefixes) > 0 {
 		united = l.query.Exclude.filter(united.Prefixes())
 	}
 	return united
 }
 
-// statedZones leaves out the keys, by which the user says that a zone is shared.
-func (m Member) statedZones() setbuilder.Set {
-	if len(m.StatedZones) == 0 {
-		return setbuilder.Set{}
-	}
-	rules := replace.Rules{Zones: m.StatedZones}
-	for _, key := range m.Rules.Keys {
-		rules.Keys = append(rules.Keys, replace.Key{Zone: key.Zone})
-	}
-	table, _ := replace.NewTable(rules, replace.Options{}, nil) // the rules are valid
-	return table.Routed().Subtract(m.list.policy.Withheld)
+// remover is a list that another list subtracts or avoids.
+type remover struct {
+	*List
+	step  replace.Reason // ReasonSubtract or ReasonAvoid
+	space setbuilder.Set // what it takes out; [List.removed] fills it in
 }
 
-func collect[T any](members []Member, part func(Member) T) []T {
-	parts := make([]T, len(members))
-	for i, m := range members {
-		parts[i] = part(m)
+// removed returns the address space that subtract and avoid take out of the list.
+func (l *List) removed() setbuilder.Set {
+	if l.removal == nil {
+		ours := sync.OnceValue(func() hostset.Set { return knownOf(l.Members) })
+		for i, r := range l.removers {
+			if r.step == ReasonSubtract {
+				l.removers[i].space = r.Entries(CIDR).Prefixes
+			} else {
+				l.removers[i].space = r.knownExcept(ours())
+			}
+		}
+		l.removal = new(setbuilder.Union(collect(l.removers, func(r remover) setbuilder.Set { return r.space })...))
 	}
-	return parts
+	return *l.removal
 }
 
-// uniteDomains keeps one rule a name: the wider.
-func uniteDomains(parts [][]domain.Rule) []domain.Rule {
-	rules := slices.Concat(parts...)
-	slices.SortFunc(rules, domain.Rule.Compare)
-	return slices.CompactFunc(rules, func(a, b domain.Rule) bool { return a.Name == b.Name })
-}
-
-func hostsOf(hosts hostset.Set, data Data) hostset.Set {
-	switch data {
-	case IP4, CIDR4:
-		return hosts.IPv4()
-	case IP6, CIDR6:
-		return hosts.IPv6()
+// knownExcept returns the addresses that the members know, other than those in
+// spared. All of a set counts as known.
+func (l *List) knownExcept(spared hostset.Set) setbuilder.Set {
+	parts := []setbuilder.Set{asPrefixes(knownOf(l.Members), func(addr netip.Addr) bool { return !spared.Contains(addr) })}
+	for _, m := range l.Members {
+		if m.IsSet {
+			parts = append(parts, m.Served().Subtract(asPrefixes(spared, m.Served().Contains)))
+		}
 	}
-	return hosts
+	return setbuilder.Union(parts...)
 }
 
-func prefixesOf(prefixes setbuilder.Set, data Data) setbuilder.Set {
-	switch data {
-	case CIDR4:
-		return prefixes.IPv4()
-	case CIDR6:
-		return prefixes.IPv6()
+// prefixes takes the members through every step but the limit.
+func (l *List) prefixes(members []Member, data Data) setbuilder.Set {
+	prefixes := l.given(members, data).Subtract(l.removed())
+	if l.query.Merge {
+		return prefixes.Merge()
 	}
 	return prefixes
 }
 
-// Keys returns the member's keys, each once and in the order of first mention,
-// with the values that are routed in their place.
-func (m Member) Keys() (keys []replace.Key) {
-	indexOf := map[netip.Prefix]int{}
-	for _, key := range m.Rules.Keys {
-		i, repeated := indexOf[key.Zone]
-		if !repeated {
-			i, keys = len(keys), append(keys, replace.Key{Zone: key.Zone})
-			indexOf[key.Zone] = i
+// Fit returns the list's prefixes of one kind, within its limit. If the limit is
+// too small, it returns them unfitted, with an error that [IsImpossible] knows.
+func (l *List) Fit(data Data) (setbuilder.Set, error) {
+	if fitted, done := l.fitted[data]; done {
+		return fitted, nil
+	}
+	fitted, err := fitInto(l.prefixes(l.Members, data), l.query.Limit, l.fitOptions(), setbuilder.Set.Fit)
+	if err == nil {
+		l.fitted[data] = fitted
+	}
+	return fitted, err
+}
+
+// Entries returns the list's entries of one kind. It ignores a limit that is too
+// small; call [List.Fit] to learn of that.
+func (l *List) Entries(data Data) Entries {
+	if data.IsPrefixes() {
+		fitted, _ := l.Fit(data)
+		return Entries{Prefixes: fitted}
+	}
+	return l.unfitted(l.Members, data)
+}
+
+// unfitted returns the entries of some members, with no regard to the limit.
+func (l *List) unfitted(members []Member, data Data) Entries {
+	switch data {
+	case Domains:
+		return Entries{Domains: domainsOf(members)}
+	case IP4, IP6:
+		hosts := hostset.Union(collect(members, func(m Member) hostset.Set { return hostsOf(m.Known(), data) })...)
+		return Entries{Hosts: hosts.Without(setbuilder.Union(l.policy.Never, l.query.Exclude.Hosts, l.removed()).Prefixes())}
+	}
+	return Entries{Prefixes: l.prefixes(members, data)}
+}
+
+// Version tells apart the states that one query's list goes through.
+type Version struct{ Generation, Changes uint64 }
+
+// Before reports whether v is the older state.
+func (v Version) Before(other Version) bool {
+	return cmp.Or(cmp.Compare(v.Generation, other.Generation), cmp.Compare(v.Changes, other.Changes)) < 0
+}
+
+// Version returns a value that changes whenever the entries of that kind do. It
+// adds up the change counters of all that the steps read. Each counter only
+// rises, so a sum never comes back.
+func (l *List) Version(data Data) Version {
+	v, q := Version{Generation: l.generation}, l.query
+	if data == Domains {
+		return v
+	}
+	// A new address inside a zone changes what a portal knows, but not what it routes.
+	readsKnown := !data.IsPrefixes() || q.Tight || q.Native || len(q.Exclude.Prefixes)+len(q.Avoid) > 0
+	for _, m := range l.Members {
+		if readsKnown {
+			v.Changes += m.Version.Known
+		} else {
+			v.Changes += m.Version.Routed
 		}
-		keys[i].Values = append(keys[i].Values, key.Values...)
 	}
-	for _, zone := range m.AutoKeys {
-		keys = append(keys, replace.Key{Zone: zone})
+	for _, r := range l.removers {
+		if r.step == ReasonSubtract {
+			v.Changes += r.Version(CIDR).Changes
+		} else {
+			v.Changes += r.Version(IP4).Changes
+		}
 	}
-	for i, key := range keys {
-		values := key.Substitute(m.list.policy.Config.Replace, m.Known().Within(key.Zone))
-		keys[i].Values = values.Subtract(m.list.policy.Withheld).Prefixes()
-	}
-	return keys
+	return v
 }

@@ -8,6 +8,14 @@ type Op struct {
 	Remove bool
 }
 
+// Growth returns what the op does to the number of entries.
+func (op Op) Growth() int {
+	if op.Remove {
+		return -1
+	}
+	return 1
+}
+
 // Takes says which kind of entry a target can hold in each family.
 type Takes struct{ IPv4, IPv6 Ability }
 

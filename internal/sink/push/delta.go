@@ -1,7 +1,6 @@
 package push
 
 import (
-	"cmp"
 	"net/netip"
 	"slices"
 
@@ -10,10 +9,11 @@ import (
 	"github.com/portalset/portalset/setbuilder"
 )
 
-// delta is a net change: for each entry, whether it is removed or else added.
+// delta is a net change of entries. The value is true for one that is removed, and
+// false for one that is added.
 type delta map[netip.Prefix]bool
 
-// record lets an op cancel its opposite.
+// record adds an op to the change. An op and its opposite cancel each other.
 func (d delta) record(op sink.Op) {
 	if remove, has := d[op.Prefix]; has && remove != op.Remove {
 		delete(d, op.Prefix)
@@ -22,7 +22,8 @@ func (d delta) record(op sink.Op) {
 	}
 }
 
-// deltaBetween compares entries. Those held may overlap and repeat.
+// deltaBetween returns the change from held to wanted. The held entries may overlap
+// and repeat.
 func deltaBetween(held []netip.Prefix, wanted setbuilder.Set) delta {
 	d := make(delta, len(held))
 	for _, p := range held {
@@ -46,18 +47,17 @@ func (d delta) ops() []sink.Op {
 	if len(all) < 2 {
 		return all
 	}
-	slices.SortFunc(all, func(a, b sink.Op) int {
-		return cmp.Or(a.Prefix.Addr().Compare(b.Prefix.Addr()), a.Prefix.Bits()-b.Prefix.Bits())
-	})
+	slices.SortFunc(all, func(a, b sink.Op) int { return a.Prefix.Compare(b.Prefix) })
 	var shrinking, growing []sink.Op
 	for len(all) > 0 {
 		size, growth := 0, 0
 		for ; size < len(all) && cidr.Covers(all[0].Prefix, all[size].Prefix); size++ {
-			growth += growthBy(all[size].Remove)
+			growth += all[size].Growth()
 		}
 		group := all[:size]
-		slices.SortStableFunc(group, func(a, b sink.Op) int { return growthBy(b.Remove) - growthBy(a.Remove) })
-		if all = all[size:]; growth <= 0 {
+		slices.SortStableFunc(group, func(a, b sink.Op) int { return b.Growth() - a.Growth() })
+		all = all[size:]
+		if growth <= 0 {
 			shrinking = append(shrinking, group...)
 		} else {
 			growing = append(growing, group...)
@@ -66,26 +66,7 @@ func (d delta) ops() []sink.Op {
 	return append(shrinking, growing...)
 }
 
-// growthBy returns what one op does to the number of entries.
-func growthBy(remove bool) int {
-	if remove {
-		return -1
-	}
-	return 1
-}
-
-// batch is one call of a target's Apply.
-type batch struct {
-	delta delta
-	done  chan struct{} // closed when it is applied, or has failed
-}
-
-func newBatch() *batch { return &batch{delta: delta{}, done: make(chan struct{})} }
-
-func (b *batch) touches(p netip.Prefix) bool {
-	if b == nil {
-		return false
-	}
-	_, has := b.delta[p]
+func (d delta) touches(p netip.Prefix) bool {
+	_, has := d[p]
 	return has
 }

@@ -1,7 +1,6 @@
 package push
 
 import (
-	"cmp"
 	"time"
 
 	"github.com/portalset/portalset/internal/engine"
@@ -9,50 +8,80 @@ import (
 	"github.com/portalset/portalset/internal/sink"
 )
 
-// offer takes in an address, and returns what its answer should wait for, if
-// anything. A target that has been busy for over hold is not waited for.
-func (r *reconciler) offer(g *engine.Generation, o engine.Offer, hold time.Duration) (done <-chan struct{}, tooBusy bool) {
+// maxOffers bounds the offers that are kept for later. Those beyond it reach the
+// target by a new shaping.
+const maxOffers = 1 << 16
+
+// offer runs on a query's goroutine. It returns the channel that the answer
+// should wait for, if any. A sink that has been busy for longer than hold is not
+// waited for, and tooBusy then says whether it still counts as healthy.
+func (r *reconciler) offer(g *engine.Generation, learned engine.Offer, hold time.Duration) (done <-chan struct{}, tooBusy bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if !shaping.Concerns(g, r.options.List.Text, o.Portal) {
+	if o, bears := shaping.OfferFor(g, r.options.List.Text, learned); bears {
+		done = r.takeInOrQueueLocked(o)
+	}
+	if done == nil || r.traits.NeverHolds || r.state != starting && r.state != up {
 		return nil, false
 	}
-	if r.renewal != nil && len(r.renewal.missed) < maxMissed {
-		r.renewal.missed = append(r.renewal.missed, o)
-	}
-	b := r.takeInLocked(g, o)
-	if b == nil || r.traits.NeverHolds || !r.status.Up && r.status.Errors > 0 || r.wanted == nil && r.unfit != nil {
-		return nil, false
-	}
-	if busy := r.busyLocked(); busy > hold {
+	if busy := r.busyForLocked(); busy > hold {
 		return nil, busy < longestCall
 	}
-	return b.done, false
+	return done, false
 }
 
-// takeInLocked returns the batch that makes the target right about o.
-func (r *reconciler) takeInLocked(g *engine.Generation, o engine.Offer) *batch {
-	if r.wanted == nil {
-		if r.renewal == nil {
-			return nil
+// takeInOrQueueLocked changes the wanted list at once if that is quick and nobody
+// else is using it. Otherwise it leaves the offer to run. It returns the channel of
+// the batch that makes the target right about the address, or nil if it is right.
+func (r *reconciler) takeInOrQueueLocked(o shaping.Offer) <-chan struct{} {
+	if r.listMu.TryLock() {
+		defer r.listMu.Unlock()
+		if r.wanted != nil {
+			before, wasHeld := r.wanted.Lookup(o.Addr)
+			if r.takeIn(o, shaping.Quick) {
+				_, isHeld := r.wanted.Lookup(o.Addr)
+				switch {
+				case wasHeld != isHeld, r.pending.touches(before):
+					nudge(r.wake)
+					return r.next
+				case r.applying.touches(before):
+					return r.sent[len(r.sent)-1]
+				}
+				return nil
+			}
 		}
-		return r.next
 	}
-	before, wasHeld := r.wanted.Lookup(o.Addr)
-	r.wanted.Offer(g, o, r.recordLocked)
-	_, isHeld := r.wanted.Lookup(o.Addr)
-	switch {
-	case wasHeld != isHeld, r.next.touches(before):
-		return r.next
-	case r.flying.touches(before), isHeld && !r.filled:
-		return cmp.Or(r.flying, r.next)
-	}
-	return nil
-}
-
-func (r *reconciler) recordLocked(op sink.Op) {
-	if r.next.delta.record(op); r.renewal != nil {
-		r.renewal.since.record(op)
+	if len(r.queued) < maxOffers {
+		r.queued = append(r.queued, o)
 	}
 	nudge(r.wake)
+	return r.next
+}
+
+// takeInQueued reports false if the list must be shaped anew for these offers.
+func (r *reconciler) takeInQueued(offers []shaping.Offer) (done bool) {
+	r.listMu.Lock()
+	defer r.listMu.Unlock()
+	done = len(offers) < maxOffers
+	for _, o := range offers {
+		done = r.takeIn(o, shaping.Thorough) && done
+	}
+	return done
+}
+
+// takeIn offers an address to the wanted list. The caller holds listMu.
+func (r *reconciler) takeIn(o shaping.Offer, effort shaping.Effort) (done bool) {
+	done = r.wanted.Offer(o, effort, r.record)
+	if done && r.interim != nil && len(r.interim.offers) < maxOffers {
+		r.interim.offers = append(r.interim.offers, o)
+	}
+	return done
+}
+
+// record notes a change of the wanted list. The caller holds listMu.
+func (r *reconciler) record(op sink.Op) {
+	r.pending.record(op)
+	if r.interim != nil {
+		r.interim.changes.record(op)
+	}
 }

@@ -29,7 +29,11 @@ type memory struct {
 
 	mu      sync.Mutex
 	entries map[netip.Prefix]bool
-	fault   error
+	fault   error // if set, Read fails
+	refuse  int   // so many calls of Apply fail
+	edited  bool  // someone else has changed entries since the last Read
+	reads   int
+	closes  []bool        // the argument of each Close
 	gate    chan struct{} // if set, Apply waits for it
 	entered chan struct{}
 }
@@ -37,17 +41,19 @@ type memory struct {
 func (*memory) Traits() sink.Traits {
 	return sink.Traits{Name: "memory", CheckEvery: 10 * time.Millisecond}
 }
-func (*memory) Close(bool) {}
+
+func (m *memory) Close(removed bool) { m.with(func() { m.closes = append(m.closes, removed) }) }
 
 func (m *memory) Intact(context.Context) bool {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	return m.fault == nil
+	return m.fault == nil && !m.edited
 }
 
 func (m *memory) Read(context.Context) (sink.Holding, error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	m.edited, m.reads = false, m.reads+1
 	return sink.Holding{Entries: slices.Collect(maps.Keys(m.entries)), Takes: m.takes}, m.fault
 }
 
@@ -63,11 +69,16 @@ func (m *memory) Apply(ctx context.Context, ops []sink.Op) error {
 		}
 		m.mu.Lock()
 	}
+	if m.refuse > 0 {
+		m.refuse--
+		return errors.New("refused")
+	}
 	for _, op := range ops {
 		if m.entries[op.Prefix] != op.Remove {
 			m.t.Errorf("needless op %+v", op)
 		}
-		if m.entries[op.Prefix] = true; op.Remove {
+		m.entries[op.Prefix] = true
+		if op.Remove {
 			delete(m.entries, op.Prefix)
 		}
 	}
@@ -97,12 +108,15 @@ type fixture struct {
 	sinks *Sinks
 }
 
-// start pushes the list l.
-func start(t *testing.T, options string, ability sink.Ability) fixture {
+// start pushes the list l to a target that holds one stray entry.
+func start(t *testing.T, options string, ability sink.Ability, prepare ...func(*memory)) fixture {
 	f := fixture{Engine: enginetest.New(t, options), memory: &memory{
 		t: t, takes: sink.Takes{IPv4: ability}, entered: make(chan struct{}, 1),
 		entries: map[netip.Prefix]bool{netip.MustParsePrefix("192.0.2.99/32"): true},
 	}}
+	for _, change := range prepare {
+		change(f.memory)
+	}
 	f.sinks = New(f.Engine.Engine, nil)
 	f.sinks.reconcilers.Store(&[]*reconciler{
 		startReconciler(f.Engine.Engine, f.memory, f.Current().Policy.Config.Revision, corefile.Sink{List: corefile.Word{Text: "l"}}),
@@ -141,6 +155,8 @@ func TestEachAnswerFindsItsAddressAppliedAndTheTargetEndsEqual(t *testing.T) {
 		"plain":      {"list l", sink.Prefixes},
 		"merge":      {"list l {\nmerge\n}", sink.Prefixes},
 		"collapse":   {"list l\naggregate\ncollapse ip4_24 40", sink.Prefixes},
+		"limit":      {"list l {\nlimit 4000\n}", sink.Prefixes},
+		"nested":     {"set wide 198.51.100.0/23\nlist inner {\nset wide\nsubtract all\n}\nlist l {\nset wide\nsubtract inner\n}", sink.Prefixes},
 		"hosts only": {"list l {\nmerge\n}", sink.Hosts},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -163,7 +179,7 @@ func TestEachAnswerFindsItsAddressAppliedAndTheTargetEndsEqual(t *testing.T) {
 							t.Errorf("right after the answer, covers(%s) is %v", addr, never)
 						}
 						if i%50 == 0 {
-							time.Sleep(pendingPause) // lets renewals fall among the answers
+							time.Sleep(pendingPause) // lets new shapings fall among the answers
 						}
 					}
 				})
@@ -209,6 +225,7 @@ func TestOnlyAnAnswerThatNeedsTheBatchWaitsForIt(t *testing.T) {
 		})
 	}
 	rig.Eventually(t, "two waiters", func() bool { return f.sinks.waiters.Load() == 2 })
+	<-f.entered
 	// Were one of these held, the test would hang.
 	f.Answer("b.test", 0, "198.51.100.130", "198.51.100.77", "2001:db8::1")
 	f.Answer("other.test", 0, "203.0.113.9")

@@ -3,7 +3,6 @@ package push
 import (
 	"context"
 	"errors"
-	"maps"
 	"runtime"
 	"sync"
 	"time"
@@ -18,60 +17,75 @@ import (
 
 const (
 	firstRetry = 100 * time.Millisecond
-	busyGap    = 100 * time.Microsecond
-	// A target that has been busy for so long counts as down.
+	// Batches that follow each other within busyGap are a sign of load.
+	busyGap = 100 * time.Microsecond
+	// A target that has been busy for longestCall is reported as not answering.
 	longestCall = 15 * time.Second
 )
 
-// reconciler keeps one target equal to one list.
+// reconciler keeps one target equal to one list. It has two goroutines: run
+// calls the target, and refresh shapes the list anew when it has changed.
+// "The reconciler" in docs/development.md describes the whole.
+//
+// The locks are taken in the order shapingMu, listMu, mu. A query waits only for
+// mu, so nothing that depends on a list's length may be done while mu is held.
 type reconciler struct {
 	engine *engine.Engine
 	target sink.Target
 	traits sink.Traits
 
-	wake    chan struct{} // there is a batch to apply
-	rebound chan struct{} // the list may have changed
-	// calling is held during each call of the target.
-	calling   sync.Mutex
-	lastBatch int // its size; only run uses it
-	stop      context.CancelFunc
-	running   sync.WaitGroup
+	wake        chan struct{} // tells run that there is a batch to apply
+	listChanged chan struct{} // tells refresh to look at the list
+	stop        context.CancelFunc
+	running     sync.WaitGroup
+	lastBatch   int // the number of changes in it; only run uses this
 
-	mu        sync.Mutex
-	revision  uint64 // of the Corefile that options come from
-	options   corefile.Sink
-	wanted    *shaping.Live // nil while it is starting or down
-	next      *batch        // gathers changes
-	flying    *batch        // being applied; nil if none is
-	busySince time.Time     // of the call that is under way; zero if none is
-	filled    bool          // the target has had the whole of wanted
-	mustRead  bool
-	unfit     error // why wanted cannot follow the list
-	renewed   renewed
-	renewal   *renewal
-	status    health.Sink
-	warned    uint64 // the revision that has had its warnings
+	targetMu  sync.Mutex // held during each call of the target
+	shapingMu sync.Mutex // held during reshape
+
+	listMu  sync.Mutex
+	wanted  *shaping.Live // what the target should hold; nil until it has been read
+	pending delta         // changes of wanted that have not been sent to the target
+	interim *interim      // nil unless a replacement for wanted is being shaped
+	warned  uint64        // the revision that has had its warnings
+
+	mu       sync.Mutex
+	revision uint64 // of the Corefile that options come from
+	options  corefile.Sink
+	state    state
+	status   health.Sink
+	stale    error // why wanted cannot follow the list at present
+	trusted  trust
+	mustRead bool // a reload has given the target new options
+
+	queued    []shaping.Offer // offers that run must take in before the next batch
+	next      chan struct{}   // closed once the next batch is applied, or has failed
+	sent      []chan struct{} // the same for the batches that are on their way
+	applying  delta           // the changes that are on their way
+	busySince time.Time       // when the work now under way began; zero if there is none
 }
 
 func startReconciler(e *engine.Engine, target sink.Target, revision uint64, options corefile.Sink) *reconciler {
 	ctx, stop := context.WithCancel(context.Background())
 	r := &reconciler{
-		engine: e, target: target, traits: target.Traits(), wake: make(chan struct{}, 1), rebound: make(chan struct{}, 1), stop: stop,
-		revision: revision, options: options, next: newBatch(), busySince: time.Now(), renewal: &renewal{since: delta{}},
+		engine: e, target: target, traits: target.Traits(), wake: make(chan struct{}, 1), listChanged: make(chan struct{}, 1), stop: stop,
+		revision: revision, options: options, next: make(chan struct{}), busySince: time.Now(),
 	}
-	r.status = health.Sink{Name: r.traits.Name, Status: health.Status{Error: "starting"}}
+	r.enterLocked(starting, errStarting)
 	r.running.Go(func() { r.run(ctx) })
-	r.running.Go(func() { r.keepFresh(ctx) })
+	r.running.Go(func() {
+		e.AfterChanges(ctx, r.listChanged, func() { diag.Safely("shaping the list of "+r.traits.Name, r.refresh) })
+	})
 	return r
 }
 
-// rebind follows a new Corefile.
+// rebind gives the reconciler the options of a new Corefile.
 func (r *reconciler) rebind(revision uint64, options corefile.Sink, mustRead bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.revision, r.options, r.mustRead = revision, options, r.mustRead || mustRead
 	nudge(r.wake)
-	nudge(r.rebound)
+	nudge(r.listChanged)
 }
 
 func (r *reconciler) close(removed bool) {
@@ -80,6 +94,7 @@ func (r *reconciler) close(removed bool) {
 	diag.Safely("closing a sink", func() { r.target.Close(removed) })
 }
 
+// nudge signals on c, unless a signal is waiting there already.
 func nudge(c chan struct{}) {
 	select {
 	case c <- struct{}{}:
@@ -87,138 +102,141 @@ func nudge(c chan struct{}) {
 	}
 }
 
+// run repairs the target and follows the list, in turns, until ctx ends. After
+// each repair that fails it pauses, for longer each time.
 func (r *reconciler) run(ctx context.Context) {
-	defer r.fail(nil) // lets the waiters go
-	for retry := firstRetry; ; {
-		err := errors.New("internal fault")
-		diag.Safely("pushing to "+r.traits.Name, func() { err = r.serve(ctx) })
-		if ctx.Err() != nil {
-			return
+	defer r.leave(closed, errClosed)
+	for retry := firstRetry; ctx.Err() == nil; {
+		err := errors.New("internal fault") // stays if there is a panic
+		diag.Safely("pushing to "+r.traits.Name, func() {
+			failure := r.repair(ctx)
+			if failure == nil {
+				retry = firstRetry
+				r.follow(ctx)
+			}
+			err = failure
+		})
+		if err != nil && ctx.Err() == nil {
+			r.leave(down, err)
+			pause(ctx, retry)
+			retry = min(2*retry, max(r.traits.CheckEvery, firstRetry))
 		}
-		if wasUp := r.fail(err); wasUp {
-			retry = firstRetry
-		}
+	}
+}
+
+func pause(ctx context.Context, d time.Duration) {
+	select {
+	case <-ctx.Done():
+	case <-time.After(d):
+	}
+}
+
+// repair reads the target, and applies its difference from the wanted list.
+func (r *reconciler) repair(ctx context.Context) error {
+	r.mu.Lock()
+	r.mustRead = false
+	r.markBusyLocked()
+	r.mu.Unlock()
+	var holding sink.Holding
+	err := r.call(func() (err error) { holding, err = r.target.Read(ctx); return err })
+	if err == nil {
+		err = r.compareWith(ctx, holding)
+	}
+	if err == nil {
+		err = r.flush(ctx, &holding)
+	}
+	if err == nil {
+		r.listMu.Lock()
+		defer r.listMu.Unlock()
+		r.warn()
+	}
+	return err
+}
+
+// follow applies batch after batch. It returns when the target needs a repair.
+// A batch that fails may only mean that someone else has changed the target, so
+// its answers keep waiting, and the sink is down only if the repair fails too.
+func (r *reconciler) follow(ctx context.Context) {
+	check := time.NewTimer(r.traits.CheckEvery)
+	defer check.Stop()
+	for intact, flushed := true, (time.Time{}); intact; {
 		select {
 		case <-ctx.Done():
 			return
-		case <-time.After(retry):
-		}
-		retry = min(2*retry, max(r.traits.CheckEvery, firstRetry))
-	}
-}
-
-// serve keeps the target in step until that fails.
-func (r *reconciler) serve(ctx context.Context) error {
-	check := time.NewTimer(r.traits.CheckEvery)
-	defer check.Stop()
-	for {
-		if err := r.repair(ctx); err != nil {
-			return err
-		}
-		check.Reset(r.traits.CheckEvery)
-		for intact, flushed := true, (time.Time{}); intact; {
-			select {
-			case <-ctx.Done():
-				return ctx.Err()
-			case <-r.wake:
-				// Under load, the answers that are ready to run join this batch. For a
-				// lone one that would only wake another processor.
-				if r.lastBatch > 1 || time.Since(flushed) < busyGap {
-					runtime.Gosched()
-				}
-				flushed = time.Now()
-				intact = r.flush(ctx)
-			case <-check.C:
-				intact = r.check(ctx)
-				check.Reset(r.traits.CheckEvery)
+		case <-r.wake:
+			// Under load, yielding lets the answers that are ready to run join this
+			// batch. For a lone answer it would only wake another processor.
+			if r.lastBatch > 1 || time.Since(flushed) < busyGap {
+				runtime.Gosched()
 			}
+			flushed = time.Now()
+			intact = r.flush(ctx, nil) == nil
+		case <-check.C:
+			intact = r.check(ctx)
+			check.Reset(r.traits.CheckEvery)
 		}
 	}
 }
 
-// check stays busy if a repair is to follow.
+// check asks the target whether someone else has changed it. If so, the sink stays
+// busy until the repair has ended.
 func (r *reconciler) check(ctx context.Context) (intact bool) {
-	r.setBusy(time.Now())
-	if _ = r.call(func() error { intact = r.target.Intact(ctx); return nil }); intact {
-		r.setBusy(time.Time{})
+	r.mu.Lock()
+	r.markBusyLocked()
+	r.mu.Unlock()
+	_ = r.call(func() error { intact = r.target.Intact(ctx); return nil })
+	if intact {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		r.releaseLocked()
 	}
 	return intact
 }
 
 func (r *reconciler) call(work func() error) error {
-	r.calling.Lock()
-	defer r.calling.Unlock()
+	r.targetMu.Lock()
+	defer r.targetMu.Unlock()
 	return work()
 }
 
-// flush applies what has gathered. A failure may only mean that someone else
-// has changed the target, so its waiters stay for the repair.
-func (r *reconciler) flush(ctx context.Context) (ok bool) {
+var errMustRead = errors.New("the target has new options, and must be read first")
+
+// flush takes in the queued offers, applies the pending changes as one batch, and
+// lets its answers go. In a repair, justRead is what the target was found to hold.
+func (r *reconciler) flush(ctx context.Context, justRead *sink.Holding) error {
 	r.mu.Lock()
-	if r.mustRead {
+	if r.mustRead && justRead == nil {
 		r.mu.Unlock()
-		return false
+		return errMustRead
 	}
-	b := r.next
-	r.flying, r.next, r.busySince = b, newBatch(), time.Now()
+	offers := r.queued
+	r.queued, r.sent, r.next = nil, append(r.sent, r.next), make(chan struct{})
+	r.markBusyLocked()
 	r.mu.Unlock()
-	if r.lastBatch = len(b.delta); r.lastBatch > 0 && r.call(func() error { return r.target.Apply(ctx, b.delta.ops()) }) != nil {
-		return false
-	}
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	for _, remove := range b.delta {
-		r.status.Entries += growthBy(remove)
-	}
-	r.status.Changes += uint64(len(b.delta))
-	r.landLocked()
-	return true
-}
-
-func (r *reconciler) landLocked() {
-	if r.flying != nil {
-		close(r.flying.done)
-	}
-	r.flying, r.busySince = nil, time.Time{}
-}
-
-// repair reads the target, and applies the difference from what is wanted.
-func (r *reconciler) repair(ctx context.Context) error {
-	r.mu.Lock()
-	if r.mustRead = false; r.busySince.IsZero() {
-		r.busySince = time.Now()
-	}
-	r.mu.Unlock()
-	var holding sink.Holding
-	err := r.call(func() (err error) { holding, err = r.target.Read(ctx); return err })
-	if err == nil {
-		err = r.shapeFor(ctx, holding)
-	}
-	if err != nil {
-		return err
+	if len(offers) > 0 && !r.takeInQueued(offers) {
+		r.reshape()
 	}
 
+	r.listMu.Lock()
 	r.mu.Lock()
-	wanted, failed, b := r.wanted.Set(), r.flying, r.next
-	if failed != nil {
-		defer close(failed.done)
-		maps.Copy(b.delta, failed.delta) // so that their addresses are still waited for
-	}
-	r.flying, r.next = b, newBatch()
+	change, entries := r.pending, r.wanted.Len()
+	r.applying, r.pending, r.lastBatch = change, delta{}, len(change)
+	r.listMu.Unlock()
 	r.mu.Unlock()
-	change := deltaBetween(holding.Entries, wanted)
-	if err := r.call(func() error { return r.target.Apply(ctx, change.ops()) }); err != nil {
-		return err
+	if len(change) > 0 || justRead != nil {
+		if err := r.call(func() error { return r.target.Apply(ctx, change.ops()) }); err != nil {
+			return err
+		}
+		defer nudge(r.listChanged) // a new shaping will check what the offers did
 	}
 
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.status.Errors > 0 && !r.status.Up {
-		diag.Log.Infof("%s: working again", r.traits.Name)
+	if justRead != nil {
+		r.status.Note = justRead.Note
+		r.enterLocked(up, nil)
 	}
-	r.filled, r.status.Status, r.status.Note, r.status.Entries = true, health.StatusOf(), holding.Note, wanted.Len()
-	r.status.Changes += uint64(len(change))
-	r.landLocked()
-	r.warnLocked()
+	r.status.Entries, r.status.Changes = entries, r.status.Changes+uint64(len(change))
+	r.releaseLocked()
 	return nil
 }

@@ -2,10 +2,8 @@ package push
 
 import (
 	"context"
-	"errors"
 	"time"
 
-	"github.com/portalset/portalset/internal/engine"
 	"github.com/portalset/portalset/internal/list/shaping"
 	"github.com/portalset/portalset/internal/sink"
 	"github.com/portalset/portalset/internal/sys/diag"
@@ -13,152 +11,174 @@ import (
 )
 
 const (
-	// exactFor is how long a list that only grew is trusted without a new shaping.
-	exactFor     = 10 * time.Second
+	// trustFor is how long an exact list goes without a new shaping while only
+	// offers change it.
+	trustFor = 10 * time.Second
+	// pendingPause is the time between two looks at a list that cannot be used yet.
 	pendingPause = 20 * time.Millisecond
-	// maxMissed bounds the offers that are kept during a renewal.
-	maxMissed = 1 << 16
 )
 
-// renewal is what has happened since a new wanted list was begun.
-type renewal struct {
-	missed []engine.Offer
-	since  delta
+// interim is what happens to the wanted list while its replacement is shaped.
+type interim struct {
+	offers  []shaping.Offer
+	changes delta
 }
 
-// renewed is what the last renewal began with.
-type renewed struct {
-	revision  uint64
-	unoffered uint64
-	at        time.Time
+// trust says that the wanted list needs no new shaping before a certain time,
+// unless there is a reload, or a change that comes with no offer, such as expiry.
+type trust struct {
+	revision, unoffered uint64
+	until               time.Time
 }
 
-var errPending = errors.New("a source that its list needs has not been downloaded yet")
-
-// chosen returns the sink's list, or nil for a moment in a reload.
-func (r *reconciler) chosen() *shaping.List {
+// currentList returns the sink's list, and the trust that an exact shaping of it
+// earns. The list is nil for a moment during a reload, when the engine has the
+// new Corefile and the reconciler does not.
+func (r *reconciler) currentList() (*shaping.List, trust) {
+	unoffered := r.engine.Unoffered() // before the snapshot, so that no change falls between
 	snapshot := r.engine.Snapshot()
 	r.mu.Lock()
 	revision, name := r.revision, r.options.List.Text
 	r.mu.Unlock()
-	// In a reload the engine has the new policy a moment before we do.
 	if list, err := shaping.Select(snapshot, shaping.Query{List: name}); err == nil && snapshot.Policy.Config.Revision == revision {
-		return list
+		return list, trust{revision, unoffered, time.Now().Add(trustFor)}
 	}
+	return nil, trust{}
+}
+
+// compareWith makes the pending changes those that turn holding into the wanted
+// list. It first shapes that list, if there is none that suits the target.
+func (r *reconciler) compareWith(ctx context.Context, holding sink.Holding) error {
+	r.listMu.Lock()
+	defer r.listMu.Unlock()
+	if r.wanted == nil || r.wanted.Takes != holding.Takes {
+		r.wanted, r.interim = nil, nil
+		list, trusted := r.awaitList(ctx)
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		fresh, err := list.Live(shaping.Needs{Takes: holding.Takes, Stepwise: !r.traits.Atomic, Has: setbuilder.Minimise(holding.Entries...)})
+		if err != nil {
+			return err
+		}
+		r.adopt(fresh, trusted)
+		r.setStale(nil)
+	}
+	r.pending = deltaBetween(holding.Entries, r.wanted.Set())
 	return nil
 }
 
-// shapeFor makes sure that wanted is there and suits the target.
-func (r *reconciler) shapeFor(ctx context.Context, holding sink.Holding) error {
-	takes := holding.Takes
-	r.mu.Lock()
-	if r.wanted != nil && r.wanted.Takes == takes {
+// awaitList returns once the list has all its sources, or ctx has ended.
+func (r *reconciler) awaitList(ctx context.Context) (*shaping.List, trust) {
+	for ; ; pause(ctx, pendingPause) {
+		list, trusted := r.currentList()
+		ready := list != nil && !list.Pending()
+		r.mu.Lock()
+		if list != nil && !ready {
+			r.enterLocked(awaitingSource, errPending)
+		} else if ready && r.state == awaitingSource {
+			r.enterLocked(starting, errStarting)
+		}
 		r.mu.Unlock()
-		return nil
-	}
-	begun := &renewal{since: delta{}}
-	r.wanted, r.renewal, r.filled = nil, begun, false
-	r.mu.Unlock()
-	list := r.chosen()
-	for ; list == nil || list.Pending(); list = r.chosen() {
-		if list != nil {
-			r.mu.Lock()
-			r.unfit = errPending
-			r.mu.Unlock()
-		}
-		select {
-		case <-ctx.Done():
-			return ctx.Err()
-		case <-time.After(pendingPause):
+		if ready || ctx.Err() != nil {
+			return list, trusted
 		}
 	}
-	fresh, err := list.Live(shaping.Needs{Takes: takes, Stepwise: !r.traits.Atomic, Has: setbuilder.Minimise(holding.Entries...)})
-	if err != nil {
-		return err
+}
+
+// adopt makes fresh the wanted list. The caller holds listMu.
+func (r *reconciler) adopt(fresh *shaping.Live, trusted trust) {
+	if !fresh.Exact {
+		trusted = trust{}
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.adoptLocked(fresh, begun)
-	r.renewed = renewed{}
-	nudge(r.rebound)
-	return nil
+	r.wanted, r.trusted = fresh, trusted
 }
 
-func (r *reconciler) adoptLocked(fresh *shaping.Live, begun *renewal) {
-	r.wanted, r.renewal, r.unfit = fresh, nil, nil
-	g := r.engine.Current()
-	for _, o := range begun.missed {
-		fresh.Offer(g, o, r.recordLocked)
-	}
-}
-
-// keepFresh brings every change but a new address, such as expiry, by shaping
-// the whole list anew, off the path of the answers.
-func (r *reconciler) keepFresh(ctx context.Context) {
-	r.engine.AfterChanges(ctx, r.rebound, func() { diag.Safely("shaping the list of "+r.traits.Name, r.renew) })
-}
-
-// renew replaces wanted if its list has changed.
-func (r *reconciler) renew() {
+// refresh runs after each change in the engine, away from the answers. It brings
+// the target every change that offers do not, such as expiry.
+func (r *reconciler) refresh() {
 	r.mu.Lock()
-	old := r.wanted
-	if old == nil {
-		r.mu.Unlock()
-		return
-	}
-	unoffered := r.engine.Unoffered()
-	if now := (renewed{r.revision, unoffered, r.renewed.at}); old.Exact && now == r.renewed && time.Since(now.at) < exactFor {
-		r.mu.Unlock()
-		nudge(r.rebound) // to come back
-		return
-	}
-	r.renewed = renewed{r.revision, unoffered, time.Now()}
-	before, begun := old.Set(), &renewal{since: delta{}}
-	r.renewal = begun
+	t, isUp := r.trusted, r.state == up
+	trusted := t.revision == r.revision && t.unoffered == r.engine.Unoffered() && time.Now().Before(t.until)
 	r.mu.Unlock()
+	if trusted {
+		nudge(r.listChanged) // look again, until the trust has run out
+	} else if isUp { // otherwise the repair that brings it up will signal listChanged
+		r.reshape()
+	}
+}
+
+// reshape replaces the wanted list if its list has changed. While the new one is
+// being shaped, offers still go into the old one.
+func (r *reconciler) reshape() {
+	r.shapingMu.Lock()
+	defer r.shapingMu.Unlock()
+	r.listMu.Lock()
+	if r.wanted == nil {
+		r.listMu.Unlock()
+		return
+	}
+	old, name, version, takes, meanwhile := r.wanted.Set(), r.wanted.Name, r.wanted.Version, r.wanted.Takes, &interim{changes: delta{}}
+	r.interim = meanwhile
+	r.listMu.Unlock()
 
 	var fresh *shaping.Live
 	var err error
 	var added, removed setbuilder.Set
-	list := r.chosen()
-	// Where only what it removes is missing, expiry and never must still go out.
-	if list != nil && !list.LacksMembers() && (list.LiveVersion(old.Takes) != old.Version || list.Name != old.Name) {
-		if fresh, err = list.Live(shaping.Needs{Takes: old.Takes, Stepwise: !r.traits.Atomic, Has: before}); err == nil {
-			added, removed = before.Diff(fresh.Set())
+	list, trusted := r.currentList()
+	// A list that lacks only something that it would remove is still shaped, since
+	// expiry and "never" must reach the target.
+	if list != nil && !list.LacksMembers() && (list.LiveVersion(takes) != version || list.Name != name) {
+		if fresh, err = list.Live(shaping.Needs{Takes: takes, Stepwise: !r.traits.Atomic, Has: old}); err == nil {
+			added, removed = old.Diff(fresh.Set())
 		}
-	}
-
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if r.renewal != begun {
-		return // the sink went down, or its target changed
-	}
-	if r.renewal = nil; len(begun.missed) == maxMissed {
-		r.renewed = renewed{}
 	}
 	if err == nil && list != nil && list.Pending() {
 		err = errPending
 	}
-	if err != nil && r.unfit == nil {
-		diag.Log.Warningf("%s: %v; it keeps what it cannot replace", r.traits.Name, err)
-		r.status.Errors++
+
+	r.listMu.Lock()
+	defer r.listMu.Unlock()
+	if r.interim != meanwhile {
+		return // the sink went down, or its target changed
 	}
+	r.interim = nil
 	if err != nil || fresh != nil {
-		defer func() { r.unfit = err }()
+		r.setStale(err)
 	}
 	if fresh == nil {
 		return
 	}
-	// From old as it is now, back to before, on to fresh, and on to what it missed.
-	for p, remove := range begun.since {
-		r.recordLocked(sink.Op{Prefix: p, Remove: !remove})
+	// Undo the interim's changes, go from old to fresh, and repeat the interim's offers.
+	for p, remove := range meanwhile.changes {
+		r.record(sink.Op{Prefix: p, Remove: !remove})
 	}
 	for p := range removed.All() {
-		r.recordLocked(sink.Op{Prefix: p, Remove: true})
+		r.record(sink.Op{Prefix: p, Remove: true})
 	}
 	for p := range added.All() {
-		r.recordLocked(sink.Op{Prefix: p})
+		r.record(sink.Op{Prefix: p})
 	}
-	r.adoptLocked(fresh, begun)
-	r.warnLocked()
+	if len(meanwhile.offers) == maxOffers {
+		trusted = trust{} // some were not kept
+	}
+	r.adopt(fresh, trusted)
+	for _, o := range meanwhile.offers {
+		r.takeIn(o, shaping.Thorough)
+	}
+	nudge(r.wake)
+	r.warn()
+}
+
+// setStale records why the wanted list cannot follow its list, or nil if it can.
+func (r *reconciler) setStale(cause error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if cause != nil && r.stale == nil {
+		diag.Log.Warningf("%s: %v; it keeps what it cannot replace", r.traits.Name, cause)
+		r.status.Errors++
+	}
+	r.stale = cause
 }

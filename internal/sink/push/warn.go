@@ -11,13 +11,17 @@ import (
 // slash8 is the number of addresses above which a list is likely a mistake.
 var slash8 = big.NewInt(1 << 24)
 
-// warnLocked says, once for each Corefile, what the user may not expect.
-func (r *reconciler) warnLocked() {
-	if r.warned == r.revision || !r.filled || r.wanted.Takes == (sink.Takes{}) {
+// warn logs, once for each Corefile, what the user may not expect of this sink. The
+// caller holds listMu.
+func (r *reconciler) warn() {
+	r.mu.Lock()
+	revision, name, note, isUp := r.revision, r.options.List.Text, r.status.Note, r.state == up
+	r.mu.Unlock()
+	if r.warned == revision || !isUp || r.wanted.Takes == (sink.Takes{}) {
 		return
 	}
-	r.warned = r.revision
-	p, name := r.engine.Current().Policy, r.options.List.Text
+	r.warned = revision
+	p := r.engine.Current().Policy
 	list, found := p.List(name)
 	if found && r.wanted.Takes.IPv6 == sink.Nothing && slices.ContainsFunc(list.Portals, func(i int) bool { return !p.Portals[i].NoAAAA }) {
 		diag.Log.Warningf("%s: it takes no IPv6, so the IPv6 traffic of %q will bypass the rule; give it an IPv6 target, or its portals no_aaaa", r.traits.Name, name)
@@ -25,8 +29,8 @@ func (r *reconciler) warnLocked() {
 	if covered := r.wanted.Set().IPv4().Size(); covered.Cmp(slash8) > 0 {
 		diag.Log.Warningf("%s: %q covers %v IPv4 addresses, more than a /8; a list with tight routes only what was seen", r.traits.Name, name, covered)
 	}
-	// A note on IPv6 alone has its warning above.
-	if takes := r.wanted.Takes; r.status.Note != "" && takes != (sink.Takes{IPv4: sink.Prefixes}) {
-		diag.Log.Warningf("%s: %s", r.traits.Name, r.status.Note)
+	// If the note only says that there is no IPv6, the first warning has covered it.
+	if takes := r.wanted.Takes; note != "" && takes != (sink.Takes{IPv4: sink.Prefixes}) {
+		diag.Log.Warningf("%s: %s", r.traits.Name, note)
 	}
 }

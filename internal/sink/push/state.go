@@ -1,0 +1,105 @@
+package push
+
+import (
+	"errors"
+	"time"
+
+	"github.com/portalset/portalset/internal/sink"
+	"github.com/portalset/portalset/internal/sys/diag"
+	"github.com/portalset/portalset/internal/sys/health"
+)
+
+// state is where a reconciler stands. Answers wait only in starting and up.
+type state int
+
+const (
+	starting       state = iota // the target is being read and filled
+	awaitingSource              // the list lacks a download, so the target is left as it is
+	up                          // the target has had the whole list, and gets each change
+	down                        // a repair has failed, and is tried again after a pause
+	closed                      // the sink has left the Corefile, or the server is stopping
+)
+
+// The causes that the status gives for the states that no failure has brought.
+var (
+	errStarting = errors.New("starting")
+	errPending  = errors.New("a source that its list needs has not been downloaded yet")
+	errClosed   = errors.New("stopped")
+)
+
+// enterLocked is the only place where the state changes. The cause is nil for up.
+// An outage is logged once when it begins, and once when it ends.
+func (r *reconciler) enterLocked(next state, cause error) {
+	switch {
+	case next == down && (r.state == up || r.status.Errors == 0):
+		diag.Log.Warningf("%s: %v; answers are not held for it, and it is tried again", r.traits.Name, cause)
+	case next == up && r.state != up && r.status.Errors > 0:
+		diag.Log.Infof("%s: working again", r.traits.Name)
+	}
+	if next == down {
+		r.status.Errors++
+	}
+	r.state, r.status.Status = next, health.StatusOf(cause)
+}
+
+// leave enters a state in which the target gets no changes. It drops the wanted
+// list, and lets every waiting answer go.
+func (r *reconciler) leave(next state, cause error) {
+	r.listMu.Lock()
+	defer r.listMu.Unlock()
+	r.wanted, r.pending, r.interim = nil, nil, nil
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.queued, r.stale, r.sent, r.next = nil, nil, append(r.sent, r.next), make(chan struct{})
+	r.enterLocked(next, cause)
+	r.releaseLocked()
+}
+
+// releaseLocked ends the work under way, and lets the answers go that waited for it.
+func (r *reconciler) releaseLocked() {
+	for _, done := range r.sent {
+		close(done)
+	}
+	r.sent, r.applying, r.busySince = r.sent[:0], nil, time.Time{}
+}
+
+func (r *reconciler) markBusyLocked() {
+	if r.busySince.IsZero() {
+		r.busySince = time.Now()
+	}
+}
+
+func (r *reconciler) busyForLocked() time.Duration {
+	if r.busySince.IsZero() {
+		return 0
+	}
+	return time.Since(r.busySince)
+}
+
+// health reports on the sink, or on each of its parts if the target has several.
+func (r *reconciler) health() []health.Sink {
+	r.mu.Lock()
+	whole := r.status
+	switch {
+	case r.state == up && r.stale != nil:
+		whole.Status = health.StatusOf(r.stale)
+	case r.state == up && r.busyForLocked() > longestCall:
+		whole.Status = health.Status{Error: "the target does not answer"}
+	}
+	whole.Name, whole.Kind, whole.List = r.traits.Name, r.options.List.Option, r.options.List.Text
+	r.mu.Unlock()
+	divided, is := r.target.(sink.Divided)
+	if !is {
+		return []health.Sink{whole}
+	}
+	var parts []health.Sink
+	for _, own := range divided.Parts() {
+		part := whole
+		part.Name, part.Errors = own.Name, own.Errors+whole.Errors
+		if whole.Up {
+			part.Status = own.Status
+		}
+		parts = append(parts, part)
+	}
+	return parts
+}
