@@ -14,7 +14,8 @@ import (
 	"github.com/portalset/portalset/internal/sys/diag"
 )
 
-// change is a configuration that is ready to be put in force.
+// change is a Corefile for which all that can fail has been done: its sources are
+// read, its store is open and its HTTP port is bound. It ends in commit or discard.
 type change struct {
 	service *service // the running one, or a new one that has not started
 	policy  *policy.Policy
@@ -24,6 +25,7 @@ type change struct {
 	web     webChange
 }
 
+// prepare changes nothing in running, which is nil at the first start.
 func prepare(cfg *corefile.Config, chain refresh.Resolver, running *service) (_ *change, err error) {
 	c := &change{service: running, chain: chain}
 	if err := push.Check(cfg); err != nil {
@@ -55,13 +57,14 @@ func prepare(cfg *corefile.Config, chain refresh.Resolver, running *service) (_ 
 			return nil, cfg.Store.Errorf("%w", err)
 		}
 		if dir, empty := c.loader.Sources.EmptyCatalog(); empty {
-			// A volume that is not mounted yet must not cost all that was learned.
+			// The catalog may be on a volume that is not mounted yet. Starting without
+			// its portals would delete all that they have learned.
 			if portal, found := c.saver.Orphan(c.policy.PortalIndex); found {
 				return nil, dir.Errorf("%s has no portals, but the store has addresses of %q; to drop them, start once without this catalog", dir.Text, portal)
 			}
 		}
 		if running == nil {
-			c.saver.Restore(c.service.engine) // ahead of the first query, which would wait for it
+			c.saver.Restore(c.service.engine) // now, or the first query would have to wait for it
 		}
 	}
 	c.web, err = c.service.web.prepare(cfg.HTTP)
@@ -70,18 +73,18 @@ func prepare(cfg *corefile.Config, chain refresh.Resolver, running *service) (_ 
 
 func (c *change) commit() {
 	s := c.service
-	s.configured.stop()
+	s.perCorefile.stop()
 	s.library.Store(c.loader.Sources)
 	s.apply(c.policy, c.saver)
 	s.start()
-	s.configured = c.startTasks()
+	s.perCorefile = c.startTasks()
 	s.web.commit(c.web)
 	diag.Log.Infof("serving %d portals", len(c.policy.Portals))
-	// Loading leaves more garbage than the server will need again.
+	// Loading takes more memory than serving does, so return the rest to the system.
 	go debug.FreeOSMemory()
 }
 
-// startTasks starts what lives as long as this configuration.
+// startTasks starts what lives as long as this Corefile.
 func (c *change) startTasks() *tasks {
 	t, s, cfg := newTasks(), c.service, c.policy.Config
 	apply := func(p *policy.Policy) { s.apply(p, nil) }

@@ -16,7 +16,7 @@ type membership struct {
 	member atomic.Pointer[cluster.Member]
 }
 
-// configure keeps the member while its settings stay.
+// configure joins or leaves the cluster. It keeps the connection if the settings are the same.
 func (m *membership) configure(e *engine.Engine, cfg *corefile.Config) {
 	var forgets string
 	if cfg.Store.Text != "" {
@@ -27,7 +27,8 @@ func (m *membership) configure(e *engine.Engine, cfg *corefile.Config) {
 		old.KeepForgetsIn(forgets)
 		return
 	}
-	if m.close(); cfg.Cluster.URL != "" {
+	m.close()
+	if cfg.Cluster.URL != "" {
 		m.member.Store(cluster.Join(e, cfg.Cluster, forgets, old))
 	}
 }

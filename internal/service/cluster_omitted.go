@@ -8,7 +8,7 @@ import (
 	"github.com/portalset/portalset/internal/sys/health"
 )
 
-// membership has nothing to do, since package config refuses the option.
+// membership has nothing to do, since this build refuses the option "cluster".
 type membership struct{}
 
 func (membership) configure(*engine.Engine, *corefile.Config) {}

@@ -1,6 +1,9 @@
-// Package service runs the engine with its store and HTTP listener. During a
-// reload two CoreDNS instances answer at once, so these belong to the process,
-// and each instance holds only a [Deployment].
+// Package service starts, reloads and stops the engine and all that works around it.
+//
+// During a reload two CoreDNS instances answer at once. So the service belongs to
+// the process, and each instance holds only a [Deployment]. A deployment is first
+// prepared, which may fail and changes nothing. Then it is committed, or it is
+// discarded if CoreDNS gives up the reload.
 package service
 
 import (
@@ -17,17 +20,17 @@ import (
 var process struct {
 	sync.Mutex
 	service *service    // nil until a commit
-	live    *Deployment // whose configuration the service follows
+	live    *Deployment // the one whose Corefile is in force
 	next    *Deployment // prepared, and neither committed nor discarded
-	exiting bool
-	change  *change // what next has prepared
+	change  *change     // what next has prepared
+	exiting bool        // the process has been told to end
 }
 
-// Deployment is one Corefile's share in the process's service.
+// Deployment connects one Corefile, and so one CoreDNS instance, to the service.
 type Deployment struct {
 	engine atomic.Pointer[engine.Engine] // nil until the commit
 
-	inherited  *engine.Engine // the running one, in a reload
+	inherited  *engine.Engine // the engine that was running when a reload began
 	flood      *flood.Detector
 	committing sync.Once
 }
@@ -36,7 +39,8 @@ type Deployment struct {
 func (d *Deployment) Prepare(cfg *corefile.Config, chain refresh.Resolver) error {
 	process.Lock()
 	defer process.Unlock()
-	// Nobody tells us of a failed reload if the running Corefile lacks the directive.
+	// An earlier reload may have left a change behind: CoreDNS does not report a
+	// failed one if the running Corefile lacks our directive.
 	discardLocked()
 	change, err := prepare(cfg, chain, process.service)
 	if err == nil {
@@ -79,7 +83,8 @@ func (d *Deployment) Engine() *engine.Engine {
 	return d.engine.Load()
 }
 
-// Retire ends the service, unless a successor of d takes it over.
+// Retire is called when d's instance has stopped. It closes the service, unless
+// another deployment has taken it over or is about to.
 func (d *Deployment) Retire() {
 	process.Lock()
 	defer process.Unlock()

@@ -2,7 +2,6 @@ package service
 
 import (
 	"context"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -36,16 +35,16 @@ type service struct {
 	library   atomic.Pointer[source.Library]
 	refresher refresh.Refresher
 
-	configured *tasks             // those of the configuration in force
-	stop       context.CancelFunc // nil until it starts
-	background sync.WaitGroup
+	lasting     *tasks // run until the service closes; nil until it starts
+	perCorefile *tasks // run until the next reload
 	// saverClosed is closed once every earlier saver has made its last write.
 	saverClosed chan struct{}
 }
 
-// newService starts nothing, so dropping it needs no clean-up.
+// newService starts nothing, so a service that is never used needs no clean-up.
 func newService(p *policy.Policy) *service {
-	s := &service{engine: engine.NewSteady(p, clock.System()), flood: newDetector()}
+	s := &service{engine: engine.NewSteady(p, clock.System()), flood: newDetector(), saverClosed: make(chan struct{})}
+	close(s.saverClosed)
 	s.engine.InUse = conntrack.InUse
 	cache, memo := pull.NewCache(s.engine), new(shaping.Memo)
 	s.sinks = push.New(s.engine, cache)
@@ -74,21 +73,22 @@ func (s *service) apply(p *policy.Policy, newSaver *saver.Saver) {
 	s.sinks.Configure(p)
 }
 
+// start does nothing if the service is running already.
 func (s *service) start() {
-	if s.stop != nil {
+	if s.lasting != nil {
 		return
 	}
-	ctx, stop := context.WithCancel(context.Background())
-	s.stop = stop
-	s.background.Go(func() { s.expire(ctx) })
-	s.background.Go(func() { s.publishFlooders(ctx) })
+	s.lasting = newTasks()
+	s.lasting.run("expiring addresses", s.expire)
+	s.lasting.run("publishing the flooders", s.publishFlooders)
 	// The prometheus plugin serves the default registry.
 	if err := prometheus.Register(s.collector); err != nil {
 		diag.Log.Warningf("no metrics through the prometheus plugin: %v", err)
 	}
 }
 
-// expire sweeps twice in a tenth of keep, which a reload may change.
+// expire removes old addresses twenty times in each period of the option "keep".
+// It reads that option anew each time, since a reload may change it.
 func (s *service) expire(ctx context.Context) {
 	ticker := time.NewTicker(time.Second / 2)
 	defer ticker.Stop()
@@ -106,20 +106,18 @@ func (s *service) expire(ctx context.Context) {
 	}
 }
 
-// switchSaver makes next, which may be nil, the saver. It does not wait for the
-// disk, since queries wait for it.
+// switchSaver makes next, which may be nil, the saver. The old one closes in the
+// background, so that a slow disk cannot hold up a reload or the first queries.
 func (s *service) switchSaver(next *saver.Saver) {
 	old, earlier, closed := s.saver.Swap(next), s.saverClosed, make(chan struct{})
 	s.saverClosed = closed
-	s.background.Go(func() {
+	go func() {
 		defer close(closed)
-		if earlier != nil {
-			<-earlier
-		}
+		<-earlier
 		if old != nil {
 			diag.Safely("closing the store", old.Close)
 		}
-	})
+	}()
 	if next != nil {
 		next.Restore(s.engine)
 		next.Start(s.engine, closed)
@@ -128,13 +126,11 @@ func (s *service) switchSaver(next *saver.Saver) {
 
 func (s *service) close() {
 	s.web.close()
-	s.configured.stop()
+	s.perCorefile.stop()
 	s.cluster.close()
 	s.sinks.Close()
 	s.switchSaver(nil)
-	if s.stop != nil {
-		s.stop()
-		prometheus.Unregister(s.collector)
-	}
-	s.background.Wait()
+	s.lasting.stop()
+	prometheus.Unregister(s.collector)
+	<-s.saverClosed
 }

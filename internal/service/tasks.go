@@ -23,7 +23,7 @@ func (t *tasks) run(doing string, work func(context.Context)) {
 	t.running.Go(func() { diag.Safely(doing, func() { work(t.ctx) }) })
 }
 
-// stop waits for all. Nil tasks have none.
+// stop cancels the tasks, and waits for them. It does nothing if t is nil.
 func (t *tasks) stop() {
 	if t != nil {
 		t.cancel()

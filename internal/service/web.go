@@ -11,17 +11,18 @@ import (
 	"github.com/portalset/portalset/internal/sys/diag"
 )
 
-// web is the HTTP listener through reloads.
+// web is the HTTP listener, which lives through reloads.
 type web struct {
 	handler http.Handler
 	server  *api.Server // nil while it is off
 	addr    string
 }
 
+// webChange is the part of a change that concerns the listener.
 type webChange struct {
 	corefile.HTTP
 	tls    *tls.Config
-	server *api.Server // bound, if the address changes and was free
+	server *api.Server // already bound; nil if the address stays, or if our own listener blocks it
 }
 
 // LoadTLS reads the certificate of the tls option. It returns nil with none.
@@ -79,11 +80,12 @@ func (w *web) commit(c webChange) {
 
 func (w *web) move(c webChange) {
 	previous := w.addr
-	if w.close(); c.Addr.Text == "" {
+	w.close()
+	if c.Addr.Text == "" {
 		return
 	}
 	server := c.server
-	// Should the new address fail now, the old one is better than none.
+	// If the new address cannot be bound after all, go back to the old one.
 	for _, addr := range []string{c.Addr.Text, previous} {
 		if server == nil {
 			var err error
