@@ -9,14 +9,17 @@ import (
 	"os/exec"
 	"path/filepath"
 	"sync"
+	"syscall"
 	"testing"
 
 	"github.com/portalset/portalset/internal/testutil/testenv"
 )
 
 var (
-	plainBuild = build{name: "portalset", override: "PORTALSET_BINARY", cgo: "0"}
-	raceBuild  = build{name: "portalset-race", override: "PORTALSET_RACE_BINARY", cgo: "1", race: true}
+	// plainBuild has the flags of `make build`, and raceBuild those of `go test
+	// -race`. Any other flags would compile every dependency once more.
+	plainBuild = build{name: "portalset", override: "PORTALSET_BINARY", cgo: "0", flag: "-trimpath"}
+	raceBuild  = build{name: "portalset-race", override: "PORTALSET_RACE_BINARY", cgo: "1", flag: "-race"}
 )
 
 // Binary returns the path of the binary: $PORTALSET_BINARY, or one that is
@@ -26,18 +29,22 @@ func Binary(t testing.TB) string {
 	return plainBuild.get(t)
 }
 
-// RaceBinary is [Binary] with the race detector, or $PORTALSET_RACE_BINARY.
+// RaceBinary returns $PORTALSET_RACE_BINARY or a binary with the race detector
+// if the tests themselves run under the detector, and otherwise [Binary].
 func RaceBinary(t testing.TB) string {
 	t.Helper()
-	if exec.Command("go", "list", "-race", "runtime").Run() != nil {
-		testenv.Missing(t, "the race detector needs cgo and a 64-bit system")
+	if !testenv.Race {
+		return Binary(t)
 	}
 	return raceBuild.get(t)
 }
 
+// build is one variant of the binary, which is compiled on first use.
 type build struct {
-	name, override, cgo string
-	race                bool
+	name     string // of the file in bin/test
+	override string // the environment variable that can name a ready binary
+	cgo      string // the value of CGO_ENABLED
+	flag     string // for go build
 
 	once sync.Once
 	path string
@@ -63,7 +70,7 @@ func (b *build) make(root string) (string, error) {
 	}
 	// A fixed place lets the go command skip the link when nothing changed.
 	path := filepath.Join(root, "bin", "test", b.name)
-	cmd := exec.Command("go", "build", "-trimpath", "-buildvcs=false", fmt.Sprint("-race=", b.race), "-o", path, "./cmd/portalset")
+	cmd := exec.Command("go", "build", b.flag, "-buildvcs=false", "-o", path, "./cmd/portalset")
 	cmd.Dir = root
 	cmd.Env = append(os.Environ(), "CGO_ENABLED="+b.cgo)
 	if output, err := cmd.CombinedOutput(); err != nil {
@@ -84,11 +91,12 @@ func visitSources(root string) error {
 	return nil
 }
 
-// WriteProgram writes a script. A child that is forked meanwhile would hold it
-// open for writing, and so keep it from running.
+// WriteProgram writes an executable script.
 func WriteProgram(t testing.TB, path, script string) {
 	t.Helper()
-	forking.Lock()
-	defer forking.Unlock()
+	// A child that was forked now would hold the file open for writing, and the
+	// kernel refuses to run such a file.
+	syscall.ForkLock.RLock()
+	defer syscall.ForkLock.RUnlock()
 	must(t, os.WriteFile(path, []byte(script), 0o700))
 }

@@ -16,26 +16,28 @@ import (
 	"github.com/portalset/portalset/internal/testutil/testenv"
 )
 
-// Bird is BIRD 2 in a second namespace, at the far end of a link. On link N we
-// are 192.0.2.(4N+1) and 2001:db8:f:N::1, and it has the next addresses.
+// Bird is the BGP daemon BIRD 2, in a network namespace of its own that a veth
+// link joins to the test's. On link N the test has the addresses 192.0.2.(4N+1)
+// and 2001:db8:f:N::1, and BIRD has 192.0.2.(4N+2) and 2001:db8:f:N::2.
 type Bird struct {
 	*Process // the latest run
 
 	t        testing.TB
 	dir      string
-	holder   *Process // keeps the namespace
+	holder   *Process // a sleeping process that keeps the namespace alive
 	routerID string
 }
 
-// NewBird lays link number n. The test must be in a namespace of its own.
+// NewBird creates the namespace and link number n, but does not start BIRD.
+// The test must be in a namespace of its own.
 func NewBird(t testing.TB, n int) *Bird {
 	t.Helper()
 	dir, err := os.MkdirTemp("", "bird") // short enough for a socket's path
 	must(t, err)
 	t.Cleanup(func() { _ = os.RemoveAll(dir) })
 	b := &Bird{t: t, dir: dir, routerID: fmt.Sprint("192.0.2.", 4*n+2)}
-	b.holder = Spawn(t, exec.Command(testenv.Program(t, "unshare"), "--net", "sh", "-c", "echo apart; exec sleep 900"))
-	b.holder.WaitLog("apart")
+	b.holder = Spawn(t, exec.Command(testenv.Program(t, "unshare"), "--net", "sh", "-c", "echo isolated; exec sleep 900"))
+	b.holder.WaitLog("isolated")
 	link := fmt.Sprint("bird", n)
 	Must(t, "ip", "link", "add", "name", link, "type", "veth", "peer", "name", link, "netns", strconv.Itoa(b.holder.Pid()))
 	for side, ip := range [][]string{{"ip"}, b.inside("ip")} {
@@ -50,6 +52,7 @@ func NewBird(t testing.TB, n int) *Bird {
 	return b
 }
 
+// inside returns a command line that runs program in BIRD's namespace.
 func (b *Bird) inside(program string, args ...string) []string {
 	return append([]string{"nsenter", "--net", "--target", strconv.Itoa(b.holder.Pid()), testenv.Program(b.t, program)}, args...)
 }
@@ -70,7 +73,7 @@ func (b *Bird) Start(protocols string) {
 	}
 }
 
-// Ask returns the reply to a command of birdc's.
+// Ask sends a command to BIRD's control socket, as birdc does, and returns the reply.
 func (b *Bird) Ask(command string) string {
 	b.t.Helper()
 	conn, err := net.Dial("unix", filepath.Join(b.dir, "socket"))
@@ -82,12 +85,14 @@ func (b *Bird) Ask(command string) string {
 	fmt.Fprintln(conn, command)
 	var reply strings.Builder
 	for lines.Scan() {
-		// A line starts with a space, or with a code and "-", or if it is the last a code and a space.
+		// The last line starts with a four-digit code and a space. The others start
+		// with a code and "-", or with a space alone.
 		text, continues := strings.CutPrefix(lines.Text(), " ")
 		if !continues {
 			text, continues = text[5:], text[4] == '-'
 		}
-		if reply.WriteString(text + "\n"); !continues {
+		reply.WriteString(text + "\n")
+		if !continues {
 			break
 		}
 	}
@@ -95,7 +100,7 @@ func (b *Bird) Ask(command string) string {
 	return reply.String()
 }
 
-// Routes returns the prefixes that BIRD has by BGP, in no order.
+// Routes returns the prefixes that BIRD has learned by BGP, in no order.
 func (b *Bird) Routes() (prefixes []string) {
 	b.t.Helper()
 	for line := range strings.Lines(b.Ask("show route where source = RTS_BGP")) {

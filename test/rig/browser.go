@@ -13,12 +13,14 @@ import (
 	"github.com/portalset/portalset/internal/testutil/testenv"
 )
 
-// browsers keeps parallel tests from starving each other.
+// browsers limits how many browsers run at once, since each needs much processor time.
 var browsers = make(chan struct{}, max(2, runtime.NumCPU()/2))
 
-// Browse plays a story of web/test on the server's page, in Chromium. For what
-// a browser cannot do the story calls on serve, which runs on the test's goroutine.
-func (s *Server) Browse(t testing.TB, story string, serve func(verb, text string)) {
+// Browse runs a story, which is one of the named scripts in web/test, against
+// the server's page in Chromium. When the script needs something that a browser
+// cannot do, such as a DNS query, it prints a verb and a text. Browse passes them
+// to handle, on the test's goroutine, and then lets the script go on.
+func (s *Server) Browse(t testing.TB, story string, handle func(verb, text string)) {
 	t.Helper()
 	node, chromium := testenv.Program(t, "node"), testenv.Program(t, "chromium")
 	web := filepath.Join(testenv.Root(t), "web")
@@ -36,17 +38,17 @@ func (s *Server) Browse(t testing.TB, story string, serve func(verb, text string
 
 	cmd := exec.Command(node, "--enable-source-maps", script, story)
 	cmd.Env = append(os.Environ(), "NODE_PATH="+modules, "CHROMIUM="+chromium, "PAGE=http://"+s.HTTPAddr+"/")
-	calls, theirs, err := os.Pipe()
+	calls, scriptOutput, err := os.Pipe()
 	must(t, err)
 	defer calls.Close()
 	replies, err := cmd.StdinPipe()
 	must(t, err)
-	cmd.Stdout = theirs
+	cmd.Stdout = scriptOutput
 	process := Spawn(t, cmd)
-	theirs.Close()
+	scriptOutput.Close()
 	for lines := bufio.NewScanner(calls); lines.Scan(); fmt.Fprintln(replies) {
 		verb, text, _ := strings.Cut(lines.Text(), " ")
-		serve(verb, text)
+		handle(verb, text)
 	}
 	if process.Wait().Code != 0 {
 		t.Fatalf("the story %q failed", story)

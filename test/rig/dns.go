@@ -8,7 +8,7 @@ import (
 	"github.com/miekg/dns"
 )
 
-// Client is a way to reach a DNS server. The zero value is UDP from 127.0.0.1.
+// Client says how a query is sent. The zero value is UDP from 127.0.0.1.
 type Client struct {
 	TCP     bool
 	From    string        // a source address in 127.0.0.0/8

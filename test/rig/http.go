@@ -40,7 +40,7 @@ func (r Request) Send(addr string) (Response, error) {
 		request.Header.Set(name, value)
 	}
 	dialer := net.Dialer{LocalAddr: &net.TCPAddr{IP: net.ParseIP(cmp.Or(r.From, "127.0.0.1"))}}
-	client := http.Client{Timeout: Patience, Transport: &http.Transport{
+	client := http.Client{Timeout: workPatience, Transport: &http.Transport{
 		DialContext: dialer.DialContext, TLSClientConfig: r.TLS, DisableKeepAlives: true, DisableCompression: true,
 	}}
 	response, err := client.Do(request)

@@ -6,8 +6,8 @@ import (
 	"strings"
 )
 
-// Metric returns [MetricIn] of the server's /metrics, and 0 if there is no such
-// series, as for a counter that has not counted yet.
+// Metric applies [MetricIn] to the server's /metrics. It returns 0 if there is no
+// such series, which is the case for a counter that has not counted yet.
 func (s *Server) Metric(name string, labels ...string) float64 {
 	s.t.Helper()
 	value, _ := MetricIn(s.Get("/metrics"), name, labels...)

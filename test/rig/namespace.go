@@ -10,12 +10,14 @@ import (
 	"github.com/portalset/portalset/internal/testutil/testenv"
 )
 
-// insideVariable marks the copy of a test that runs in its own namespace.
+// insideVariable is set in the environment of a test that runs in its own namespace.
 const insideVariable = "PORTALSET_TEST_NAMESPACE"
 
-// InNamespace runs the calling test again in a new network namespace, which has
-// only loopback, so no packet can leave it, and mounts of its own. It reports true in that copy. The
-// first must return at once, and gets the copy's result.
+// InNamespace runs the calling test again, in a child process with new network
+// and mount namespaces. That network has only loopback, so no packet can leave it.
+// In the child, InNamespace returns true, and the test goes on. In the parent,
+// it marks the test as parallel, gives it the child's result, and returns false:
+// the test must then return at once. The flags go to the child's test binary.
 func InNamespace(t *testing.T, flags ...string) bool {
 	t.Helper()
 	if IsInside() {
@@ -31,8 +33,10 @@ func InNamespace(t *testing.T, flags ...string) bool {
 	switch {
 	case err != nil:
 		t.Errorf("in the namespace: %v\n%s", err, output)
-	case !strings.Contains(string(output), "--- PASS: "+t.Name()):
-		testenv.Missing(t, string(output))
+	case strings.Contains(string(output), "--- SKIP: "+t.Name()+" "):
+		t.Skipf("%s", output) // testenv has allowed the skip in the child
+	case !strings.Contains(string(output), "--- PASS: "+t.Name()+" "):
+		t.Errorf("the test did not run in the namespace:\n%s", output)
 	default:
 		t.Logf("%s", output)
 	}
@@ -42,7 +46,7 @@ func InNamespace(t *testing.T, flags ...string) bool {
 // IsInside reports whether this process runs in a namespace made for it.
 func IsInside() bool { return os.Getenv(insideVariable) != "" }
 
-// AgainInNamespace returns a command that runs this test binary with args.
+// AgainInNamespace returns a command that runs this test binary with args, in new namespaces.
 func AgainInNamespace(t testing.TB, args ...string) *exec.Cmd {
 	t.Helper()
 	unshare := testenv.Program(t, "unshare")

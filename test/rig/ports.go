@@ -4,30 +4,43 @@ import (
 	"math/rand/v2"
 	"net"
 	"strconv"
-	"sync/atomic"
+	"sync"
+	"syscall"
 	"testing"
 )
 
 // These ports lie below the range that kernels give to outgoing connections,
 // so no client takes one between our check and the server's bind.
 const (
-	firstPort = 12000
-	portCount = 20000
+	firstPort     = 12000
+	portsPerBlock = 100
+	blockCount    = 200
 )
 
-var (
-	portOffset = rand.Int64N(portCount) // keeps test processes apart
-	portsTried atomic.Int64
-)
+// ports is what this process has reserved. A test process reserves a block of
+// ports by listening on the first of them until it exits. So two processes
+// never get the same port, even while a server is stopped.
+var ports struct {
+	sync.Mutex
+	reservations []net.Listener
+	next, end    int // the unused part of the latest block
+}
 
 // FreeAddr returns a "127.0.0.1:PORT" that is free for both UDP and TCP, and
-// that this process has not handed out before.
+// that no other running test has been given.
 func FreeAddr(t testing.TB) string {
 	t.Helper()
-	for range 1000 {
-		port := firstPort + (portOffset+portsTried.Add(1))%portCount
-		if addr := "127.0.0.1:" + strconv.FormatInt(port, 10); isFree(addr) {
-			return addr
+	ports.Lock()
+	defer ports.Unlock()
+	for range 10 * blockCount {
+		if ports.next == ports.end {
+			tryReserveBlock()
+			continue
+		}
+		port := ports.next
+		ports.next++
+		if canBind(syscall.SOCK_STREAM, port) && canBind(syscall.SOCK_DGRAM, port) {
+			return loopback(port)
 		}
 	}
 	t.Fatal("no free port on loopback")
@@ -40,20 +53,25 @@ func Port(addr string) string {
 	return port
 }
 
-func isFree(addr string) bool {
-	// A child that is being forked holds a copy of each open socket until its
+func loopback(port int) string { return "127.0.0.1:" + strconv.Itoa(port) }
+
+func tryReserveBlock() {
+	first := firstPort + portsPerBlock*rand.IntN(blockCount)
+	if listener, err := net.Listen("tcp", loopback(first)); err == nil {
+		ports.reservations = append(ports.reservations, listener)
+		ports.next, ports.end = first+1, first+portsPerBlock
+	}
+}
+
+func canBind(socketType, port int) bool {
+	// A child that was forked now would hold a copy of the socket until its
 	// exec, which would keep the port busy after we have closed it.
-	forking.Lock()
-	defer forking.Unlock()
-	tcp, err := net.Listen("tcp", addr)
+	syscall.ForkLock.RLock()
+	defer syscall.ForkLock.RUnlock()
+	socket, err := syscall.Socket(syscall.AF_INET, socketType, 0)
 	if err != nil {
 		return false
 	}
-	_ = tcp.Close()
-	udp, err := net.ListenPacket("udp", addr)
-	if err != nil {
-		return false
-	}
-	_ = udp.Close()
-	return true
+	defer func() { _ = syscall.Close(socket) }()
+	return syscall.Bind(socket, &syscall.SockaddrInet4{Addr: [4]byte{127, 0, 0, 1}, Port: port}) == nil
 }

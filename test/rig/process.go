@@ -1,16 +1,16 @@
 package rig
 
 import (
+	"fmt"
 	"os"
 	"os/exec"
+	"path/filepath"
+	"slices"
 	"strings"
-	"sync"
+	"syscall"
 	"testing"
 	"time"
 )
-
-// forking is held while a child starts; see isFree.
-var forking sync.Mutex
 
 // Process is a running program whose output is captured.
 type Process struct {
@@ -20,29 +20,29 @@ type Process struct {
 	done   chan struct{}
 }
 
-// Result is what a finished program left.
+// Result is the exit status and the output of a finished program.
 type Result struct {
 	Code   int    // the exit status, or -1 after a signal
 	Output string // standard output and error
 }
 
-// Spawn starts cmd, and kills it when the test ends. A failed test shows the
-// output. A stream that cmd already directs elsewhere is left alone.
+// crashSigns are the texts that a program prints after a data race or a panic,
+// whether or not it recovered.
+var crashSigns = []string{"WARNING: DATA RACE", "panic: ", "fatal error: ", "Recovered from panic", "[PANIC]", "internal fault"}
+
+// Spawn starts cmd, and kills it when the test ends. The test then fails if the
+// output holds one of the crashSigns, and a failed test shows the output.
+// A stream that cmd already directs elsewhere is not captured.
 func Spawn(t testing.TB, cmd *exec.Cmd) *Process {
 	t.Helper()
-	p := &Process{t: t, cmd: cmd, output: new(transcript), done: make(chan struct{})}
+	p := &Process{t: t, cmd: cmd, output: newTranscript(t), done: make(chan struct{})}
 	if cmd.Stdout == nil {
-		cmd.Stdout = p.output
+		cmd.Stdout = p.output.file
 	}
 	if cmd.Stderr == nil {
-		cmd.Stderr = p.output
+		cmd.Stderr = p.output.file
 	}
-	forking.Lock()
-	err := cmd.Start()
-	forking.Unlock()
-	if err != nil {
-		t.Fatal(err)
-	}
+	must(t, cmd.Start())
 	go func() {
 		_ = cmd.Wait() // the status is in ProcessState
 		close(p.done)
@@ -54,7 +54,8 @@ func Spawn(t testing.TB, cmd *exec.Cmd) *Process {
 // Pid returns the process ID.
 func (p *Process) Pid() int { return p.cmd.Process.Pid }
 
-// Logs returns the output so far.
+// Logs returns all that the process has written so far. To read a line that it
+// may not have written yet, call [Process.WaitLog] first.
 func (p *Process) Logs() string { return p.output.String() }
 
 // WaitLog waits until the output holds text.
@@ -86,13 +87,33 @@ func (p *Process) Wait() Result {
 	p.t.Helper()
 	select {
 	case <-p.done:
-	case <-time.After(Patience):
-		p.t.Fatalf("%v still runs after %v", p.cmd.Args, Patience)
+	case <-time.After(workPatience):
+		p.t.Fatalf("%v still runs after %v", p.cmd.Args, workPatience)
 	}
 	return Result{Code: p.cmd.ProcessState.ExitCode(), Output: p.Logs()}
 }
 
-// Kill is kill -9.
+// Pause stops the process with SIGSTOP, and returns once all its threads have
+// stopped. The signal alone lets a system call that is under way go on.
+func (p *Process) Pause() {
+	p.t.Helper()
+	p.Signal(syscall.SIGSTOP)
+	Eventually(p.t, "the process to stop", func() bool {
+		threads, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/stat", p.Pid())) // only Linux has them
+		return !slices.ContainsFunc(threads, func(path string) bool {
+			stat, err := os.ReadFile(path)
+			return err == nil && !strings.Contains(string(stat), ") T ")
+		})
+	})
+}
+
+// Resume ends a [Process.Pause].
+func (p *Process) Resume() {
+	p.t.Helper()
+	p.Signal(syscall.SIGCONT)
+}
+
+// Kill ends the process with SIGKILL, and waits until it is gone.
 func (p *Process) Kill() {
 	_ = p.cmd.Process.Kill() // fails only if it has ended
 	<-p.done
@@ -101,7 +122,7 @@ func (p *Process) Kill() {
 func (p *Process) finish() {
 	p.Kill()
 	logs := p.Logs()
-	for _, sign := range []string{"WARNING: DATA RACE", "panic: ", "fatal error: ", "Recovered from panic", "[PANIC]", "internal fault"} {
+	for _, sign := range crashSigns {
 		if strings.Contains(logs, sign) {
 			p.t.Errorf("the output holds %q", sign)
 		}
@@ -110,22 +131,4 @@ func (p *Process) finish() {
 		const shown = 16 << 10
 		p.t.Logf("output of %v:\n%s", p.cmd.Args[1:], logs[max(0, len(logs)-shown):])
 	}
-}
-
-// transcript is a text that one goroutine may read while another adds to it.
-type transcript struct {
-	mu   sync.Mutex
-	text strings.Builder
-}
-
-func (s *transcript) Write(data []byte) (int, error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.text.Write(data)
-}
-
-func (s *transcript) String() string {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.text.String()
 }

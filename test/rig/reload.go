@@ -13,10 +13,10 @@ const ReloadPlugin = "reload 2s 1s"
 // Trigger is a way to make a server read its Corefile again.
 type Trigger string
 
-// The two triggers. They differ: the signal also deletes caddy's event hooks.
+// Reloads need tests with both triggers, since only the signal makes Caddy drop its event hooks.
 const (
 	BySignal Trigger = "SIGUSR1"
-	ByPlugin Trigger = "reload plugin" // needs ReloadPlugin in the running Corefile, and a change
+	ByPlugin Trigger = "reload plugin" // the running Corefile must have ReloadPlugin, and the new one must differ
 )
 
 // Reload replaces the Corefile and waits until the server runs it.

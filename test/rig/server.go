@@ -43,13 +43,13 @@ func Block(zone string, plugins ...string) string {
 // Server is the binary in a folder of its own. The folder and the ports outlive
 // the process, so Start after Stop or Kill is a restart.
 type Server struct {
-	*Process // the latest run; nil before the first
+	*Process // the latest run; nil before the first start
 
 	Dir      string    // the working directory, which holds "Corefile"
 	DNSAddr  string    // 127.0.0.1:{$DNS_PORT}
 	HTTPAddr string    // {$HTTP_ADDR}
 	Upstream *Upstream // nil if the Config names an address
-	Env      []string  // for later runs
+	Env      []string  // the environment of the next run
 
 	t      testing.TB
 	binary string
@@ -98,7 +98,7 @@ func (s *Server) TryStart() bool {
 	s.Launch()
 	// CoreDNS prints its version once every start-up step has run.
 	banner := runtime.GOOS + "/" + runtime.GOARCH + ", go"
-	Eventually(s.t, "the server to start", func() bool { return s.Exited() || strings.Contains(s.Logs(), banner) })
+	eventually(s.t, workPatience, "the server to start", func() bool { return s.Exited() || strings.Contains(s.Logs(), banner) })
 	return !s.Exited()
 }
 

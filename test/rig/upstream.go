@@ -50,8 +50,8 @@ func (u *Upstream) Set(name string, addresses ...string) {
 	u.answerWith(name, records)
 }
 
-// SetRecords answers name with records in zone file syntax, whatever their
-// owners: those of the type asked for, and every CNAME and DNAME.
+// SetRecords answers name with records in zone file syntax. A reply holds those
+// of the type asked for, and every CNAME and DNAME, whichever names own them.
 func (u *Upstream) SetRecords(name string, records ...string) {
 	u.t.Helper()
 	u.answerWith(name, Records(u.t, records...))
@@ -63,7 +63,8 @@ func (u *Upstream) Handle(name string, handler dns.HandlerFunc) {
 	u.handlers.Store(dns.CanonicalName(name), handler)
 }
 
-// Queries returns the number of queries so far, less forward's health checks.
+// Queries returns the number of queries so far, not counting the health checks of
+// the forward plugin.
 func (u *Upstream) Queries() int { return int(u.queries.Load()) }
 
 func (u *Upstream) answerWith(name string, records []dns.RR) {
@@ -104,7 +105,7 @@ func Reply(w dns.ResponseWriter, query *dns.Msg, records ...dns.RR) {
 		}
 		reply.Truncate(size)
 	}
-	_ = w.WriteMsg(reply) // the asker may be gone; its test will say so
+	_ = w.WriteMsg(reply) // if the client is gone, its own test fails
 }
 
 // AddressRecord returns an A or AAAA record.

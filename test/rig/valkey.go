@@ -15,13 +15,13 @@ import (
 	"github.com/portalset/portalset/internal/testutil/testenv"
 )
 
-// Valkey is valkey-server, or else redis-server, on loopback. It saves nothing
-// unless told, so Start after Kill brings it back empty.
+// Valkey is valkey-server, or else redis-server, on loopback. It writes nothing
+// to disk by default, so Start after Kill brings it back empty.
 type Valkey struct {
 	*Process // the latest run
 
 	Addr     string
-	Password string // what Do logs in with
+	Password string // Do logs in with this password
 
 	t    testing.TB
 	args []string
@@ -37,15 +37,16 @@ func StartValkey(t testing.TB, config ...string) *Valkey {
 	return v
 }
 
-// NewValkey prepares a server with these lines in its configuration. With a line
-// of Sentinel's, it is one.
+// NewValkey prepares a server with these lines in its configuration. If one of
+// them starts with "sentinel monitor", the server runs as a Sentinel.
 func NewValkey(t testing.TB, config ...string) *Valkey {
 	t.Helper()
 	v, dir := &Valkey{t: t, Addr: FreeAddr(t)}, t.TempDir()
 	v.args = []string{filepath.Join(dir, "valkey.conf")}
 	text := fmt.Sprintf("bind 127.0.0.1\nport %s\ndir %q\n", Port(v.Addr), dir)
 	for _, line := range config {
-		if text += line + "\n"; strings.HasPrefix(line, "sentinel monitor") {
+		text += line + "\n"
+		if strings.HasPrefix(line, "sentinel monitor") {
 			v.args = append(v.args, "--sentinel")
 		} else if password, found := strings.CutPrefix(line, "requirepass "); found {
 			v.Password = password

@@ -5,26 +5,30 @@ import (
 	"time"
 )
 
-// Patience bounds every wait. It is long, since only a failing test uses it up.
-const Patience = 30 * time.Second
+const (
+	// Patience is the timeout of a wait. It is long, since only a failing test reaches it.
+	Patience = 30 * time.Second
+
+	// workPatience is the timeout of a start, a command or an HTTP request. With a
+	// large catalog these need seconds of processor time, which many tests share.
+	workPatience = 4 * Patience
+)
 
 // Eventually waits until done returns true, and fails the test after [Patience].
 func Eventually(t testing.TB, what string, done func() bool) {
 	t.Helper()
-	if !poll(done) {
-		t.Fatalf("waited %v in vain for %s", Patience, what)
-	}
+	eventually(t, Patience, what, done)
 }
 
-// poll starts with short pauses, so that a quick event is noticed quickly.
-func poll(done func() bool) bool {
-	start := time.Now()
-	for !done() {
+func eventually(t testing.TB, timeout time.Duration, what string, done func() bool) {
+	t.Helper()
+	for start := time.Now(); !done(); {
 		waited := time.Since(start)
-		if waited > Patience {
-			return false
+		if waited > timeout {
+			t.Fatalf("waited %v without success for %s", timeout, what)
 		}
-		time.Sleep(time.Millisecond + min(waited/50, 100*time.Millisecond))
+		// The pauses start short, so that a quick event is noticed quickly. They grow,
+		// since many checks start a program.
+		time.Sleep(2*time.Millisecond + min(waited/10, 100*time.Millisecond))
 	}
-	return true
 }

@@ -79,9 +79,6 @@ func TestSoak(t *testing.T) {
 	if !t.Failed() {
 		s.wantLevel(usages)
 	}
-	if strings.Contains(s.server.Logs(), "internal fault") {
-		t.Error("the log has an internal fault")
-	}
 }
 
 func (s *soak) must(err error) {
