@@ -9,6 +9,7 @@ import (
 )
 
 func TestBGPFaultIsNamedOnceAndThePeerCatchesUp(t *testing.T) {
+	t.Parallel()
 	const password = "md5-4be1d0"
 	const signed = toUs + `password "` + password + `";`
 	for name, c := range map[string]struct{ ours, broken, mended, cause string }{
@@ -32,7 +33,7 @@ func TestBGPFaultIsNamedOnceAndThePeerCatchesUp(t *testing.T) {
 			awaitSink(t, s, "bgp:192.0.2.2", c.cause)
 			resolve(t, s, "video.test", "203.0.113.5")
 			rig.Eventually(t, "a second failure", func() bool { return s.Metric("sink_errors_total", "sink=bgp:192.0.2.2") >= 2 })
-			wantWarning(t, s, c.cause)
+			awaitWarning(t, s, c.cause)
 			wantEqual(t, "sink_up", s.Metric("sink_up", "sink=bgp:192.0.2.2"), 0)
 
 			bird.Start(birdSession(c.mended))

@@ -16,12 +16,13 @@ const (
 	toUs = "local as 64513; neighbor 192.0.2.1 as 64512;"
 )
 
-// bgpOption announces the list all.
+// bgpOption returns a bgp option with these lines, which announces the list "all".
 func bgpOption(lines string) string {
 	return "bgp all {\nas 64512\nrouter_id 192.0.2.1\n" + lines + "\n}\n"
 }
 
-// birdSession logs each change of state and of a route.
+// birdSession returns BIRD's configuration of a session with these options. It
+// makes BIRD log each change of the session's state and of a route.
 func birdSession(options string) string {
 	return `protocol bgp sink { ` + options + `
 		debug { states, routes }; error wait time 1, 2; connect delay time 1;
@@ -68,6 +69,7 @@ func lostRoutes(bird *rig.Bird) (prefixes []string) {
 	return prefixes
 }
 
+// sessionsOf returns how many times the session has come up.
 func sessionsOf(bird *rig.Bird) int { return strings.Count(bird.Logs(), "sink: State changed to up") }
 
 // wantOutages expects one line at the start of each outage of a sink, and one at its end.
@@ -77,5 +79,5 @@ func wantOutages(t *testing.T, s *rig.Server, name string, outages int) {
 		return strings.Count(s.Logs(), name+": working again") >= outages
 	})
 	wantEqual(t, "lines about a return", strings.Count(s.Logs(), "working again"), outages)
-	wantEqual(t, "lines about a fault", strings.Count(s.Logs(), "it is tried again"), outages)
+	awaitLogCount(t, s, "it is tried again", outages)
 }

@@ -20,12 +20,11 @@ func TestBGPPeerGetsALearnedRouteAndLosesItOnExpiry(t *testing.T) {
 	s := serve(t, video+"keep 3s\n"+bgpOption(firstPeer+ipv6Hop+"community 64512:7 no-export"))
 	awaitSink(t, s, "bgp:192.0.2.2", "")
 	s.Upstream.SetRecords("video.test", "video.test. 0 A 203.0.113.5", "video.test. 0 AAAA 2001:db8:5::5")
-	for _, qtype := range []uint16{dns.TypeA, dns.TypeAAAA} {
-		s.Ask("video.test", qtype)
-	}
+	stopAsking := keepInUse(t, s, "video.test", dns.TypeA, dns.TypeAAAA)
 	const communities = "BGP.community: (64512,7) (65535,65281)\n"
 	awaitBirdRoute(t, bird, "203.0.113.5/32", "via 192.0.2.1 ", "BGP.as_path: 64512\n", communities)
 	awaitBirdRoute(t, bird, "2001:db8:5::5/128", "via 2001:db8:f::1 ", communities)
+	stopAsking()
 	awaitBirdRoutes(t, bird)
 
 	wantEqual(t, "sink_up", s.Metric("sink_up", "sink=bgp:192.0.2.2"), 1)
@@ -37,6 +36,7 @@ func TestBGPPeerGetsALearnedRouteAndLosesItOnExpiry(t *testing.T) {
 }
 
 func TestBGPPeerKeepsItsRoutesWhileWeRestart(t *testing.T) {
+	t.Parallel()
 	for name, stop := range map[string]func(*rig.Server){"clean": (*rig.Server).Stop, "kill": func(s *rig.Server) { s.Kill() }} {
 		t.Run(name, func(t *testing.T) {
 			if !rig.InNamespace(t) {
@@ -79,7 +79,7 @@ func TestBGPPeerGetsTheCorpusAndAllOfItAgainAfterItRestarts(t *testing.T) {
 		t.Fatalf("the corpus has only %d entries", len(all))
 	}
 	awaitBirdRoutes(t, bird, all...)
-	wantEqual(t, "entries", awaitSink(t, s, "bgp:", "").Entries, len(all))
+	awaitSinkEntries(t, s, "bgp:", len(all))
 	bird.Kill()
 	awaitSink(t, s, "bgp:", "connection")
 	bird.Start(session)
@@ -98,12 +98,11 @@ func TestBGPRoutesDoNotWaitForThePeersEndOfRIB(t *testing.T) {
 		add rule ip t c tcp sport 179 tcp doff 8 @th,384,24 { 0x001702, 0x001d02 } counter drop`)
 	serve(t, "portal video.test {\nzones 203.0.113.0/24\n}\n"+bgpOption(firstPeer))
 	awaitBirdRoutes(t, bird, "203.0.113.0/24")
-	if rules := rig.Must(t, "nft", "list", "ruleset"); strings.Contains(rules, "packets 0 ") {
-		t.Errorf("no End-of-RIB was held back:\n%s", rules)
-	}
+	rig.Eventually(t, "an End-of-RIB to be dropped", func() bool { return !strings.Contains(rig.Must(t, "nft", "list", "ruleset"), "packets 0 ") })
 }
 
 func TestBGPSessionLivesThroughReloads(t *testing.T) {
+	t.Parallel()
 	for name, by := range map[string]rig.Trigger{"signal": rig.BySignal, "plugin": rig.ByPlugin} {
 		t.Run(name, func(t *testing.T) {
 			if !rig.InNamespace(t) {
@@ -145,7 +144,7 @@ func TestBGPSessionCarriesOnlyTheFamiliesThatHaveANextHop(t *testing.T) {
 	awaitBirdRoutes(t, external, "203.0.113.0/24")
 	awaitBirdRoutes(t, internal, "2001:db8:5::/48")
 	awaitBirdRoute(t, internal, "2001:db8:5::/48", "via 2001:db8:f:1::1 ", "BGP.as_path: \n", "BGP.local_pref: 100")
-	wantText(t, awaitSink(t, s, "bgp:2001:db8:f:1::2", "").Note, "no IPv4 routes go to 2001:db8:f:1::2", "no IPv6 routes go to 192.0.2.2")
+	awaitSinkNote(t, s, "bgp:2001:db8:f:1::2", "no IPv4 routes go to 2001:db8:f:1::2", "no IPv6 routes go to 192.0.2.2")
 	wantEqual(t, "BIRD complains", strings.Contains(external.Logs()+internal.Logs(), "<RMT>"), false)
 
 	s.Reload(rig.BySignal, rig.Corefile(zones+bgpOption(peers+ipv6Hop)))

@@ -6,7 +6,6 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
-	"syscall"
 	"testing"
 	"time"
 
@@ -33,7 +32,7 @@ func TestClusterFaultIsNamedOnceAndDNSGoesOn(t *testing.T) {
 		mend   func(*rig.Valkey)
 	}{
 		"dead": {config: []string{right}, spoil: (*rig.Valkey).Kill, cause: "connection refused", mend: (*rig.Valkey).Start},
-		"hung": {config: []string{right}, spoil: func(db *rig.Valkey) { db.Signal(syscall.SIGSTOP) }, cause: "no answer in time"},
+		"hung": {config: []string{right}, spoil: (*rig.Valkey).Pause, cause: "no answer in time"},
 		"wrong password": {config: []string{"requirepass other"}, cause: "WRONGPASS",
 			mend: func(db *rig.Valkey) { db.Do("CONFIG", "SET", "requirepass", clusterSecret) }},
 		"full": {config: []string{right, "maxmemory 1"}, cause: "OOM",
@@ -56,8 +55,8 @@ func TestClusterFaultIsNamedOnceAndDNSGoesOn(t *testing.T) {
 			awaitCluster(t, s, c.cause)
 			rig.Eventually(t, "some retries", func() bool { return clusterStatus(s).LagSeconds > 2 })
 			wantEqual(t, "cluster_up", s.Metric("cluster_up"), 0)
-			wantWarning(t, s, c.cause)
-			wantEqual(t, "log lines", strings.Count(s.Logs(), "cluster: "), 1)
+			awaitWarning(t, s, c.cause)
+			awaitLogCount(t, s, "cluster: ", 1)
 			wantNoClusterSecret(t, s.Logs()+s.Get("/api/v1/status"))
 			if c.mend != nil {
 				c.mend(db)

@@ -10,7 +10,7 @@ import (
 	"github.com/portalset/portalset/test/rig"
 )
 
-// resolvers are servers with equal options, on one database.
+// resolvers are servers that have the same options and share one database.
 type resolvers []*rig.Server
 
 func clusterOptions(url string) string { return video + withAdmin + "cluster " + url + "\n" }
@@ -31,7 +31,7 @@ func (all resolvers) awaitUp(t *testing.T) {
 	}
 }
 
-// await waits until the list all has just these addresses everywhere.
+// await waits until the list "all" has exactly these addresses on every server.
 func (all resolvers) await(t *testing.T, addresses ...string) {
 	t.Helper()
 	for i, s := range all {
@@ -57,7 +57,8 @@ func clusterStatus(s *rig.Server) health.Cluster {
 	return report.Cluster
 }
 
-// awaitCluster waits until the server is in step, or with a cause until it is down for that.
+// awaitCluster waits until the server is connected to the database and has nothing
+// left to send. If cause is not empty, it waits instead for an error that holds cause.
 func awaitCluster(t *testing.T, s *rig.Server, cause string) (status health.Cluster) {
 	t.Helper()
 	defer func() {
@@ -74,7 +75,7 @@ func awaitCluster(t *testing.T, s *rig.Server, cause string) (status health.Clus
 	return status
 }
 
-// someAddresses returns enough to touch most shards.
+// someAddresses returns 20 addresses, which are enough to land in many of the database's shards.
 func someAddresses(first int) (addresses []string) {
 	for i := range 20 {
 		addresses = append(addresses, fmt.Sprint("203.0.113.", first+i))

@@ -7,7 +7,6 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
-	"syscall"
 	"testing"
 	"time"
 
@@ -75,7 +74,7 @@ func TestClusterAgreesAgainAfterTheDatabaseIsKilledUnderLoad(t *testing.T) {
 		rig.Eventually(t, "more queries", func() bool { return asked.Load() >= goal })
 	}
 	moreQueries()
-	db.Signal(syscall.SIGSTOP) // it hangs first, which is worse than being gone
+	db.Pause() // it hangs first, which is worse than being gone
 	moreQueries()
 	db.Kill()
 	for _, s := range all {

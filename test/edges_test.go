@@ -12,7 +12,7 @@ import (
 
 func TestWhatIsLearnedInTheLameDuckTimeIsSaved(t *testing.T) {
 	t.Parallel()
-	s := serve(t, video, "health "+rig.FreeAddr(t)+" {\nlameduck 2s\n}")
+	s := serve(t, video, "health "+rig.FreeAddr(t)+" {\nlameduck 5s\n}")
 	s.Signal(syscall.SIGTERM)
 	s.WaitLog("lameduck")
 	resolve(t, s, "video.test", "203.0.113.5")
@@ -57,7 +57,7 @@ func TestLikelySlipsDrawAWarning(t *testing.T) {
 	t.Parallel()
 	s := serveWithFiles(t, "portal youtube\nportal p {\nzones 203.0.113.5/2 10.1.0.0/16\n}\nset s {\nfrom names.txt\n}", map[string]string{"names.txt": "a.test"})
 	for _, about := range []string{`"youtube" is in no catalog`, "means 192.0.0.0/2", "allow_private", "only addresses"} {
-		wantWarning(t, s, about)
+		awaitWarning(t, s, about)
 	}
 	wantStatus(t, s, rig.Request{Path: "/api/v1/explain?q=999.1.1.1"}, http.StatusBadRequest)
 }

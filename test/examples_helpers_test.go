@@ -18,7 +18,7 @@ func fencedBlock(t *testing.T, page, language string, nth int) string {
 	return blocks[nth][1]
 }
 
-// onLoopback moves a Corefile of the manual to the rig's addresses.
+// onLoopback rewrites a Corefile of the manual so that it uses the rig's ports and upstream.
 var onLoopback = strings.NewReplacer(
 	". {\n", ".:{$DNS_PORT} {\nbind 127.0.0.1\n", "portalset {\n", "portalset {\nhttp {$HTTP_ADDR}\n", "/etc/resolv.conf", "{$UPSTREAM}",
 ).Replace

@@ -39,7 +39,7 @@ func TestAddressStaysForKeepAndForItsTTL(t *testing.T) {
 			if stayed := time.Since(asked); stayed < 3*time.Second {
 				t.Errorf("gone after %v, want at least 3s", stayed)
 			}
-			wantEqual(t, "expired_total", s.Metric("expired_total", "portal=video.test", "family=ipv4"), 1)
+			awaitMetric(t, s, 1, "expired_total", "portal=video.test", "family=ipv4")
 		})
 	}
 }
@@ -95,6 +95,6 @@ func TestEndlessNewAddressesLevelOff(t *testing.T) {
 		}
 	}
 	rig.Eventually(t, "the list to empty", func() bool { return len(s.List("all")) == 0 })
-	wantEqual(t, "addresses", s.Metric("addresses"), 0)
+	awaitMetric(t, s, 0, "addresses")
 	wantEqual(t, "learned_total", s.Metric("learned_total"), 1000)
 }

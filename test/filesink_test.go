@@ -2,7 +2,6 @@ package test
 
 import (
 	"os"
-	"strings"
 	"testing"
 
 	"github.com/portalset/portalset/test/rig"
@@ -39,7 +38,7 @@ func TestAFileThatCannotBeWrittenIsReportedOnceAndCatchesUp(t *testing.T) {
 	resolve(t, s, "video.test", "203.0.113.5")
 	rig.Eventually(t, "three tries", func() bool { return s.Metric("sink_errors_total", "sink=file:out/all.txt") >= 3 })
 	awaitSink(t, s, "file", "not a directory")
-	wantEqual(t, "log lines", strings.Count(s.Logs(), "not a directory"), 1)
+	awaitLogCount(t, s, "not a directory", 1)
 	must(t, os.Remove(s.Path("out")))
 	awaitFile(t, s, "out/all.txt", "203.0.113.5/32\n")
 	awaitSink(t, s, "file", "")

@@ -38,8 +38,8 @@ func TestFloodExampleRefusesAtTheStatedCounts(t *testing.T) {
 	wantAnswer(t, s.Ask("video.test", dns.TypeA), "203.0.113.5")
 	awaitList(t, s, "flooders", "127.0.0.2/32", "127.0.0.3/32")
 	s.WaitLog("flood: 127.0.0.3 turned red")
-	wantEqual(t, "metric", s.Metric("flooders"), 2)
-	wantEqual(t, "log lines", strings.Count(s.Logs(), "turned red"), 2)
+	awaitMetric(t, s, 2, "flooders")
+	awaitLogCount(t, s, "turned red", 2)
 }
 
 func TestARedClientIsAnsweredButTeachesNothing(t *testing.T) {
@@ -123,6 +123,6 @@ func TestTheKernelDropsAFlooderForAWindow(t *testing.T) {
 	s.WaitLog("flood: 127.0.0.2 is clear again")
 	rig.Eventually(t, "the client to be let in", func() bool { return !inKernel() })
 	resolveAs(t, s, clientAt("127.0.0.2"), "video.test", "203.0.113.5")
-	wantEqual(t, "metric", s.Metric("flooders"), 0)
-	wantEqual(t, "log lines", strings.Count(s.Logs(), "flood: 127.0.0.2"), 2)
+	awaitMetric(t, s, 0, "flooders")
+	awaitLogCount(t, s, "flood: 127.0.0.2", 2)
 }

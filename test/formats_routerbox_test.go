@@ -15,7 +15,7 @@ import (
 	"github.com/portalset/portalset/test/rig"
 )
 
-// routerBox is a router to load lists into: a network of its own, and an empty
+// routerBox stands in for a router. It has its own network namespace and an empty
 // /run. Nothing done in it reaches the machine's firewall or settings.
 type routerBox struct {
 	t   *testing.T

@@ -1,12 +1,15 @@
 package test
 
 import (
+	"context"
 	"net/http"
 	"net/netip"
 	"reflect"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
+	"time"
 
 	"github.com/miekg/dns"
 
@@ -14,14 +17,15 @@ import (
 )
 
 const (
-	// video is the portal of most stories.
+	// video declares the portal that most tests use.
 	video = "portal video.test\n"
 
-	// withAdmin is the http option of a server that lets [forget] in.
+	// withAdmin is an http option with the admin token that [forget] sends.
 	withAdmin   = "http {$HTTP_ADDR} {\nadmin_token " + adminSecret + "\n}\n"
 	adminSecret = "admin-9f27c1"
 )
 
+// serve starts a server with these options for portalset, and these other plugins.
 func serve(t *testing.T, options string, plugins ...string) *rig.Server {
 	t.Helper()
 	return rig.Start(t, rig.Config{Corefile: rig.Corefile(options, plugins...)})
@@ -32,7 +36,8 @@ func serveWithFiles(t *testing.T, options string, files map[string]string) *rig.
 	return rig.Start(t, rig.Config{Corefile: rig.Corefile(options), Files: files})
 }
 
-// resolve gives name these addresses upstream, and has a client get them all.
+// resolve makes the upstream answer name with these addresses. It then asks the
+// server for name, and expects all of them in the answers.
 func resolve(t *testing.T, s *rig.Server, name string, addresses ...string) {
 	t.Helper()
 	resolveAs(t, s, rig.Client{}, name, addresses...)
@@ -103,14 +108,54 @@ func wantText(t *testing.T, text string, parts ...string) {
 	}
 }
 
-func wantWarning(t *testing.T, s *rig.Server, about string) {
+// awaitWarning waits for a warning that mentions about. The server may change
+// its status or its metrics first, and log the warning afterwards.
+func awaitWarning(t *testing.T, s *rig.Server, about string) {
 	t.Helper()
-	for line := range strings.Lines(s.Logs()) {
-		if strings.Contains(line, "[WARNING]") && strings.Contains(line, about) {
-			return
+	rig.Eventually(t, "a warning that mentions "+about, func() bool {
+		return slices.ContainsFunc(strings.Split(s.Logs(), "\n"), func(line string) bool {
+			return strings.Contains(line, "[WARNING]") && strings.Contains(line, about)
+		})
+	})
+}
+
+// awaitLogCount waits until the log has text that many times, and fails if it has more.
+func awaitLogCount(t *testing.T, s *rig.Server, text string, times int) {
+	t.Helper()
+	rig.Eventually(t, "the log to say "+text, func() bool { return strings.Count(s.Logs(), text) >= times })
+	wantEqual(t, "log lines with "+text, strings.Count(s.Logs(), text), times)
+}
+
+// awaitMetric waits for a metric that the server updates in the background.
+func awaitMetric(t *testing.T, s *rig.Server, want float64, name string, labels ...string) {
+	t.Helper()
+	var got float64
+	defer func() { wantEqual(t, name, got, want) }() // shows the last value after a timeout
+	rig.Eventually(t, "the metric "+name, func() bool {
+		got = s.Metric(name, labels...)
+		return got == want
+	})
+}
+
+// keepInUse asks for name again and again until stop is called, so that its
+// addresses cannot expire while a slow machine is still checking them.
+func keepInUse(t *testing.T, s *rig.Server, name string, qtypes ...uint16) (stop func()) {
+	ctx, cancel := context.WithCancel(t.Context())
+	var asking sync.WaitGroup
+	asking.Go(func() {
+		for ticks := time.Tick(100 * time.Millisecond); ctx.Err() == nil; <-ticks {
+			for _, qtype := range qtypes {
+				if _, err := (rig.Client{}).Exchange(s.DNSAddr, rig.Question(name, qtype)); err != nil {
+					t.Errorf("asking for %s: %v", name, err)
+				}
+			}
 		}
+	})
+	t.Cleanup(asking.Wait)
+	return func() {
+		cancel()
+		asking.Wait()
 	}
-	t.Errorf("no warning mentions %q", about)
 }
 
 func wantStatus(t *testing.T, s *rig.Server, request rig.Request, status int) rig.Response {

@@ -2,12 +2,10 @@ package test
 
 import (
 	"fmt"
-	"os"
 	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
-	"syscall"
 	"testing"
 
 	"github.com/portalset/portalset/internal/testutil/testenv"
@@ -16,7 +14,8 @@ import (
 
 const (
 	zonedVideo = "portal video.test {\nzones 192.0.2.0/24 2001:db8:2::/48\n}\n"
-	// patientHold outlasts any stall of a busy machine.
+	// patientHold is so long that no answer leaves before its sink has the
+	// address, even on a busy machine.
 	patientHold = "hold 20s\n"
 	toIPSets    = "ipset all v4 v6\n"
 )
@@ -43,7 +42,7 @@ func asPrefixes(entries []string) (sorted []string) {
 	return sorted
 }
 
-// awaitHeld waits until read gives these entries, in any order.
+// awaitHeld waits until read, which lists what the kernel holds, gives these entries, in any order.
 func awaitHeld(t *testing.T, read func(*testing.T) []string, entries ...string) {
 	t.Helper()
 	var got []string
@@ -67,21 +66,22 @@ func ipsetEntries(t *testing.T) []string {
 	return asPrefixes(entries)
 }
 
-// serveWithoutNetAdmin runs the server as one whose unit lacks the capability.
+// serveWithoutNetAdmin runs the server without the capability CAP_NET_ADMIN.
 func serveWithoutNetAdmin(t *testing.T, options string) *rig.Server {
 	t.Helper()
 	wrapper := filepath.Join(t.TempDir(), "portalset")
 	script := fmt.Sprintf("#!/bin/sh\nexec %s --bounding-set -net_admin --inh-caps -net_admin '%s' \"$@\"\n", testenv.Program(t, "setpriv"), rig.Binary(t))
-	must(t, os.WriteFile(wrapper, []byte(script), 0o700))
+	rig.WriteProgram(t, wrapper, script)
 	return rig.Start(t, rig.Config{Corefile: rig.Corefile(options), Binary: wrapper})
 }
 
-// wantDownFor expects a status and, over several retries, one log line with the cause.
+// wantDownFor expects the sink to be down with this cause, to log that once over
+// several retries, and to hold no answer back meanwhile.
 func wantDownFor(t *testing.T, s *rig.Server, name, cause string) {
 	t.Helper()
 	first := awaitSink(t, s, name, cause).Errors
 	rig.Eventually(t, "two more tries", func() bool { return sinkStatus(t, s, name).Errors >= first+2 })
-	wantEqual(t, "log lines with the cause", strings.Count(s.Logs(), cause), 1)
+	awaitLogCount(t, s, cause, 1)
 	resolve(t, s, "video.test", "203.0.113.5")
 	wantEqual(t, "hold timeouts", s.Metric("hold_timeouts_total"), 0)
 }
@@ -109,6 +109,7 @@ func TestIPSetIsRepairedAndStaysFilled(t *testing.T) {
 	}
 	options := zonedVideo + patientHold + withAdmin + toIPSets
 	s := serve(t, options)
+	awaitSink(t, s, "ipset", "")
 	resolve(t, s, "video.test", "203.0.113.5", "2001:db8::5")
 	all := []string{"192.0.2.0/24", "203.0.113.5", "2001:db8::5", "2001:db8:2::/48"}
 	for _, damage := range []string{
@@ -138,7 +139,7 @@ func TestIPSetAdaptsToTheUsersOwnSets(t *testing.T) {
 	shell(t, `ipset create v4 hash:ip maxelem 500 timeout 600 counters comment; ipset add v4 10.0.0.1
 		ipset create v6 hash:net family inet6 timeout 600; ipset add v6 2001:db8:2::/48`)
 	s := serve(t, zonedVideo+patientHold+toIPSets)
-	wantText(t, awaitSink(t, s, "ipset", "").Note, `"v4"`, "zones are left out")
+	awaitSinkNote(t, s, "ipset", `"v4"`, "zones are left out")
 	resolve(t, s, "video.test", "192.0.2.7")
 	for range 2 {
 		awaitHeld(t, ipsetEntries, "192.0.2.7", "2001:db8:2::/48")
@@ -164,6 +165,7 @@ func TestIPSetTakesTheWholeAddressSpaceAsTwoHalves(t *testing.T) {
 }
 
 func TestIPSetThatCannotServeIsNamedAndCaughtUp(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct{ create, cause string }{
 		"type":     {"hash:ip,port", "its type is hash:ip,port"},
 		"family":   {"hash:net family inet6", "its family must be inet"},
@@ -178,9 +180,9 @@ func TestIPSetThatCannotServeIsNamedAndCaughtUp(t *testing.T) {
 			shell(t, "ipset create v4 "+c.create)
 			s := serve(t, "portal video.test {\nzones 192.0.2.0/24 198.51.100.0/24\n}\n"+patientHold+toIPSets)
 			wantDownFor(t, s, "ipset:v4", `the set "v4": `+c.cause)
-			s.Signal(syscall.SIGSTOP) // or it would make the set again, as it was
+			s.Pause() // or it would make the set again, as it was
 			shell(t, "ipset destroy v4; ipset create v4 hash:net")
-			s.Signal(syscall.SIGCONT)
+			s.Resume()
 			awaitSink(t, s, "ipset", "")
 			awaitHeld(t, ipsetEntries, "192.0.2.0/24", "198.51.100.0/24", "203.0.113.5")
 		})
@@ -188,6 +190,7 @@ func TestIPSetThatCannotServeIsNamedAndCaughtUp(t *testing.T) {
 }
 
 func TestIPSetAndRouteNameTheMissingCapability(t *testing.T) {
+	t.Parallel()
 	for name, option := range map[string]string{"ipset": toIPSets, "route": "route all {\ndev lo\n}\n"} {
 		t.Run(name, func(t *testing.T) {
 			if rig.InNamespace(t) {

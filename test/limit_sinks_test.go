@@ -1,9 +1,7 @@
 package test
 
 import (
-	"strings"
 	"sync"
-	"syscall"
 	"testing"
 	"time"
 
@@ -25,10 +23,9 @@ func TestASinkStaysWithinItsLimitAndLosesNoFirstPacket(t *testing.T) {
 				return
 			case <-time.After(50 * time.Millisecond):
 				// A listing that spans a transaction would count both its old and its new entries.
-				s.Signal(syscall.SIGSTOP)
-				time.Sleep(20 * time.Millisecond)
+				s.Pause()
 				most = max(most, len(nftElements(t, "v4")))
-				s.Signal(syscall.SIGCONT)
+				s.Resume()
 			}
 		}
 	})
@@ -53,7 +50,7 @@ func TestASinkRemovesWhatIsAvoidedBeforeTheAnswerAndKeepsItsLastListAtAnImpossib
 
 	resolve(t, s, "bank.test", "203.0.113.5")
 	awaitSink(t, s, "nftables", "the least that works is 4")
-	wantEqual(t, "log lines", strings.Count(s.Logs(), "too small"), 1)
+	awaitLogCount(t, s, "too small", 1)
 	wantText(t, s.Get("/api/v1/explain?q=203.0.113.2"), `"reason":"impossible limit"`)
 	rig.Must(t, "nft", "flush set inet fw v4")
 	awaitNFT(t, "v4", last...)

@@ -13,8 +13,8 @@ import (
 	"github.com/portalset/portalset/test/rig"
 )
 
-// capped returns a server that dies if it ever maps as much memory as the
-// largest source may have.
+// capped returns a server whose memory is limited to 200 MiB. It dies if it tries
+// to hold a source of the largest allowed size, 256 MiB.
 func capped(t *testing.T, options string, files map[string]string) *rig.Server {
 	t.Helper()
 	wrapper := filepath.Join(t.TempDir(), "capped")

@@ -1,4 +1,5 @@
-// Package test holds the end-to-end tests: user stories, told to the built binary.
+// Package test holds the end-to-end tests: each does with the built binary what
+// a user would do.
 package test
 
 import (
@@ -10,7 +11,7 @@ import (
 func TestMain(m *testing.M) {
 	// These tests mostly wait for a server, so more can run than there are
 	// cores. A -parallel on the command line is parsed later, and wins.
-	if err := flag.Set("test.parallel", "8"); err != nil {
+	if err := flag.Set("test.parallel", "12"); err != nil {
 		log.Fatal(err)
 	}
 	m.Run()

@@ -13,7 +13,8 @@ import (
 )
 
 const (
-	// nftHold is generous, so that a loaded machine lets no answer out early.
+	// nftHold is so long that no answer leaves before the set has its address,
+	// even on a busy machine.
 	nftHold  = "hold 20s\n"
 	nftPlain = nftHold + "nftables all inet fw v4 v6\n"
 	nftHosts = nftHold + "nftables all inet fw v4 v6 {\nhosts h4 h6\n}\n"
@@ -51,7 +52,7 @@ func serveNFT(t *testing.T, options string, plugins ...string) *rig.Server {
 }
 
 // nftElements returns a set of the table inet fw, as the nft program reads it.
-// Hosts are written as a list writes them; anything odd is left as it is.
+// A single address gets its prefix length, as in a list. Other elements stay as they are.
 func nftElements(t *testing.T, set string) (elements []string) {
 	t.Helper()
 	_, listed, _ := strings.Cut(rig.Must(t, "nft", "list", "set", "inet", "fw", set), "elements = {")

@@ -1,12 +1,9 @@
 package test
 
 import (
-	"fmt"
-	"os"
 	"strings"
 	"testing"
 
-	"github.com/portalset/portalset/internal/testutil/testenv"
 	"github.com/portalset/portalset/test/rig"
 )
 
@@ -71,13 +68,14 @@ func TestNFTablesElementsOutliveTheSetsTimeout(t *testing.T) {
 	}
 }
 
-// wantOneComplaint waits for several retries, through which DNS goes on and the log stays quiet.
+// wantOneComplaint waits until the sink has failed several times. It expects DNS
+// to answer without delay meanwhile, and the log to give the cause only once.
 func wantOneComplaint(t *testing.T, s *rig.Server, cause string) {
 	t.Helper()
 	awaitSink(t, s, "nftables", cause)
 	resolve(t, s, "video.test", "203.0.113.5")
 	rig.Eventually(t, "retries", func() bool { return sinkStatus(t, s, "nftables").Errors > 3 })
-	wantEqual(t, "log lines with the cause", strings.Count(s.Logs(), cause), 1)
+	awaitLogCount(t, s, cause, 1)
 	wantEqual(t, "answers held", s.Metric("hold_duration_seconds_count"), 0)
 	wantEqual(t, "sink_up", s.Metric("sink_up"), 0)
 }
@@ -109,9 +107,6 @@ func TestNFTablesNamesTheMissingCapability(t *testing.T) {
 	if !rig.InNamespace(t) {
 		return
 	}
-	wrapper := t.TempDir() + "/unprivileged"
-	script := fmt.Sprintf("#!/bin/sh\nexec %s --bounding-set=-net_admin --inh-caps=-net_admin '%s' \"$@\"\n", testenv.Program(t, "setpriv"), rig.Binary(t))
-	must(t, os.WriteFile(wrapper, []byte(script), 0o700))
-	s := rig.Start(t, rig.Config{Corefile: rig.Corefile(video + nftPlain), Binary: wrapper})
+	s := serveWithoutNetAdmin(t, video+nftPlain)
 	wantOneComplaint(t, s, "CAP_NET_ADMIN")
 }

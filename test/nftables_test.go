@@ -9,6 +9,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/miekg/dns"
+
 	"github.com/portalset/portalset/internal/testutil/testenv"
 	"github.com/portalset/portalset/test/rig"
 )
@@ -101,7 +103,7 @@ func TestNFTablesRefillsAfterAFlush(t *testing.T) {
 		awaitNFT(t, "v4", "192.0.2.0/24")
 		awaitNFT(t, "v6", "2001:db8:f::/48")
 		awaitNFT(t, "h6", "2001:db8::5/128")
-		wantText(t, strings.Join(nftElements(t, "h4"), " "), "203.0.113.5")
+		rig.Eventually(t, "the set h4", func() bool { return strings.Contains(strings.Join(nftElements(t, "h4"), " "), "203.0.113.5") })
 	}
 	for _, script := range []string{"flush set inet fw v4", "flush set inet fw h6", "flush ruleset\n" + firewall} {
 		nftLoad(t, script)
@@ -110,7 +112,7 @@ func TestNFTablesRefillsAfterAFlush(t *testing.T) {
 
 	// A slow firewall finds the sets restored, and must still be able to declare them.
 	nftLoad(t, "flush ruleset")
-	rig.Eventually(t, "the table", func() bool { return rig.Must(t, "nft", "list", "tables") != "" })
+	rig.Eventually(t, "the set", func() bool { return strings.Contains(rig.Must(t, "nft", "list", "ruleset"), "set v4 ") })
 	wantEqual(t, "the restored set", rig.Must(t, "nft", "--terse", "list", "set", "inet", "fw", "v4"), declared)
 	nftLoad(t, firewall)
 	awaitFull()
@@ -190,7 +192,9 @@ func TestNFTablesFollowsExpiryForgetAndNever(t *testing.T) {
 	forget(t, s, "video.test/addresses/203.0.113.9")
 	awaitNFT(t, "h4", "203.0.113.5/32")
 	resolveWithTTL(t, s, "brief.video.test", 0, "203.0.113.20")
+	stopAsking := keepInUse(t, s, "brief.video.test", dns.TypeA)
 	wantNFT(t, "h4", "203.0.113.5/32", "203.0.113.20/32")
+	stopAsking()
 	awaitNFT(t, "h4", "203.0.113.5/32")
 }
 

@@ -49,9 +49,7 @@ func pageBlock(t *testing.T, page, text string) string {
 // pageExample returns a page's Corefile that holds the text, made to fit the rig.
 func pageExample(t *testing.T, page, text string) string {
 	t.Helper()
-	return strings.NewReplacer(
-		". {\n", ".:{$DNS_PORT} {\nbind 127.0.0.1\n", "portalset {\n", "portalset {\nhttp {$HTTP_ADDR}\n", "/etc/resolv.conf", "{$UPSTREAM}",
-	).Replace(pageBlock(t, page, text))
+	return onLoopback(pageBlock(t, page, text))
 }
 
 func TestThePoolsPageGivesItsList(t *testing.T) {
@@ -123,7 +121,7 @@ func TestAPoolsFileThatTurnsBadKeepsItsCopyAndHoldsUpNothing(t *testing.T) {
 	} {
 		s.WriteFile("ippool.conf", bad.conf)
 		awaitSource(t, s, "ippool.conf", 0)
-		wantWarning(t, s, bad.cause)
+		awaitWarning(t, s, bad.cause)
 		host := fmt.Sprintf("198.51.100.%d/32", i)
 		s.WriteFile("lists/s.txt", host)
 		s.WriteFile("other.conf", "pool (name other;) {"+host+";};")

@@ -16,9 +16,10 @@ import (
 	"github.com/portalset/portalset/test/rig"
 )
 
-// The rig fails a test whose server reports a race.
+// `make test-race` runs this test by its name. The server then has the race
+// detector, and the rig fails the test if that reports a race.
 func TestQueriesPullsAndReloadsAtOnceLoseNothing(t *testing.T) {
-	// Not parallel: its build and its load would starve the others.
+	// Not parallel: its load would starve the others.
 	const base = video + withAdmin + "portal churn.test {\nno_aaaa\n}\nlist tunnel {\nmerge\n}\nkeep 1s\n"
 	s := rig.Start(t, rig.Config{Corefile: rig.Corefile(base, "cache"), Binary: rig.RaceBinary(t)})
 	s.Upstream.Handle(".", answerFromName)

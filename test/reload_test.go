@@ -11,7 +11,7 @@ import (
 	"github.com/portalset/portalset/test/rig"
 )
 
-// reloading is a story's way to reload: a trigger, and Corefiles that allow it.
+// reloading reloads a server by one trigger, and writes Corefiles that allow that trigger.
 type reloading struct{ by rig.Trigger }
 
 func (r reloading) plugins() []string {
@@ -270,7 +270,7 @@ func waitUntilClosed(t *testing.T, addr string) {
 // wantReleased expects that another server can take a store of s, and finds entries in it.
 func wantReleased(t *testing.T, s *rig.Server, store string, entries ...string) {
 	t.Helper()
-	heir := serve(t, video+`store "`+s.Path(store)+`"`)
-	wantList(t, heir, "video.test", entries...)
-	heir.Stop()
+	other := serve(t, video+`store "`+s.Path(store)+`"`)
+	wantList(t, other, "video.test", entries...)
+	other.Stop()
 }

@@ -45,7 +45,7 @@ func TestCollapseWithoutAggregateOnlyWarns(t *testing.T) {
 	s := serve(t, video+"collapse ip4_24 2")
 	resolve(t, s, "video.test", "203.0.113.5", "203.0.113.9")
 	wantList(t, s, "video.test", "203.0.113.5/32", "203.0.113.9/32")
-	wantWarning(t, s, "collapse")
+	awaitWarning(t, s, "collapse")
 }
 
 func TestCollapsedBucketOpensAgainWhenItThins(t *testing.T) {

@@ -41,7 +41,7 @@ func TestARouteFollowsItsDstListWithoutAGap(t *testing.T) {
 	s.Reload(rig.BySignal, rig.Corefile(usePools+"keep 1h\n"+options))
 	s.WriteFile("ippool.conf", uplinks("10.9.0.3; 10.9.1.3; fd00::2;"))
 	awaitRoutes(t, 1, "nexthop via 10.9.0.3", "nexthop via 10.9.1.3")
-	wantEntries(t, "routes", ourRoutes(t), []string{"192.0.2.0/24", "2001:db8:2::/48"})
+	awaitHeld(t, ourRoutes, "192.0.2.0/24", "2001:db8:2::/48")
 	mark("10.2.0.0/16")
 	for _, zone := range ourRoutes(t) {
 		wantEqual(t, "removals of "+zone, strings.Count(monitor.Logs(), "Deleted "+zone), 0)

@@ -78,7 +78,7 @@ func TestRoutesAreRepairedAndFollowTheirDevice(t *testing.T) {
 	shell(t, "ip link set tun0 down")
 	awaitSink(t, s, "route", `the device "tun0" is down`)
 	shell(t, "ip link set tun0 mtu 1200 up") // too small for IPv6
-	wantText(t, awaitSink(t, s, "route", "").Note, "IPv6 is off")
+	awaitSinkNote(t, s, "route", "IPv6 is off")
 	awaitHeld(t, ourRoutes, all[:2]...)
 	shell(t, "ip link set tun0 mtu 1400")
 	awaitHeld(t, ourRoutes, all...)
@@ -137,7 +137,7 @@ func TestRoutesChangeTheirNextHopsWithoutAGap(t *testing.T) {
 	} {
 		s.Reload(rig.BySignal, rig.Corefile(zonedVideo+routeAll(step.options)))
 		awaitRoutes(t, 1, step.want...)
-		wantEntries(t, step.options, ourRoutes(t), videoZones)
+		awaitHeld(t, ourRoutes, videoZones...)
 	}
 	mark("10.2.0.0/16")
 	for _, zone := range videoZones {

@@ -109,7 +109,7 @@ func TestRouterOSRequestThatWasCutOffIsNotRepeated(t *testing.T) {
 	resolve(t, s, "video.test", "203.0.113.5")
 	resolve(t, s, "video.test", "203.0.113.6")
 	wantEntries(t, "writes", router.Writes(), []string{"PUT 203.0.113.5", "PUT 203.0.113.6"})
-	wantEqual(t, "entries", sinkStatus(t, s, "routeros:").Entries, 2)
+	awaitSinkEntries(t, s, "routeros:", 2)
 }
 
 func TestRouterOSWithoutIPv6GetsIPv4(t *testing.T) {
@@ -117,7 +117,7 @@ func TestRouterOSWithoutIPv6GetsIPv4(t *testing.T) {
 	router := routerostest.Start(t, false)
 	router.DisableIPv6(true)
 	s := serve(t, video+"hold 20s\n"+routerOSOption(router.URL))
-	wantText(t, awaitSink(t, s, "routeros:", "").Note, "IPv6 is disabled")
+	awaitSinkNote(t, s, "routeros:", "IPv6 is disabled")
 	resolve(t, s, "video.test", "203.0.113.5", "2001:db8::5")
 	wantEntries(t, "writes", router.Writes(), []string{"PUT 203.0.113.5"})
 }

@@ -54,6 +54,7 @@ allow routers
 
 	s.WriteFile("trusted.txt", "127.0.0.1")
 	s.WriteFile("endpoint.txt", "203.0.113.1")
+	awaitList(t, s, "trusted", "127.0.0.1/32")
 	awaitList(t, s, "all", "203.0.113.0/32")
 	resolve(t, s, "video.test", "198.51.100.1")
 	wantList(t, s, "all", "198.51.100.1/32", "203.0.113.0/32")

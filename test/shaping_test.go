@@ -142,8 +142,9 @@ func TestAZoneReturnsWhenItsEvidenceExpires(t *testing.T) {
 	t.Parallel()
 	s := serveWithFiles(t, "catalog c\nauto_replace\nkeep 2s\nportal other.test", map[string]string{"c/g/video.json": `{"cidr4":["203.0.113.0/24"]}`})
 	s.Upstream.SetRecords("other.test", "other.test. 0 IN A 203.0.113.9")
-	s.Ask("other.test", dns.TypeA)
+	stopAsking := keepInUse(t, s, "other.test", dns.TypeA)
 	awaitList(t, s, "video")
+	stopAsking()
 	awaitList(t, s, "video", "203.0.113.0/24")
 }
 

@@ -1,6 +1,7 @@
 package test
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 
@@ -22,7 +23,8 @@ func sinkStatus(t *testing.T, s *rig.Server, name string) health.Sink {
 	return health.Sink{}
 }
 
-// awaitSink waits until the sink is up, or with a cause until it is down for that.
+// awaitSink waits until the sink is up. If cause is not empty, it waits instead
+// until the sink is down with an error that holds cause.
 func awaitSink(t *testing.T, s *rig.Server, name, cause string) (status health.Sink) {
 	t.Helper()
 	defer func() {
@@ -35,4 +37,19 @@ func awaitSink(t *testing.T, s *rig.Server, name, cause string) (status health.S
 		return status.Up == (cause == "") && strings.Contains(status.Error, cause)
 	})
 	return status
+}
+
+// awaitSinkNote waits until the sink is up, with a note that holds all the parts.
+func awaitSinkNote(t *testing.T, s *rig.Server, name string, parts ...string) {
+	t.Helper()
+	for _, part := range parts {
+		rig.Eventually(t, "the sink's note to say "+part, func() bool { return strings.Contains(awaitSink(t, s, name, "").Note, part) })
+	}
+}
+
+// awaitSinkEntries waits until the sink is up and reports that many entries. The
+// target can have an entry a moment before the status counts it.
+func awaitSinkEntries(t *testing.T, s *rig.Server, name string, entries int) {
+	t.Helper()
+	rig.Eventually(t, fmt.Sprint("the sink to report ", entries, " entries"), func() bool { return awaitSink(t, s, name, "").Entries == entries })
 }

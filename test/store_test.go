@@ -15,10 +15,15 @@ import (
 	"github.com/portalset/portalset/test/rig"
 )
 
-// killLater is kill -9 once the promised second for a write, and one to spare,
-// has passed. Waiting for the write itself would not test that promise.
+// killLater kills the server after two seconds: the one within which it promises
+// to save a change, and one to spare. Waiting for the write itself would not test
+// that promise. The server must answer between the pauses, so that time in which
+// a busy machine does not run it counts for little.
 func killLater(s *rig.Server) {
-	time.Sleep(2 * time.Second)
+	for range 20 {
+		time.Sleep(100 * time.Millisecond)
+		s.Get("/health")
+	}
 	s.Kill()
 }
 
@@ -122,7 +127,7 @@ func TestDamagedStoreIsSetAside(t *testing.T) {
 	t.Parallel()
 	junk := strings.Repeat("not a database\n", 2000)
 	s := serveWithFiles(t, video, map[string]string{"portalset.db": junk})
-	wantWarning(t, s, "portalset.db.damaged-")
+	awaitWarning(t, s, "portalset.db.damaged-")
 	aside := filesOf(t, s, "portalset.db.damaged-*")
 	if len(aside) != 1 || s.ReadFile(aside[0]) != junk {
 		t.Errorf("want one untouched copy of the damaged file, got %v", aside)
@@ -155,7 +160,7 @@ func TestUnusableStoreCostsNoAnswerAndHealsItself(t *testing.T) {
 	s := serveWithFiles(t, video+"store state/portalset.db", map[string]string{"state": ""})
 	resolve(t, s, "video.test", "203.0.113.5")
 	wantList(t, s, "video.test", "203.0.113.5/32")
-	wantWarning(t, s, "state/portalset.db")
+	awaitWarning(t, s, "state/portalset.db")
 	wantText(t, s.Get("/metrics"), "\ncoredns_portalset_store_up 0\n")
 	if store := status(t, s).Store; !store.Enabled || store.Up || store.Error == "" {
 		t.Errorf("want a store that is down and says why, got %+v", store)

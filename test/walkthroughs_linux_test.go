@@ -22,13 +22,7 @@ import (
 // walkthroughStep returns the code block of docs/walkthroughs/PAGE.md that holds the text.
 func walkthroughStep(t *testing.T, page, text string) string {
 	t.Helper()
-	for i, part := range strings.Split(repositoryFile(t, "docs/walkthroughs/"+page+".md"), "```") {
-		if _, block, _ := strings.Cut(part, "\n"); i%2 == 1 && strings.Contains(block, text) {
-			return block
-		}
-	}
-	t.Fatalf("the walk-through %s has no block with %q", page, text)
-	return ""
+	return pageBlock(t, "walkthroughs/"+page, text)
 }
 
 // serveWalkthrough runs a page's Corefile with the test's upstream and folder.
@@ -41,7 +35,8 @@ func serveWalkthrough(t *testing.T, corefile string) *rig.Server {
 	return s
 }
 
-// plugIn returns a machine at NETWORK.2, whose router is the test at NETWORK.1.
+// plugIn creates a host at NETWORK.2, and links it to the test's namespace, which
+// is its router at NETWORK.1.
 func plugIn(t *testing.T, device, network string) routerBox {
 	t.Helper()
 	b := newRouterBox(t)
@@ -50,7 +45,8 @@ func plugIn(t *testing.T, device, network string) routerBox {
 	return b
 }
 
-// inside does work with the box's network, on a thread that then ends.
+// inside runs work in the box's network namespace. The thread that it moves there
+// stays locked, so Go ends it afterwards.
 func (b routerBox) inside(work func() error) error {
 	result := make(chan error)
 	go func() {

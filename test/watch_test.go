@@ -38,7 +38,7 @@ func TestAPortalTakesNamesHostsAndZonesFromAFile(t *testing.T) {
 	wantList(t, s, "my.video", "192.0.2.7/32", "198.51.100.0/24", "203.0.113.2/31", "203.0.113.4/31", "203.0.113.77/32")
 	wantList(t, s, "my.video?data=ip4", "192.0.2.7", "203.0.113.77")
 	wantList(t, s, "my.video?data=domains", "video.test")
-	wantWarning(t, s, "v.txt:3")
+	awaitWarning(t, s, "v.txt:3")
 }
 
 func TestAFileIsFollowedHoweverItIsReplaced(t *testing.T) {
@@ -196,5 +196,5 @@ func TestTwoAddressColumnsFarApartAreNoRange(t *testing.T) {
 	t.Parallel()
 	s := serveWithFiles(t, setFromFile, map[string]string{"lists/s.txt": "a,192.0.2.9,203.0.113.112\nb,192.0.2.2,192.0.2.3\n198.51.100.0 0.0.0.255\n"})
 	wantList(t, s, "s", "192.0.2.2/31", "198.51.100.0/24")
-	wantWarning(t, s, "s.txt:1")
+	awaitWarning(t, s, "s.txt:1")
 }
