@@ -3,6 +3,9 @@
 package testenv
 
 import (
+	"errors"
+	"fmt"
+	"io/fs"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -15,6 +18,21 @@ func Missing(t testing.TB, why string) {
 	t.Helper()
 	if os.Getenv("CI") != "" {
 		t.Fatal(why)
+	}
+	skip(t, why)
+}
+
+// skip also adds a line to the file that $PORTALSET_SKIP_LOG names, if any,
+// since "go test" shows skipped tests only with -v.
+func skip(t testing.TB, why string) {
+	t.Helper()
+	if path := os.Getenv("PORTALSET_SKIP_LOG"); path != "" {
+		log, err := os.OpenFile(path, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o600)
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer log.Close()
+		fmt.Fprintf(log, "%s: %s\n", t.Name(), why)
 	}
 	t.Skip(why)
 }
@@ -38,9 +56,15 @@ func Root(t testing.TB) string {
 }
 
 // Shared returns the path of name in the folder "shared" beside the repository.
+// That folder is not part of a clone, so without it the test skips, even in CI.
+// If the folder exists but lacks name, the data is [Missing].
 func Shared(t testing.TB, name string) string {
 	t.Helper()
-	path := filepath.Join(Root(t), "..", "shared", name)
+	folder := filepath.Join(Root(t), "..", "shared")
+	if _, err := os.Lstat(folder); errors.Is(err, fs.ErrNotExist) {
+		skip(t, "it needs ../shared/"+name)
+	}
+	path := filepath.Join(folder, name)
 	if _, err := os.Stat(path); err != nil {
 		Missing(t, "test data is missing: "+err.Error())
 	}
