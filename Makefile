@@ -1,4 +1,4 @@
-.PHONY: soak build run test bench lint consumers dist test-install
+.PHONY: soak build run test test-quick test-race api bench lint consumers dist test-install
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/portalset ./cmd/portalset
@@ -6,16 +6,27 @@ build:
 run: build
 	bin/portalset -conf corefile.example
 
-# -count=1, since Go's cache of results cannot see a change to the binary that
-# the end-to-end tests build. `go list -race` fails wherever the detector cannot run.
+# -count=1, since Go's cache of results cannot see all that a child process reads.
+# Many tests only wait, so -p and -parallel run more at once than a small machine
+# has cores. ./test takes longest, and is named first so that it starts first.
 test: web-modules
-	go test -count=1 -timeout 30m ./...
+	go test -count=1 -timeout 30m -p 3 -parallel 12 ./test ./...
 	go test -tags noweb -run NoWeb ./internal/api
-	@if go list -race runtime >/dev/null 2>&1; then \
-		set -x; go test -count=1 -timeout 40m -race ./...; \
-	else \
-		echo "Skipping the race detector: it needs cgo and a 64-bit system."; \
-	fi
+
+# The unit tests, less the slow ones. A package that has not changed is not tested again.
+UNIT_TESTS = ./cmd/... ./internal/... ./plugin ./replace ./setbuilder
+test-quick:
+	go test -short -p 4 $(UNIT_TESTS)
+
+# It needs cgo and a 64-bit system. One end-to-end test puts a server with the
+# detector under load; the others would check only the tests' own code.
+test-race:
+	go test -race -count=1 -timeout 40m $(UNIT_TESTS)
+	go test -race -count=1 -timeout 40m -run '^TestQueriesPullsAndReloadsAtOnceLoseNothing$$' ./test
+
+# `make test` includes this. After a release, `make api RELEASE=.` records its API.
+api:
+	go test -count=1 ./test/goapi $(if $(RELEASE),-release '$(abspath $(RELEASE))')
 
 # sing-box takes minutes to build, so its tests stand apart. It is under the GPL:
 # the tests run it, and nothing links it.
