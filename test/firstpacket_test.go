@@ -49,7 +49,6 @@ func sendToEachNewAddress(t *testing.T, s *rig.Server, count int, ipv6 bool) (lo
 		t.Fatal(err)
 	}
 	defer func() { _ = socket.Close() }()
-	_ = socket.SetDeadline(time.Now().Add(10 * rig.Patience))
 
 	var next, refused atomic.Int64
 	var running sync.WaitGroup
@@ -62,6 +61,7 @@ func sendToEachNewAddress(t *testing.T, s *rig.Server, count int, ipv6 bool) (lo
 					t.Errorf("name %d: want %v, got %v, %v", n, addr, reply, err)
 					return
 				}
+				_ = socket.SetDeadline(time.Now().Add(rig.Patience))
 				if _, err := socket.WriteToUDPAddrPort([]byte("first"), netip.AddrPortFrom(addr, discardPort)); err != nil {
 					refused.Add(1)
 				}

@@ -71,6 +71,7 @@ func eachReplaceGroup(t *testing.T, start func(*testing.T, replaceSettings, []re
 	}
 	for settings, cases := range groups {
 		t.Run("like "+cases[0].Name, func(t *testing.T) {
+			t.Parallel()
 			s := start(t, settings, cases)
 			served := decode[map[string]iplistPortal](t, s.Get("/?format=json"))
 			for _, c := range cases {
