@@ -13,10 +13,13 @@ test: web-modules
 	go test -count=1 -timeout 30m -p 3 -parallel 12 ./test ./...
 	go test -tags noweb -run NoWeb ./internal/api
 
-# The unit tests, less the slow ones. A package that has not changed is not tested again.
 UNIT_TESTS = ./cmd/... ./internal/... ./plugin ./replace ./setbuilder
+
+# The unit tests, less the packages that wait for a database or a disk, or run
+# long comparisons. A package that has not changed is not tested again.
+SLOW_PACKAGES = ./internal/state/cluster ./internal/state/store ./internal/list/shaping
 test-quick:
-	go test -short -p 4 $(UNIT_TESTS)
+	go test -p 4 $(filter-out $(shell go list $(SLOW_PACKAGES)),$(shell go list $(UNIT_TESTS)))
 
 # It needs cgo and a 64-bit system. One end-to-end test puts a server with the
 # detector under load; the others would check only the tests' own code.
