@@ -2,12 +2,12 @@ package pull
 
 import (
 	"bytes"
-	"container/list"
 	"context"
 	"crypto/sha256"
 	"errors"
 	"fmt"
 	"runtime"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -24,7 +24,7 @@ const (
 	maxQueued      = 256
 )
 
-// Errors that a later try may not meet.
+// These errors are temporary, so the client should try again.
 var (
 	ErrBusy    = errors.New("too many lists are waiting to be written; try again")
 	ErrPending = errors.New("a source that this list needs has not been downloaded yet; see /api/v1/status")
@@ -51,16 +51,15 @@ func newAnswer(body, undated []byte) *Answer {
 // Cache answers requests, and renders a list again only when it has changed.
 type Cache struct {
 	engine *engine.Engine
-	// turns leaves a processor to DNS, however many routers pull.
+	// turns bounds the renderings that run at once, so that DNS keeps a processor
+	// however many routers pull.
 	turns chan struct{}
-	// fitTurn is apart, so that a long fit holds up no plain list.
+	// fitTurn does the same for lists with a limit, so that a long fit delays no other list.
 	fitTurn chan struct{}
 	queued  atomic.Int64
 
 	mu      sync.Mutex
-	entries map[string]*list.Element
-	byUse   list.List // of *entry, the latest first
-	bytes   int
+	entries []*entry // the most recently used comes last
 }
 
 type entry struct {
@@ -70,14 +69,12 @@ type entry struct {
 	answer  *Answer
 }
 
-func (e *entry) size() int { return len(e.key) + cap(e.answer.Body) }
-
 // NewCache returns an empty cache of e's lists.
 func NewCache(e *engine.Engine) *Cache {
-	return &Cache{engine: e, turns: make(chan struct{}, max(1, runtime.GOMAXPROCS(0)/2)), fitTurn: make(chan struct{}, 1), entries: map[string]*list.Element{}}
+	return &Cache{engine: e, turns: make(chan struct{}, max(1, runtime.GOMAXPROCS(0)/2)), fitTurn: make(chan struct{}, 1)}
 }
 
-// Answer returns the list as it is now, or later.
+// Answer returns the list in a state that is no older than the call.
 func (c *Cache) Answer(ctx context.Context, r Request) (*Answer, error) {
 	answer, err := c.whole(ctx, r)
 	if err != nil || r.page == (page{}) {
@@ -93,12 +90,9 @@ func (c *Cache) whole(ctx context.Context, r Request) (*Answer, error) {
 	if r.Format.Dated {
 		key += r.Origin
 	}
-	chosen, err := shaping.Select(c.engine.Snapshot(), r.Query)
+	chosen, err := c.choose(r)
 	if err != nil {
 		return nil, err
-	}
-	if chosen.Pending() {
-		return nil, ErrPending
 	}
 	wanted := chosen.Version(r.data)
 	if old := c.get(key); old != nil && !old.version.Before(wanted) {
@@ -109,8 +103,8 @@ func (c *Cache) whole(ctx context.Context, r Request) (*Answer, error) {
 		return nil, err
 	}
 	defer done()
-	// Whoever had the turn before may have written it. If not, the newest state
-	// serves all who wait behind us.
+	// Another request may have rendered the list while this one waited. If not, the
+	// newest state is rendered, which also serves the requests that are still waiting.
 	old := c.get(key)
 	if old != nil && !old.version.Before(wanted) {
 		return old.answer, nil
@@ -124,6 +118,15 @@ func (c *Cache) whole(ctx context.Context, r Request) (*Answer, error) {
 	}
 	c.put(fresh)
 	return fresh.answer, nil
+}
+
+// choose returns the request's list, if it may be served.
+func (c *Cache) choose(r Request) (*shaping.List, error) {
+	list, err := shaping.Select(c.engine.Snapshot(), r.Query)
+	if err == nil && list.Pending() {
+		return nil, ErrPending
+	}
+	return list, err
 }
 
 func (c *Cache) awaitTurn(ctx context.Context, chosen *shaping.List) (done func(), err error) {
@@ -143,7 +146,8 @@ func (c *Cache) awaitTurn(ctx context.Context, chosen *shaping.List) (done func(
 	}
 }
 
-// render keeps old's answer, date and all, if the content is the same.
+// render fills in the answer. The ETag comes from a rendering with a fixed date, and
+// if it equals old's, the old answer and its date are kept.
 func (e *entry) render(r Request, chosen *shaping.List, old *entry) error {
 	undated, err := r.render(chosen, time.Unix(0, 0))
 	if err != nil {
@@ -166,37 +170,32 @@ func (e *entry) render(r Request, chosen *shaping.List, old *entry) error {
 func (c *Cache) get(key string) *entry {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	element, found := c.entries[key]
-	if !found {
+	i := slices.IndexFunc(c.entries, func(e *entry) bool { return e.key == key })
+	if i < 0 {
 		return nil
 	}
-	c.byUse.MoveToFront(element)
-	return element.Value.(*entry)
+	e := c.entries[i]
+	c.entries = append(slices.Delete(c.entries, i, i+1), e)
+	return e
 }
 
+// put adds an entry, and drops the least recently used ones beyond the bounds.
 func (c *Cache) put(e *entry) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if element, found := c.entries[e.key]; found {
-		c.removeLocked(element)
-	}
-	c.entries[e.key], c.bytes = c.byUse.PushFront(e), c.bytes+e.size()
-	// The largest is not counted, or a list that passes the bound alone would take
-	// turns with all others at being dropped and rendered again.
-	for len(c.entries) > maxCached || c.bytes-c.largestLocked() > maxCachedBytes {
-		c.removeLocked(c.byUse.Back())
+	c.entries = append(slices.DeleteFunc(c.entries, func(old *entry) bool { return old.key == e.key }), e)
+	for len(c.entries) > maxCached || c.countedBytesLocked() > maxCachedBytes {
+		c.entries = slices.Delete(c.entries, 0, 1)
 	}
 }
 
-func (c *Cache) largestLocked() (size int) {
-	for _, element := range c.entries {
-		size = max(size, element.Value.(*entry).size())
+// countedBytesLocked leaves out the largest entry. Otherwise a list that is larger
+// than the bound would evict all others, and be evicted by each of them in turn.
+func (c *Cache) countedBytesLocked() int {
+	total, largest := 0, 0
+	for _, e := range c.entries {
+		size := len(e.key) + cap(e.answer.Body)
+		total, largest = total+size, max(largest, size)
 	}
-	return size
-}
-
-func (c *Cache) removeLocked(element *list.Element) {
-	e := c.byUse.Remove(element).(*entry)
-	delete(c.entries, e.key)
-	c.bytes -= e.size()
+	return total - largest
 }

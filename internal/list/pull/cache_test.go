@@ -37,7 +37,7 @@ func TestUnchangedListIsNotRenderedAgain(t *testing.T) {
 	// Each rendering makes a new entry, even if it keeps the old answer.
 	latest := func(query string) any {
 		ask(t, c, "a.test", query)
-		return c.byUse.Front().Value
+		return c.entries[len(c.entries)-1]
 	}
 	prefixes, hosts, domains := latest(""), latest("data=ip4"), latest("data=domains")
 
@@ -69,11 +69,11 @@ func TestCacheIsBoundedAndKeepsWhatIsInUse(t *testing.T) {
 			}
 		}
 		held, largest := 0, 0
-		for _, element := range c.entries {
-			size := len(element.Value.(*entry).answer.Body)
+		for _, e := range c.entries {
+			size := len(e.answer.Body)
 			held, largest = held+size, max(largest, size)
 		}
-		if held-largest > maxCachedBytes || len(c.entries) > maxCached || c.byUse.Len() != len(c.entries) {
+		if held-largest > maxCachedBytes || len(c.entries) > maxCached {
 			t.Errorf("%s: the cache holds %d lists of %d bytes", name, len(c.entries), held)
 		}
 	}

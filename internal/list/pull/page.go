@@ -13,8 +13,8 @@ import (
 	"github.com/portalset/portalset/internal/match/cidr"
 )
 
-// page is a part of a text body, for a router that can hold little at a time.
-// It goes by address and not by offset, so a list may change between pages.
+// page is a part of a text body, for a router that can read only a little at a time.
+// It starts after an entry and not at an offset, so a list may change between pages.
 type page struct {
 	maxBytes int
 	after    string // the last line of the page before
@@ -46,7 +46,7 @@ func (p page) cut(body []byte) ([]byte, error) {
 	}
 	end := bytes.LastIndexByte(body[:p.maxBytes], '\n')
 	if end < 0 {
-		// An empty page would pass for the last.
+		// The router would take an empty page for the end of the list.
 		return nil, fmt.Errorf("the parameter max_bytes is too small for the next line, which has %d", len(lineAt(body, 0))+1)
 	}
 	return body[:end+1], nil

@@ -19,15 +19,12 @@ type Preview struct {
 	Head               string // the start of a text; empty for a binary format
 }
 
-// Preview takes its turn like any rendering. It keeps nothing, so that trying
-// things out evicts no router's list.
+// Preview renders a request and describes the result. It caches nothing, so that
+// trying out options never evicts a list that a router pulls.
 func (c *Cache) Preview(ctx context.Context, r Request) (Preview, error) {
-	list, err := shaping.Select(c.engine.Snapshot(), r.Query)
+	list, err := c.choose(r)
 	if err != nil {
 		return Preview{}, err
-	}
-	if list.Pending() {
-		return Preview{}, ErrPending
 	}
 	done, err := c.awaitTurn(ctx, list)
 	if err != nil {
@@ -39,7 +36,8 @@ func (c *Cache) Preview(ctx context.Context, r Request) (Preview, error) {
 		return Preview{}, err
 	}
 	preview := measure(list, r.data)
-	if preview.Bytes = len(body); !r.Format.Binary {
+	preview.Bytes = len(body)
+	if !r.Format.Binary {
 		preview.Head = string(headOf(body))
 	}
 	return preview, nil
@@ -47,7 +45,7 @@ func (c *Cache) Preview(ctx context.Context, r Request) (Preview, error) {
 
 func measure(list *shaping.List, data shaping.Data) Preview {
 	var entries shaping.Entries
-	// The other kinds are the fields of the format json.
+	// Any other value of data is a field of the format json, which has no entries.
 	if data.IsPrefixes() || data == shaping.IP4 || data == shaping.IP6 || data == shaping.Domains {
 		entries = list.Entries(data)
 	}

@@ -118,7 +118,7 @@ func length(values url.Values, name string, longest int) (int, error) {
 func parseExclusions(values url.Values) (x shaping.Exclusions, err error) {
 	x.Sites, x.Groups = each(values, "exclude[site]"), each(values, "exclude[group]")
 	for _, name := range each(values, "exclude[domain]") {
-		// What is no domain equals no entry.
+		// A value that is not a domain can match no entry, so it is ignored.
 		if rule, err := domain.Parse(name); err == nil {
 			x.Domains = append(x.Domains, rule.Name)
 		}
@@ -139,7 +139,7 @@ func prefixes(values url.Values, names ...string) (all []netip.Prefix, err error
 			if err != nil {
 				return nil, fmt.Errorf("in %s, %w", name, err)
 			}
-			// A value of the other family equals no entry of this field.
+			// As in iplist, a value of the other family is ignored.
 			if p.Addr().Is4() == strings.HasSuffix(name, "4]") {
 				all = append(all, p)
 			}
@@ -183,14 +183,12 @@ func (r Request) Filename() string {
 	return r.Format.Attachment
 }
 
-// unpaged are the parameters that do not shape the whole body.
-var unpaged = []string{"token", "wait", "max_bytes", "after", "filesave"}
+// notInKey are the parameters that make no difference to the whole body.
+var notInKey = []string{"token", "wait", "max_bytes", "after", "filesave"}
 
 // keyOf is the same for two requests on one route that get the same whole body.
 func keyOf(list, format string, values url.Values) string {
-	shaping := maps.Clone(values)
-	for _, name := range unpaged {
-		delete(shaping, name)
-	}
-	return fmt.Sprintf("%q %q %s", list, format, shaping.Encode())
+	kept := maps.Clone(values)
+	maps.DeleteFunc(kept, func(name string, _ []string) bool { return slices.Contains(notInKey, name) })
+	return fmt.Sprintf("%q %q %s", list, format, kept.Encode())
 }

@@ -1,7 +1,8 @@
 package render
 
+// formats is the table of all formats, by the name that a request gives.
 var formats = map[string]Format{
-	// iplist's
+	// The formats of iplist
 	"geoip":    geoIPFormat,
 	"text":     textFormat,
 	"json":     jsonFormat,

@@ -1,5 +1,6 @@
-// Package render writes lists in the formats that routers read. A format is one
-// file, and one line in the table of formats.
+// Package render writes lists in the formats that routers read. To add a format,
+// write a file format_NAME.go that declares a [Format], and add a line to the table
+// in formats.go. The helpers that formats share are in entries.go and usertext.go.
 package render
 
 import (
@@ -16,20 +17,21 @@ import (
 // Format is a way to write a list.
 type Format struct {
 	Data         []shaping.Data // the kinds that it can hold; the first is the default
-	DataOptional bool           // with no kind, it writes all about each portal
+	DataOptional bool           // if a request names no kind, it writes every field of each portal
 	ContentType  string         // text/plain unless set
 	Extension    string         // of a saved copy; txt unless set
 	Attachment   string         // a file name that every answer carries
-	Binary       bool           // it takes no last newline
+	Binary       bool           // no newline may be added at its end
 	Dated        bool           // it writes the request's Time
-	Wildcard     bool           // it turns the wildcard flag on
+	Wildcard     bool           // it implies the parameter "wildcard"
 
-	// check refuses what the format cannot do, beyond a wrong kind. It may be nil.
+	// check refuses a request that the format cannot serve. It may be nil.
 	check func(r Request) error
 	write func(dst []byte, r Request) []byte
 }
 
-// Request is what to write. Every string but Data is a user's text.
+// Request is what to write. Every string but Data comes from a user, so a format
+// must quote or clean it.
 type Request struct {
 	List *shaping.List
 	Data shaping.Data
@@ -43,6 +45,8 @@ type Request struct {
 	// content of a list.
 	Time time.Time
 }
+
+const binaryContentType = "application/octet-stream"
 
 var (
 	addressKinds = []shaping.Data{shaping.CIDR, shaping.CIDR4, shaping.CIDR6, shaping.IP4, shaping.IP6}

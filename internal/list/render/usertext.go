@@ -1,7 +1,9 @@
 package render
 
 import (
+	"crypto/sha256"
 	"errors"
+	"fmt"
 	"strings"
 	"unicode"
 
@@ -29,9 +31,46 @@ func checkRepeatedText(r Request, width func(shaping.Member, shaping.Entries) in
 		if entries.Len() == 0 {
 			continue
 		}
-		if excess += int64(entries.Len()) * int64(max(width(m, entries)-ordinaryWidth, 0)); excess > maxExcess {
+		excess += int64(entries.Len()) * int64(max(width(m, entries)-ordinaryWidth, 0))
+		if excess > maxExcess {
 			return errors.New("the lines are too long for a list of this size; shorten template or append, or choose fewer portals")
 		}
 	}
 	return nil
+}
+
+// targetName makes a user's name one plain word of at most limit bytes. A longer
+// one ends in a hash, so that names with the same start stay apart.
+func targetName(name string, limit int) string {
+	word := strings.Map(func(c rune) rune {
+		if 'a' <= c && c <= 'z' || 'A' <= c && c <= 'Z' || '0' <= c && c <= '9' || c == '.' || c == '-' {
+			return c
+		}
+		return '_'
+	}, name)
+	if rest, likeAnOption := strings.CutPrefix(word, "-"); likeAnOption {
+		word = "_" + rest
+	}
+	if len(word) <= limit {
+		return word
+	}
+	digest := sha256.Sum256([]byte(name))
+	tail := fmt.Sprintf("_%x", digest[:4])
+	return word[:limit-len(tail)] + tail
+}
+
+// appendRouterOSString writes text as a quoted string of RouterOS's script language.
+func appendRouterOSString(dst []byte, text string) []byte {
+	dst = append(dst, '"')
+	for _, b := range []byte(text) {
+		switch {
+		case b == '\\' || b == '"' || b == '$':
+			dst = append(dst, '\\', b)
+		case b < ' ' || b > '~' || b == '?': // versions 6 and 7 escape ? differently
+			dst = fmt.Appendf(dst, `\%02X`, b)
+		default:
+			dst = append(dst, b)
+		}
+	}
+	return append(dst, '"')
 }

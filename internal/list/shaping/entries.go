@@ -76,25 +76,18 @@ func (e Entry) AppendTo(dst []byte) []byte {
 	return append(dst, e.Domain.Name...)
 }
 
-// hostsOf and prefixesOf keep the family that data asks for.
-func hostsOf(hosts hostset.Set, data Data) hostset.Set {
+// familyOf returns the part of a set of hosts or prefixes that data asks for.
+func familyOf[S interface {
+	IPv4() S
+	IPv6() S
+}](set S, data Data) S {
 	switch data {
 	case IP4, CIDR4:
-		return hosts.IPv4()
+		return set.IPv4()
 	case IP6, CIDR6:
-		return hosts.IPv6()
+		return set.IPv6()
 	}
-	return hosts
-}
-
-func prefixesOf(prefixes setbuilder.Set, data Data) setbuilder.Set {
-	switch data {
-	case CIDR4:
-		return prefixes.IPv4()
-	case CIDR6:
-		return prefixes.IPv6()
-	}
-	return prefixes
+	return set
 }
 
 // asPrefixes returns the hosts for which keep is true, or all if keep is nil.

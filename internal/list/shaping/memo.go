@@ -16,11 +16,6 @@ type Sizes struct {
 	Err error
 }
 
-// SizesOf measures a set.
-func SizesOf(set setbuilder.Set) Sizes {
-	return Sizes{Prefixes: engine.CountPrefixes(set), Covered4: set.IPv4().Size(), Covered6: set.IPv6().Size()}
-}
-
 // Memo keeps the results of shaping each named list until that list changes. The
 // zero value is ready, and it is safe for concurrent use.
 type Memo struct {
@@ -49,8 +44,7 @@ func (m *Memo) recall(list *List) shaped {
 		return old
 	}
 	set, err := list.Fit(CIDR)
-	fresh := shaped{version: list.Version(CIDR), sizes: SizesOf(set)}
-	fresh.sizes.Err = err
+	fresh := shaped{version: list.Version(CIDR), sizes: Sizes{engine.CountPrefixes(set), set.IPv4().Size(), set.IPv6().Size(), err}}
 	if err == nil && list.HasLimit() {
 		fresh.fitted = &set
 	}

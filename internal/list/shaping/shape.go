@@ -30,9 +30,9 @@ func (l *List) given(members []Member, data Data) setbuilder.Set {
 	var parts []setbuilder.Set
 	for _, m := range members {
 		if l.query.Tight && !m.IsSet {
-			known, parts = append(known, hostsOf(m.Known(), data)), append(parts, prefixesOf(m.statedZones(), data))
+			known, parts = append(known, familyOf(m.Known(), data)), append(parts, familyOf(m.statedZones(), data))
 		} else {
-			parts = append(parts, prefixesOf(m.prefixes(), data))
+			parts = append(parts, familyOf(m.prefixes(), data))
 		}
 	}
 	hosts := asPrefixes(hostset.Union(known...).Without(l.policy.Withheld.Prefixes()), nil)
@@ -116,7 +116,7 @@ func (l *List) unfitted(members []Member, data Data) Entries {
 	case Domains:
 		return Entries{Domains: domainsOf(members)}
 	case IP4, IP6:
-		hosts := hostset.Union(collect(members, func(m Member) hostset.Set { return hostsOf(m.Known(), data) })...)
+		hosts := hostset.Union(collect(members, func(m Member) hostset.Set { return familyOf(m.Known(), data) })...)
 		return Entries{Hosts: hosts.Without(setbuilder.Union(l.policy.Never, l.query.Exclude.Hosts, l.removed()).Prefixes())}
 	}
 	return Entries{Prefixes: l.prefixes(members, data)}

@@ -133,10 +133,7 @@ func pause(ctx context.Context, d time.Duration) {
 
 // repair reads the target, and applies its difference from the wanted list.
 func (r *reconciler) repair(ctx context.Context) error {
-	r.mu.Lock()
-	r.mustRead = false
-	r.markBusyLocked()
-	r.mu.Unlock()
+	r.locked(func() { r.mustRead = false; r.markBusyLocked() })
 	var holding sink.Holding
 	err := r.call(func() (err error) { holding, err = r.target.Read(ctx); return err })
 	if err == nil {
@@ -181,16 +178,18 @@ func (r *reconciler) follow(ctx context.Context) {
 // check asks the target whether someone else has changed it. If so, the sink stays
 // busy until the repair has ended.
 func (r *reconciler) check(ctx context.Context) (intact bool) {
-	r.mu.Lock()
-	r.markBusyLocked()
-	r.mu.Unlock()
+	r.locked(r.markBusyLocked)
 	_ = r.call(func() error { intact = r.target.Intact(ctx); return nil })
 	if intact {
-		r.mu.Lock()
-		defer r.mu.Unlock()
-		r.releaseLocked()
+		r.locked(r.releaseLocked)
 	}
 	return intact
+}
+
+func (r *reconciler) locked(work func()) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	work()
 }
 
 func (r *reconciler) call(work func() error) error {

@@ -91,9 +91,7 @@ func (r *reconciler) adopt(fresh *shaping.Live, trusted trust) {
 	if !fresh.Exact {
 		trusted = trust{}
 	}
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.wanted, r.trusted = fresh, trusted
+	r.locked(func() { r.wanted, r.trusted = fresh, trusted })
 }
 
 // refresh runs after each change in the engine, away from the answers. It brings

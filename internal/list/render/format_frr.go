@@ -18,9 +18,9 @@ var frrFormat = Format{Data: addressKinds, Extension: "conf", write: func(dst []
 			dst = fmt.Appendf(dst, "%s seq 5 deny any\n", list)
 		}
 		taken := frrSequences{}
-		for p := range prefixesIn(family.entries) {
-			dst = fmt.Appendf(dst, "%s seq %d permit %s", list, taken.claim(p), p)
-			if !p.IsSingleIP() {
+		for e := range family.entries.All() {
+			dst = fmt.Appendf(dst, "%s seq %d permit %s", list, taken.claim(e.Prefix), e.Prefix)
+			if !e.Prefix.IsSingleIP() {
 				dst = append(dst, family.word(" le 32", " le 128")...)
 			}
 			dst = append(dst, '\n')

@@ -3,6 +3,7 @@ package render
 import (
 	"bytes"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf16"
@@ -11,7 +12,7 @@ import (
 	"github.com/portalset/portalset/replace"
 )
 
-// portalFields are iplist's, in its order.
+// portalFields are the fields that iplist writes for a portal, in its order.
 var portalFields = []shaping.Data{
 	"name", "group", shaping.Domains, "dns", "timeout", shaping.IP4, shaping.IP6, shaping.CIDR4, shaping.CIDR6, "external", "replace",
 }
@@ -24,7 +25,8 @@ var jsonFormat = Format{
 			return append(dst, "[]"...)
 		}
 		return appendEach(dst, "{}", r.List.Members, func(dst []byte, m shaping.Member) []byte {
-			if dst = appendKey(dst, m.Name); r.Data != "" {
+			dst = appendKey(dst, m.Name)
+			if r.Data != "" {
 				return appendField(dst, m, r.Data)
 			}
 			return appendEach(dst, "{}", portalFields, func(dst []byte, field shaping.Data) []byte {
@@ -102,9 +104,7 @@ func appendJSONText[T interface{ AppendTo([]byte) []byte }](dst []byte, value T)
 	start := len(dst)
 	dst = value.AppendTo(append(dst, '"'))
 	if slash := bytes.IndexByte(dst[start:], '/'); slash >= 0 {
-		dst = append(dst, 0)
-		copy(dst[start+slash+1:], dst[start+slash:])
-		dst[start+slash] = '\\'
+		dst = slices.Insert(dst, start+slash, '\\')
 	}
 	return append(dst, '"')
 }

@@ -23,7 +23,8 @@ var geoIPFormat = Format{
 				continue
 			}
 			own, group := geoIPCode(m.Name), geoIPCode(m.Group)
-			if byCode[own] = append(byCode[own], entries); !m.IsSet {
+			byCode[own] = append(byCode[own], entries)
+			if !m.IsSet {
 				byCode[group] = append(byCode[group], entries)
 			}
 		}
@@ -37,7 +38,8 @@ var geoIPFormat = Format{
 	},
 }
 
-// geoIPCode keeps "@", which iplist's portals use and only a rule for names reads as syntax.
+// geoIPCode keeps "@", which occurs in the names of iplist's portals. A proxy reads
+// it as syntax only in a geosite rule.
 func geoIPCode(name string) string { return geoCode(strings.ToUpper(name), "") }
 
 func uniteAddresses(parts []shaping.Entries) shaping.Entries {

@@ -16,7 +16,8 @@ var dnsmasqIpsetFormat = Format{Data: dnsmasqKinds, write: func(dst []byte, r Re
 // appendDnsmasqSet names the entry's set, which can hold only one family.
 func appendDnsmasqSet(dst []byte, data shaping.Data, e shaping.Entry) []byte {
 	if data == shaping.CIDR {
-		if data = shaping.CIDR4; e.Prefix.Addr().Is6() {
+		data = shaping.CIDR4
+		if e.Prefix.Addr().Is6() {
 			data = shaping.CIDR6
 		}
 	}

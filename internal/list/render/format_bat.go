@@ -9,12 +9,10 @@ import (
 )
 
 // batFormat is for Keenetic, where the user picks the interface on upload.
-var batFormat = Format{Data: []shaping.Data{shaping.CIDR4, shaping.IP4}, Extension: "bat", write: func(dst []byte, r Request) []byte {
-	return appendJoined(dst, r.List.Entries(r.Data), "\n", func(e shaping.Entry, dst []byte) []byte {
-		dst = e.Prefix.Addr().AppendTo(append(dst, "route add "...))
-		return append(appendNetmask(append(dst, " mask "...), e.Prefix), " 0.0.0.0"...)
-	})
-}}
+var batFormat = Format{Data: []shaping.Data{shaping.CIDR4, shaping.IP4}, Extension: "bat", write: joinedBy("\n", func(e shaping.Entry, dst []byte) []byte {
+	dst = e.Prefix.Addr().AppendTo(append(dst, "route add "...))
+	return append(appendNetmask(append(dst, " mask "...), e.Prefix), " 0.0.0.0"...)
+})}
 
 // appendNetmask writes p's length as an address, for IPv6 in eight whole groups.
 func appendNetmask(dst []byte, p netip.Prefix) []byte {

@@ -10,7 +10,8 @@ var mihomoFormat = Format{Data: everyKind, Extension: "yaml", write: func(dst []
 		return append(dst, "payload: []\n"...)
 	}
 	return appendJoined(append(dst, "payload:\n"...), entries, "", func(e shaping.Entry, dst []byte) []byte {
-		if dst = append(dst, "  - '"...); r.Data == shaping.Domains && !e.Domain.Full {
+		dst = append(dst, "  - '"...)
+		if r.Data == shaping.Domains && !e.Domain.Full {
 			dst = append(dst, "+."...)
 		}
 		e.IsHost = false // mihomo skips an address that has no length

@@ -77,7 +77,8 @@ func mmdbPaths(entries shaping.Entries) iter.Seq[mmdbPath] {
 			for i := 0; path.shared == 8*i && path.shared < previous.length; i++ {
 				path.shared += bits.LeadingZeros8(path.address[i] ^ previous.address[i])
 			}
-			if previous = path; !yield(path) {
+			previous = path
+			if !yield(path) {
 				return
 			}
 		}

@@ -24,8 +24,8 @@ var rpzFormat = Format{Data: everyKind, Dated: true, Extension: "zone", write: f
 	if len(entries.Domains) > 0 {
 		return appendRPZDomains(dst, entries.Domains)
 	}
-	for p := range withoutSlashZero(entries) {
-		dst = append(appendRPZOwner(dst, p), rpzNXDomain...)
+	for e := range withoutSlashZero(entries).All() {
+		dst = append(appendRPZOwner(dst, e.Prefix), rpzNXDomain...)
 	}
 	return dst
 }}
@@ -58,13 +58,7 @@ func appendRPZDomains(dst []byte, rules []domain.Rule) []byte {
 }
 
 func liesUnderAnother(name string, sorted []domain.Rule) bool {
-	for {
-		var hasParent bool
-		if _, name, hasParent = strings.Cut(name, "."); !hasParent {
-			return false
-		}
-		if _, found := slices.BinarySearchFunc(sorted, domain.Rule{Name: name}, domain.Rule.Compare); found {
-			return true
-		}
-	}
+	_, parent, hasParent := strings.Cut(name, ".")
+	_, found := slices.BinarySearchFunc(sorted, domain.Rule{Name: parent}, domain.Rule.Compare)
+	return hasParent && (found || liesUnderAnother(parent, sorted))
 }

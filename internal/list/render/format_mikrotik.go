@@ -22,7 +22,7 @@ var mikrotikFormat = Format{Data: everyKind, check: checkMikrotik, write: func(d
 }}
 
 func checkMikrotik(r Request) error {
-	more := mikrotikMore(r.Append)
+	more := mikrotikArguments(r.Append)
 	return checkRepeatedText(r, func(m shaping.Member, _ shaping.Entries) int {
 		return len(mikrotikWord(mikrotikList(r, m))) + len(mikrotikWord(m.Name)) + len(more)
 	})
@@ -35,13 +35,13 @@ type mikrotikBlock struct {
 	mikrotikTarget
 	lines []byte // each starts with its newline
 	group string // of the last line
-	// A repeated address would stop the import.
+	// written keeps an address from being added twice, which would stop the import.
 	written map[shaping.Entry]bool
 }
 
 // mikrotikBlocks returns the lists that have entries, in order of first use.
 func mikrotikBlocks(r Request) (blocks []*mikrotikBlock) {
-	byTarget, more := map[mikrotikTarget]*mikrotikBlock{}, mikrotikMore(r.Append)
+	byTarget, more := map[mikrotikTarget]*mikrotikBlock{}, mikrotikArguments(r.Append)
 	for _, m := range r.List.Members {
 		entries := m.Entries(r.Data)
 		if entries.Len() == 0 {
@@ -66,7 +66,8 @@ func mikrotikBlocks(r Request) (blocks []*mikrotikBlock) {
 }
 
 func (b *mikrotikBlock) add(group, before string, e shaping.Entry, after string) {
-	if e.Domain.Full = false; b.written[e] { // the router has one kind of name
+	e.Domain.Full = false // the router has only one kind of name
+	if b.written[e] {
 		return
 	}
 	if group != b.group {
@@ -94,15 +95,16 @@ func mikrotikWord(text string) string {
 	return string(appendRouterOSString(nil, text))
 }
 
-// mikrotikMore turns the append parameter into arguments, none of which can end
+// mikrotikArguments turns the append parameter into arguments, none of which can end
 // the command or run another.
-func mikrotikMore(text string) string {
+func mikrotikArguments(text string) string {
 	if text == "0" {
 		return ""
 	}
 	var more []byte
 	for _, match := range mikrotikArgument.FindAllStringSubmatch(text, -1) {
-		if more = append(more, ' '); mikrotikBareArgument.MatchString(match[0]) {
+		more = append(more, ' ')
+		if mikrotikBareArgument.MatchString(match[0]) {
 			more = append(more, match[0]...)
 		} else {
 			more = appendRouterOSString(append(more, match[1]...), match[2]+match[3])

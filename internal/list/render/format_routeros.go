@@ -3,8 +3,9 @@ package render
 import "fmt"
 
 // routerOSUpdate ends a block that has filled $wanted; its argument is the menu.
-// It adds before it removes. An add that is refused as a duplicate renews nothing,
-// so the second loop does. An entry may expire at any step, which must not stop
+// It adds before it removes. Adding an entry that exists fails, and does not renew
+// its timeout, so the second loop renews it.
+// An entry may expire at any step, which must not stop
 // the import. The timeout only has to outlast an outage of the server.
 const routerOSUpdate = `:local before [%[1]s find where list=$listName comment="portalset"]
 :foreach entry,unused in=$wanted do={

@@ -12,9 +12,10 @@ var customFormat = Format{Data: everyKind, check: checkCustom, write: func(dst [
 	template, written := parseCustom(r.Template), map[string]bool{}
 	var line []byte
 	for _, m := range r.List.Members {
-		parts := template.of(m)
+		parts := template.forMember(m)
 		for e := range m.Entries(r.Data).All() {
-			if line = parts.appendLine(line[:0], e); written[string(line)] {
+			line = parts.appendLine(line[:0], e)
+			if written[string(line)] {
 				continue
 			}
 			if len(written) > 0 {
@@ -39,7 +40,7 @@ func checkCustom(r Request) error {
 		for _, rule := range entries.Domains {
 			widestValue = max(widestValue, len(rule.Name))
 		}
-		for _, part := range template.of(m) {
+		for _, part := range template.forMember(m) {
 			if part.isPlaceholder {
 				width += widestValue
 			} else {
@@ -50,7 +51,8 @@ func checkCustom(r Request) error {
 	})
 }
 
-// customTemplate is cut up once, so that no value is searched for placeholders.
+// customTemplate is a template split into text and placeholders. It is split before
+// anything is filled in, so a value that looks like a placeholder stays as it is.
 type customTemplate []customPart
 
 type customPart struct {
@@ -69,8 +71,8 @@ func parseCustom(text string) (parts customTemplate) {
 	return append(parts, customPart{text: text[done:]})
 }
 
-// of fills in what is the same for all of a member's entries.
-func (t customTemplate) of(m shaping.Member) customTemplate {
+// forMember fills in the placeholders that are the same for all of a member's entries.
+func (t customTemplate) forMember(m shaping.Member) customTemplate {
 	names := map[string]string{"{group}": withoutLineBreaks(m.Group), "{site}": withoutLineBreaks(m.Name)}
 	parts := make(customTemplate, len(t))
 	for i, part := range t {

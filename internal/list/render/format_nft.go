@@ -4,7 +4,7 @@ import "fmt"
 
 const maxNftName = 255 - len("p_") - len("_4")
 
-// nftFormat is one transaction, so the flush is never seen alone.
+// nftFormat is applied as one transaction, so no packet meets the flushed, empty set.
 var nftFormat = Format{Data: addressKinds, Extension: "nft", write: func(dst []byte, r Request) []byte {
 	dst = append(dst, "add table inet portalset\n"...)
 	for _, family := range familyParts(r) {
@@ -13,7 +13,7 @@ var nftFormat = Format{Data: addressKinds, Extension: "nft", write: func(dst []b
 		dst = fmt.Appendf(dst, "add set %s { type %s; flags interval; }\nflush set %[1]s\n", set, family.word("ipv4_addr", "ipv6_addr"))
 		if family.entries.Len() > 0 { // nft refuses empty braces
 			dst = fmt.Appendf(dst, "add element %s {\n", set)
-			dst = append(appendPrefixLines(dst, "\t", prefixesIn(family.entries), ","), "}\n"...)
+			dst = append(appendPrefixLines(dst, "\t", family.entries, ","), "}\n"...)
 		}
 	}
 	return dst

@@ -60,7 +60,8 @@ func srsKeys(rules []domain.Rule) []string {
 		letters := []byte(srsAnyPrefix + "." + rule.Name)
 		slices.Reverse(letters)
 		key := string(letters)
-		if keys = append(keys, key[:len(rule.Name)]); !rule.Full {
+		keys = append(keys, key[:len(rule.Name)])
+		if !rule.Full {
 			keys = append(keys, key)
 		}
 	}
