@@ -52,7 +52,7 @@ func startUnbound(t *testing.T, zone string) (blocks func(name string, qtype uin
 	must(t, os.WriteFile(zoneFile, []byte(zone), 0o600))
 	must(t, os.WriteFile(config, fmt.Appendf(nil, unboundConfig, rig.Port(addr), rig.Port(upstream.Addr), longestZoneName, zoneFile), 0o600))
 	unbound := rig.Spawn(t, exec.Command(program, "-d", "-c", config))
-	unbound.WaitLog("start of service")
+	unbound.WaitStart("start of service")
 	if logs := unbound.Logs(); strings.Contains(logs, "error") || strings.Contains(logs, "rpz:") {
 		t.Errorf("Unbound complains:\n%.2000s", logs)
 	}

@@ -87,7 +87,7 @@ func wantV2RayMatches(t *testing.T, file, field string, codes []string, probes m
 	addr := rig.FreeAddr(t)
 	cmd := exec.Command(testenv.Program(t, "v2ray"), "-config", saveForProxy(t, "config.json", fmt.Sprintf(v2rayConfig, rig.Port(addr), field, rule)))
 	cmd.Env = append(os.Environ(), "V2RAY_LOCATION_ASSET="+filepath.Dir(saveForProxy(t, "list.dat", file)))
-	rig.Spawn(t, cmd).WaitLog("started")
+	rig.Spawn(t, cmd).WaitStart("started")
 
 	// v2ray keeps a match open for a second, so all are asked at once.
 	var asking sync.WaitGroup

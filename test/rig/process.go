@@ -64,6 +64,13 @@ func (p *Process) WaitLog(text string) {
 	Eventually(p.t, "the log to say "+text, func() bool { return strings.Contains(p.Logs(), text) })
 }
 
+// WaitStart waits for the text that a program prints once it is ready. It allows
+// more time than [Process.WaitLog], since the program may be loading a large list.
+func (p *Process) WaitStart(text string) {
+	p.t.Helper()
+	eventually(p.t, workPatience, "the program to say "+text, func() bool { return strings.Contains(p.Logs(), text) })
+}
+
 // Exited reports whether the process has ended.
 func (p *Process) Exited() bool {
 	select {
