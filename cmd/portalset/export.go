@@ -68,7 +68,6 @@ func fetchList(from *origin, list, format string, values url.Values) ([]byte, er
 		if err != nil {
 			return nil, err
 		}
-		prepareHeap(from.files.Lists)
 		return from.files.Export(request)
 	}
 	server, err := from.client()
