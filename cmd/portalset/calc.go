@@ -7,7 +7,6 @@ import (
 	"flag"
 	"fmt"
 	"io"
-	"net/http"
 	"net/url"
 	"os"
 	"strconv"
@@ -65,14 +64,8 @@ func findCollateral(from *origin, result report.Calculation) ([]string, error) {
 		result.FindCollateral(engine.New(p, time.Now).Snapshot())
 		return result.Collateral, nil
 	}
-	server, err := from.client()
-	if err != nil {
-		return nil, err
-	}
-	route := apiRoute("calc")
-	route.Query = url.Values{"q": {result.Prefix.String()}}
 	var answer report.Calculation
-	err = server.JSON(http.MethodGet, route, &answer)
+	err := from.getJSON("calc", url.Values{"q": {result.Prefix.String()}}, &answer)
 	return answer.Collateral, err
 }
 

@@ -5,7 +5,6 @@ import (
 	"flag"
 	"fmt"
 	"io"
-	"net/http"
 	"net/netip"
 	"net/url"
 	"os"
@@ -31,11 +30,11 @@ var explainCommand = command{
 				return err
 			}
 			for _, q := range args {
-				report, err := withProgress("explaining", func() (report.Explanation, error) { return ask(q) })
+				explanation, err := withProgress("explaining", func() (report.Explanation, error) { return ask(q) })
 				if err != nil {
 					return err
 				}
-				describeReport(os.Stdout, q, report)
+				describeExplanation(os.Stdout, q, explanation)
 			}
 			return nil
 		}
@@ -51,13 +50,10 @@ func explainer(from *origin) (func(q string) (report.Explanation, error), error)
 		e, memo := engine.New(p, time.Now), new(shaping.Memo)
 		return func(q string) (report.Explanation, error) { return report.Explain(e, memo, q) }, nil
 	}
-	server, err := from.client()
-	return func(q string) (report report.Explanation, err error) {
-		route := apiRoute("explain")
-		route.Query = url.Values{"q": {q}}
-		err = server.JSON(http.MethodGet, route, &report)
-		return report, err
-	}, err
+	return func(q string) (answer report.Explanation, err error) {
+		err = from.getJSON("explain", url.Values{"q": {q}}, &answer)
+		return answer, err
+	}, nil
 }
 
 var meanings = map[replace.Reason]string{
@@ -86,7 +82,7 @@ func because(reason replace.Reason) string {
 	return printable(string(reason))
 }
 
-func describeReport(out io.Writer, q string, r report.Explanation) {
+func describeExplanation(out io.Writer, q string, r report.Explanation) {
 	if r.Routed {
 		fmt.Fprintf(out, "%s is routed\n", printable(q))
 	} else {

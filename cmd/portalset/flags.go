@@ -4,7 +4,8 @@ import (
 	"cmp"
 	"errors"
 	"flag"
-	"fmt"
+	"net/http"
+	"net/url"
 	"os"
 
 	"github.com/portalset/portalset/internal/corefile"
@@ -61,16 +62,11 @@ func (o *origin) client() (*apiClient, error) {
 	return newAPIClient(cmp.Or(o.server, defaultServer), os.Getenv(tokenVariable))
 }
 
-func warn(warnings []string) {
-	for _, warning := range warnings {
-		fmt.Fprintln(os.Stderr, "warning:", warning)
+// getJSON asks the server for /api/v1/NAME, and decodes the response into answer.
+func (o *origin) getJSON(name string, query url.Values, answer any) error {
+	server, err := o.client()
+	if err != nil {
+		return err
 	}
-}
-
-// count words a number of things: "1 zone", "2 zones".
-func count(n int, one, many string) string {
-	if n == 1 {
-		return "1 " + one
-	}
-	return fmt.Sprint(n, " ", many)
+	return server.JSON(http.MethodGet, requestRoute{Path: apiRoute(name).Path, Query: query}, answer)
 }

@@ -8,7 +8,6 @@ import (
 	"os"
 	"strings"
 
-	"github.com/portalset/portalset/internal/match/cidr"
 	"github.com/portalset/portalset/internal/source/catalog"
 	"github.com/portalset/portalset/internal/source/catalogedit"
 )
@@ -73,11 +72,8 @@ func readZones(path string) (map[netip.Prefix]bool, error) {
 	}
 	warn(list.Warnings)
 	zones := map[netip.Prefix]bool{}
-	for _, zone := range list.Prefixes {
+	for _, zone := range append(list.Hosts.Prefixes(), list.Prefixes...) {
 		zones[zone] = true
-	}
-	for addr := range list.Hosts.All() {
-		zones[cidr.Host(addr)] = true
 	}
 	if len(list.Domains) > 0 {
 		if len(zones) == 0 {

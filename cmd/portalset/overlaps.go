@@ -5,9 +5,7 @@ import (
 	"flag"
 	"fmt"
 	"io"
-	"net/http"
 	"os"
-	"strconv"
 	"strings"
 
 	"github.com/portalset/portalset/internal/api/report"
@@ -19,17 +17,17 @@ var overlapsCommand = command{
 		from := serverOrFileFlags(flags)
 		plain := flags.Bool("plain", false, "print only the zones, one a line, as mark reads them")
 		return func([]string) error {
-			report, err := withProgress("comparing zones", func() (report.Overlaps, error) { return findOverlaps(from) })
+			found, err := withProgress("comparing zones", func() (report.Overlaps, error) { return findOverlaps(from) })
 			if warn(from.warnings); err != nil {
 				return err
 			}
 			out := bufio.NewWriter(os.Stdout)
 			if *plain {
-				for _, o := range report.Overlaps {
+				for _, o := range found.Overlaps {
 					fmt.Fprintln(out, o.Zone)
 				}
 			} else {
-				describeOverlaps(out, report.Overlaps)
+				describeOverlaps(out, found.Overlaps)
 			}
 			return out.Flush()
 		}
@@ -49,10 +47,7 @@ func findOverlaps(from *origin) (found report.Overlaps, err error) {
 		from.files.WarnOfURLs(p, names...)
 		return report.FindOverlaps(p.Portals), nil
 	}
-	server, err := from.client()
-	if err == nil {
-		err = server.JSON(http.MethodGet, apiRoute("overlaps"), &found)
-	}
+	err = from.getJSON("overlaps", nil, &found)
 	return found, err
 }
 
@@ -71,12 +66,4 @@ func describeOverlaps(out io.Writer, all []report.Overlap) {
 		routedWhole += min(len(o.Whole()), 1)
 	}
 	fmt.Fprintf(out, "%s, %d still routed whole\n", count(len(all), "shared zone", "shared zones"), routedWhole)
-}
-
-// printable escapes what a terminal would obey.
-func printable(text string) string {
-	if strings.ContainsFunc(text, func(r rune) bool { return !strconv.IsGraphic(r) }) {
-		return strconv.QuoteToGraphic(text)
-	}
-	return text
 }

@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/portalset/portalset/internal/api/report"
 	"github.com/portalset/portalset/internal/engine"
 	"github.com/portalset/portalset/internal/list/shaping"
 	"github.com/portalset/portalset/internal/match/cidr"
@@ -100,7 +101,7 @@ func (a *api) serveStatus(w http.ResponseWriter, _ *http.Request) error {
 		Addresses int        `json:"addresses"`
 		Learned   int        `json:"learned"`
 		health.Report
-	}{orNull(activity.Started), orNull(activity.LastQuery), len(portals), addresses, learned, a.Health()})
+	}{report.OrNull(activity.Started), report.OrNull(activity.LastQuery), len(portals), addresses, learned, a.Health()})
 }
 
 func (a *api) serveForget(w http.ResponseWriter, r *http.Request) error {
@@ -127,9 +128,12 @@ func orEmpty[T any](items []T) []T {
 	return items
 }
 
-func orNull(t time.Time) *time.Time {
-	if t.IsZero() {
-		return nil
+const maxRecent = 100
+
+func (a *api) serveRecent(w http.ResponseWriter, r *http.Request) error {
+	recent, found := a.Engine.Recent(r.PathValue("name"), maxRecent)
+	if !found {
+		return shaping.UnknownError{Kind: "portal", Name: r.PathValue("name")}
 	}
-	return new(t.UTC())
+	return writeJSON(w, map[string]any{"addresses": orEmpty(recent)})
 }

@@ -2,6 +2,7 @@ package policy
 
 import (
 	"fmt"
+	"slices"
 	"unicode/utf8"
 
 	"github.com/portalset/portalset/internal/corefile"
@@ -36,12 +37,23 @@ func Build(cfg *corefile.Config, inputs source.Contents, previous *Policy) (*Pol
 			return nil, err
 		}
 	}
+	b.addMatcher()
+	return b.Policy, nil
+}
+
+// addMatcher keeps the previous matcher if no portal's domains have changed,
+// because a new one has to sort them all.
+func (b builder) addMatcher() {
+	sameDomains := func(x, y *Portal) bool { return slices.Equal(x.Domains, y.Domains) && slices.Equal(x.Except, y.Except) }
+	if b.previous.Matcher != nil && slices.EqualFunc(b.previous.Portals, b.Portals, sameDomains) {
+		b.Matcher = b.previous.Matcher
+		return
+	}
 	owners := make([]domain.Patterns, len(b.Portals))
 	for i, portal := range b.Portals {
 		owners[i] = domain.Patterns{Domains: portal.Domains, Except: portal.Except}
 	}
 	b.Matcher = domain.NewMatcher(owners)
-	return b.Policy, nil
 }
 
 // claim takes a name in the one namespace of portals, sets and lists.

@@ -1,7 +1,6 @@
 package policy
 
 import (
-	"net/netip"
 	"slices"
 
 	"github.com/portalset/portalset/internal/corefile"
@@ -28,11 +27,7 @@ type Set struct {
 // NewSet unites lists.
 func NewSet(name string, lists ...*listfile.Content) *Set {
 	hosts, zones := listfile.Addresses(lists...)
-	singles := make([]netip.Prefix, 0, hosts.Len())
-	for addr := range hosts.All() {
-		singles = append(singles, cidr.Host(addr))
-	}
-	return &Set{Name: name, Prefixes: setbuilder.Union(zones, setbuilder.Minimise(singles...)), Hosts: hosts}
+	return &Set{Name: name, Prefixes: setbuilder.Union(zones, setbuilder.Minimise(hosts.Prefixes()...)), Hosts: hosts}
 }
 
 // Flooders is the name of the set of red clients, which exists with flood.

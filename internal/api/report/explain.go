@@ -93,16 +93,10 @@ func Explain(e *engine.Engine, memo *shaping.Memo, q string) (Explanation, error
 }
 
 func (r *Explanation) addFindings(findings []engine.Finding) {
-	orNull := func(t time.Time) *time.Time {
-		if t.IsZero() {
-			return nil
-		}
-		return new(t.UTC())
-	}
 	for _, f := range findings {
 		r.Portals = append(r.Portals, Finding{
 			f.Portal, f.Addr, f.Prefix.IsValid(), f.Prefix, f.Reason, f.Key, f.AutoKey,
-			append([]string{}, f.Names...), orNull(f.FirstSeen), orNull(f.LastSeen),
+			append([]string{}, f.Names...), OrNull(f.FirstSeen), OrNull(f.LastSeen),
 		})
 	}
 }
@@ -161,4 +155,12 @@ func whyNotName(p *policy.Policy, name string) replace.Reason {
 		return ReasonExcept
 	}
 	return ReasonNoPortal
+}
+
+// OrNull returns t in UTC, or nil for the zero time, which JSON then writes as null.
+func OrNull(t time.Time) *time.Time {
+	if t.IsZero() {
+		return nil
+	}
+	return new(t.UTC())
 }

@@ -51,6 +51,20 @@ func (s Set) All() iter.Seq[netip.Addr] {
 	}
 }
 
+// Prefixes returns each address as a /32 or a /128, in the order of [Set.All].
+func (s Set) Prefixes() []netip.Prefix {
+	prefixes := make([]netip.Prefix, 0, s.Len())
+	for addr := range s.All() {
+		prefixes = append(prefixes, netip.PrefixFrom(addr, addr.BitLen()))
+	}
+	return prefixes
+}
+
+// Equal reports whether two sets hold the same addresses.
+func (s Set) Equal(other Set) bool {
+	return slices.Equal(s.v4, other.v4) && slices.Equal(s.v6, other.v6)
+}
+
 // Within yields the addresses that lie in p, in numeric order.
 func (s Set) Within(p netip.Prefix) iter.Seq[netip.Addr] { return s.Inside(p).All() }
 

@@ -32,27 +32,10 @@ func unite[T packed](runs [][]T, merge func([][]T) []T) []T {
 	return hosts
 }
 
-// radixMerge sorts a byte at a time, which for keys this short beats comparing.
+// radixMerge sorts all the runs anew, which for 4-byte keys is faster than merging.
 func radixMerge(runs [][]host4) []host4 {
 	hosts := slices.Concat(runs...)
-	spare := make([]host4, len(hosts))
-	for shift := 0; shift < 32; shift += 8 {
-		var next [256]int
-		for _, h := range hosts {
-			next[byte(h>>shift)]++
-		}
-		start := 0
-		for digit, count := range next {
-			next[digit] = start
-			start += count
-		}
-		for _, h := range hosts {
-			digit := byte(h >> shift)
-			spare[next[digit]] = h
-			next[digit]++
-		}
-		hosts, spare = spare, hosts
-	}
+	sort4(hosts)
 	return hosts
 }
 

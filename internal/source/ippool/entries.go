@@ -5,7 +5,6 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/portalset/portalset/internal/match/cidr"
 	"github.com/portalset/portalset/internal/match/hostset"
 	"github.com/portalset/portalset/internal/source/listfile"
 )
@@ -94,11 +93,7 @@ func (p *parser) groupMap(d declaration) *GroupMap {
 func (p *parser) mapped() []netip.Prefix {
 	if p.atFile() {
 		hosts, zones := listfile.Addresses(p.include(p.advance(), false))
-		prefixes := zones.Prefixes()
-		for addr := range hosts.All() {
-			prefixes = append(prefixes, cidr.Host(addr))
-		}
-		return prefixes
+		return append(zones.Prefixes(), hosts.Prefixes()...)
 	}
 	if p.atURL() {
 		p.fail(p.token.place.Errorf("expected an address or file://, found a URL, which only a tree or a hash takes"))

@@ -6,10 +6,11 @@ import (
 	"bytes"
 	"crypto/rand"
 	"errors"
-	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
+
+	"github.com/portalset/portalset/internal/sys/textfile"
 )
 
 // ErrChanged is the cause for which [Swap] leaves a file alone.
@@ -19,13 +20,13 @@ var ErrChanged = errors.New("the file changed meanwhile, so it was not overwritt
 // that exists keeps its mode and, as far as this user may give it, its owner; a
 // new one gets perm less the umask. Errors read "PATH: cause".
 func Write(path string, data []byte, perm fs.FileMode) error {
-	return about(path, write(path, data, perm, func() error { return nil }))
+	return withPath(path, write(path, data, perm, func() error { return nil }))
 }
 
 // Swap is [Write] for a file that must still hold old. It looks right before
 // the rename, which is as close as one can get to editors that take no lock.
 func Swap(path string, old, data []byte) error {
-	return about(path, write(path, data, 0o600, func() error {
+	return withPath(path, write(path, data, 0o600, func() error {
 		current, err := os.ReadFile(path)
 		if errors.Is(err, fs.ErrNotExist) || err == nil && !bytes.Equal(current, old) {
 			return ErrChanged
@@ -108,15 +109,10 @@ func syncDir(path string) {
 	}
 }
 
-// about names the file that was asked for, and not the temporary one.
-func about(path string, err error) error {
-	if err == nil {
-		return nil
-	}
-	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
-		err = pathErr.Err
-	} else if linkErr, ok := errors.AsType[*os.LinkError](err); ok {
+// withPath makes err name the file that was asked for, not the temporary one.
+func withPath(path string, err error) error {
+	if linkErr, ok := errors.AsType[*os.LinkError](err); ok {
 		err = linkErr.Err
 	}
-	return fmt.Errorf("%s: %w", path, err)
+	return textfile.WithPath(path, err)
 }

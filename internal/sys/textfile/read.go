@@ -53,6 +53,16 @@ func read(buf *bytes.Buffer, path string) ([]byte, error) {
 		return nil, err
 	}
 	defer file.Close()
+	return readAll(buf, file)
+}
+
+// ReadStdin is [ReadRaw] for standard input.
+func ReadStdin() ([]byte, error) {
+	data, err := readAll(new(bytes.Buffer), os.Stdin)
+	return data, WithPath(os.Stdin.Name(), err)
+}
+
+func readAll(buf *bytes.Buffer, file *os.File) ([]byte, error) {
 	info, err := file.Stat()
 	if err != nil {
 		return nil, err

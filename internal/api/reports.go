@@ -24,3 +24,15 @@ func (a *api) serveCalc(w http.ResponseWriter, r *http.Request) error {
 	result.FindCollateral(a.Engine.Snapshot())
 	return writeJSON(w, result)
 }
+
+func (a *api) serveExplain(w http.ResponseWriter, r *http.Request) error {
+	explanation, err := report.Explain(a.Engine, a.Memo, strings.TrimSpace(parseQuery(r.URL.RawQuery).Get("q")))
+	if err != nil {
+		return err
+	}
+	return writeJSON(w, explanation)
+}
+
+func (a *api) serveOverlaps(w http.ResponseWriter, _ *http.Request) error {
+	return writeJSON(w, report.FindOverlaps(a.Engine.Current().Policy.Portals))
+}
