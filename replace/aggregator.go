@@ -6,8 +6,8 @@ import (
 	"github.com/portalset/portalset/setbuilder"
 )
 
-// aggregator keeps one trie for each key, and one a family for the hosts that
-// lie outside all zones and keys.
+// aggregator keeps one trie for each key, and one for each family's hosts that lie
+// outside all zones and keys.
 type aggregator struct {
 	keySpace setbuilder.Set
 	groups   []*group
@@ -16,7 +16,7 @@ type aggregator struct {
 	loose6   []*group
 }
 
-// group is the values that aggregate together.
+// group holds the values that are aggregated together.
 type group struct {
 	key        netip.Prefix
 	configured setbuilder.Set
@@ -62,12 +62,13 @@ func (a *aggregator) eachGroupOf(host netip.Prefix, visit func(*group)) {
 	}
 }
 
-// insert adds host and reports nothing, for the first filling.
+// insert is like add, but skips working out what changed. It fills a new aggregator.
 func (a *aggregator) insert(host netip.Prefix) {
 	a.eachGroupOf(host, func(g *group) { g.add(host) })
 }
 
-// add returns the values that now stand around host, and the region they fill.
+// add adds host. It returns the values that now cover it, and the region that they
+// fill.
 func (a *aggregator) add(host netip.Prefix) (region netip.Prefix, values []netip.Prefix) {
 	a.eachGroupOf(host, func(g *group) {
 		g.add(host)
@@ -81,7 +82,8 @@ func (a *aggregator) add(host netip.Prefix) (region netip.Prefix, values []netip
 func (a *aggregator) remove(host netip.Prefix) (region netip.Prefix) {
 	a.eachGroupOf(host, func(g *group) {
 		before := g.filledAround(host)
-		if g.remove(host); g.filledAround(host) != before {
+		g.remove(host)
+		if g.filledAround(host) != before {
 			region = wider(region, before)
 		}
 	})
@@ -101,7 +103,8 @@ func (a *aggregator) all() setbuilder.Set {
 	return setbuilder.Minimise(a.appendValues(a.appendValues(nil, a.loose4[0].key), a.loose6[0].key)...)
 }
 
-// isLossless reports whether a group covers p with no claimed bucket.
+// isLossless reports whether a group covers all of p by aggregation alone, without
+// collapsing.
 func (a *aggregator) isLossless(p netip.Prefix) bool {
 	for _, g := range a.groups {
 		if g.isSolid(p) {

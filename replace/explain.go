@@ -25,7 +25,7 @@ const (
 // Explain returns the routed entry that holds addr and the rule behind it. If
 // addr is not routed, the entry is invalid and the reason says why.
 func (t *Table) Explain(addr netip.Addr) (netip.Prefix, Reason) {
-	addr = plain(addr)
+	addr = normalise(addr)
 	entry, routed := t.routed.Lookup(addr)
 	inKey := t.keySpace.Contains(addr)
 	switch {

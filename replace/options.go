@@ -20,9 +20,10 @@ type Options struct {
 	Collapse Thresholds
 }
 
-// Thresholds are the numbers of covered addresses at which a whole bucket is
-// claimed; 0 turns a tier off. The wide tier counts what the narrow one claimed,
-// and a tier is skipped under a key that is no wider than its bucket.
+// Thresholds say when to collapse: a bucket, such as a /24, is routed whole
+// ("claimed") once that many of its addresses are covered. 0 turns a tier off. The
+// wide tier also counts what the narrow one claimed. A tier is skipped under a key
+// that is no wider than its bucket.
 type Thresholds struct {
 	IPv4Narrow uint64 // per /24
 	IPv4Wide   uint64 // per /16

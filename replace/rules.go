@@ -23,7 +23,7 @@ import (
 // any prefix are masked.
 type Rules struct {
 	Zones []netip.Prefix
-	Keys  []Key // a key that repeats has the values of all its mentions
+	Keys  []Key // a repeated key has the values of all its occurrences
 }
 
 // Key is a zone to leave out, with the prefixes to route in its place. The
@@ -50,13 +50,13 @@ func (k Key) Validate() error {
 	return nil
 }
 
-// Substitute returns all that is routed in place of the key, given the service's
-// known addresses. A [Table] keeps the same up to date, address by address.
+// Substitute returns everything that is routed in place of the key, given the
+// service's known addresses. A [Table] gives the same result, one address at a time.
 func (k Key) Substitute(options Options, known iter.Seq[netip.Addr]) setbuilder.Set {
 	var hosts []netip.Prefix
 	if options.Escalate {
 		for addr := range known {
-			if addr = plain(addr); k.Zone.Contains(addr) {
+			if addr = normalise(addr); k.Zone.Contains(addr) {
 				hosts = append(hosts, cidr.Host(addr))
 			}
 		}
@@ -68,8 +68,8 @@ func (k Key) Substitute(options Options, known iter.Seq[netip.Addr]) setbuilder.
 	return values.Collapse(options.Collapse.tiersUnder(k.Zone)...).Aggregate(k.Zone)
 }
 
-// plain returns addr in the one form that prefixes match.
-func plain(addr netip.Addr) netip.Addr { return addr.Unmap().WithZone("") }
+// normalise unmaps addr and drops its zone, since no prefix would match it otherwise.
+func normalise(addr netip.Addr) netip.Addr { return addr.Unmap().WithZone("") }
 
 // Validate reports the first zone or key that is not valid.
 func (r Rules) Validate() error {
@@ -86,9 +86,9 @@ func (r Rules) Validate() error {
 	return nil
 }
 
-// zonesLessKeys cuts each key out of the zones that hold it. A zone narrower
+// zonesWithoutKeys cuts each key out of the zones that hold it. A zone narrower
 // than a key is a more exact statement than the key, so it survives.
-func (r Rules) zonesLessKeys() setbuilder.Set {
+func (r Rules) zonesWithoutKeys() setbuilder.Set {
 	// The keys that can cut a zone depend on its length alone.
 	byLength := map[int][]netip.Prefix{}
 	for _, zone := range r.Zones {

@@ -17,9 +17,9 @@ type Table struct {
 	keys    []Key
 
 	keySpace setbuilder.Set // all that the keys cover
-	zones    setbuilder.Set // the zones, less the keys
+	zones    setbuilder.Set // the zones, with the keys cut out
 	values   setbuilder.Set // the configured values of all keys
-	fixed    setbuilder.Set // what is routed as it stands, whichever addresses are known
+	fixed    setbuilder.Set // what is routed regardless of the known addresses
 
 	aggregator *aggregator // nil unless options.Aggregate
 	routed     *setbuilder.Builder
@@ -31,7 +31,7 @@ func NewTable(rules Rules, options Options, known iter.Seq[netip.Addr]) (*Table,
 	if err := rules.Validate(); err != nil {
 		return nil, err
 	}
-	t := &Table{options: options, keys: rules.mergedKeys(), zones: rules.zonesLessKeys()}
+	t := &Table{options: options, keys: rules.mergedKeys(), zones: rules.zonesWithoutKeys()}
 	var keyZones, values []netip.Prefix
 	for _, key := range t.keys {
 		keyZones, values = append(keyZones, key.Zone), append(values, key.Values...)
@@ -76,7 +76,7 @@ func (t *Table) hostsAmong(known iter.Seq[netip.Addr]) (hosts []netip.Prefix) {
 // asHost reports whether a known address counts as a host: escalated inside a
 // key, or outside all zones and keys.
 func (t *Table) asHost(addr netip.Addr) (host netip.Prefix, counts bool) {
-	addr = plain(addr)
+	addr = normalise(addr)
 	if t.keySpace.Contains(addr) {
 		return cidr.Host(addr), t.options.Escalate
 	}
@@ -140,7 +140,7 @@ func wider(a, b netip.Prefix) netip.Prefix {
 func (t *Table) Routed() setbuilder.Set { return t.routed.Set() }
 
 // Lookup returns the routed entry that holds addr.
-func (t *Table) Lookup(addr netip.Addr) (netip.Prefix, bool) { return t.routed.Lookup(plain(addr)) }
+func (t *Table) Lookup(addr netip.Addr) (netip.Prefix, bool) { return t.routed.Lookup(normalise(addr)) }
 
 // Keys returns each key once, masked and sorted, with its configured values.
 func (t *Table) Keys() []Key {

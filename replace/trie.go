@@ -25,9 +25,10 @@ type node struct {
 	solid    bool     // prefix is covered by leaves, with no bucket claimed
 }
 
-// summary returns what n amounts to for a parent of length above: the length
-// of the prefix that it fills (-1 if none), and its count. Buckets lie on the
-// compressed edge between the two, so this is where they are claimed.
+// summary describes n as seen from a parent whose prefix length is above. filled is
+// the length of the prefix that n covers completely, or -1 if there is none, and count
+// is its number of addresses. A bucket may lie on the compressed edge between the
+// parent and n, so buckets are claimed here.
 func (t *trie) summary(n *node, above int) (filled int, count uint64) {
 	filled, count = -1, n.count
 	if n.full {
@@ -41,8 +42,8 @@ func (t *trie) summary(n *node, above int) (filled int, count uint64) {
 	return filled, count
 }
 
-// recount derives n's sums after a change on one side. Above the buckets that
-// side mostly settles them, which spares fetching the other from memory.
+// recount updates n after a change in the child on that side. Above the buckets, that
+// child alone usually decides, which saves fetching the other from memory.
 func (t *trie) recount(n *node, side int) *node {
 	length := n.prefix.Bits()
 	if len(t.tiers) == 0 || length < t.tiers[len(t.tiers)-1].Bits {
@@ -107,7 +108,8 @@ func (t *trie) appendValues(dst []netip.Prefix, region netip.Prefix) []netip.Pre
 	return dst
 }
 
-// appendPieces appends the values that filled gives, if they overlap region.
+// appendPieces splits filled into values narrower than the key, and appends those that
+// overlap region.
 func (t *trie) appendPieces(dst []netip.Prefix, filled, region netip.Prefix) []netip.Prefix {
 	from := len(dst)
 	dst = cidr.AppendNarrower(dst, filled, t.keyBits)

@@ -8,12 +8,13 @@ import (
 // maxRun bounds the entries that one change moves or copies.
 const maxRun = 64
 
-// Builder is a minimised set that changes, at a cost near the change and not
-// in proportion to its size. The zero value is empty. It is not safe for
-// concurrent use, and must not be copied; the sets that it returns are safe.
+// Builder is a minimised set that can change. A change touches only the entries near
+// it, however large the set. The zero value is empty. A Builder is not safe for
+// concurrent use and must not be copied, but the sets that it returns are safe.
 type Builder struct {
 	set Set
-	// owned tells for each run that no Set shares it, so it may change in place.
+	// owned is true for each run that no Set shares, and that may therefore change in
+	// place.
 	owned []bool
 }
 

@@ -31,7 +31,8 @@ func Union(sets ...Set) Set {
 			united = append(united, run[0])
 			run = run[1:]
 		}
-		if pending[0] = run; len(run) == 0 {
+		pending[0] = run
+		if len(run) == 0 {
 			heap.Pop(&pending)
 		} else {
 			heap.Fix(&pending, 0)

@@ -4,7 +4,7 @@ import "fmt"
 
 // FitOptions bound how far [Set.Fit] may widen. The zero value sets no bound.
 type FitOptions struct {
-	// Avoid is never covered, beyond what the set itself covers of it.
+	// Avoid holds addresses that Fit must not add. Those already in the set stay.
 	Avoid Set
 	// No prefix that Fit makes is shorter than these.
 	WidestIPv4, WidestIPv6 int
@@ -24,8 +24,8 @@ func (e LimitError) Error() string {
 // stays as it is. Above 10,000 prefixes of one family, the result may cover
 // 0.1% more than the best. The only error is a [LimitError].
 //
-// Each family gets half of limit. It gets more where the other leaves some
-// unused, or where it cannot do with less.
+// Each family gets half of limit. It gets more if the other leaves some unused, or if
+// it cannot fit into less.
 func (s Set) Fit(limit int, options FitOptions) (Set, error) {
 	if s.Len() <= limit {
 		return s, nil

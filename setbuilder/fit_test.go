@@ -154,7 +154,7 @@ func TestALargeFitIsWithinATenthOfAPercent(t *testing.T) {
 	}
 }
 
-// With even spacing the cheap and the dear cut lie far apart, and the exact
+// With even spacing the cheap and the costly cut lie far apart, and the exact
 // programme would take minutes.
 func TestEvenlySpacedEntriesNeedNoExactFit(t *testing.T) {
 	var prefixes []netip.Prefix
@@ -163,8 +163,8 @@ func TestEvenlySpacedEntriesNeedNoExactFit(t *testing.T) {
 	}
 	set := Minimise(prefixes...)
 	f := newFitter(set, Set{}, 0)
-	cheap, dear := f.bracket(150_000)
-	if lines, isNear := f.nearBest(150_000, cheap, dear); !isNear || len(lines) > 150_000 || set.Subtract(Minimise(lines...)).Len() > 0 {
+	cheap, costly := f.bracket(150_000)
+	if lines, isNear := f.nearBest(150_000, cheap, costly); !isNear || len(lines) > 150_000 || set.Subtract(Minimise(lines...)).Len() > 0 {
 		t.Errorf("got %d lines, near: %v", len(lines), isNear)
 	}
 }

@@ -25,7 +25,7 @@ func (a amount) plus(b amount) amount {
 	return amount{a.high + b.high + carry, middle, low}
 }
 
-// minus needs b to be no more than a.
+// minus returns a - b. b must not be greater than a.
 func (a amount) minus(b amount) amount {
 	low, borrow := bits.Sub64(a.low, b.low, 0)
 	middle, borrow := bits.Sub64(a.middle, b.middle, borrow)

@@ -16,16 +16,16 @@ type option struct {
 	lines, lowLines int32 // lowLines is 0 for the node itself
 }
 
-// choices are the options of a node, by their lines.
+// choices are the options of a node, sorted by their number of lines.
 type choices struct {
 	options   []option
 	low, high *choices
 }
 
-// whole is the choices of a node that is not split.
+// whole is the only choice for a node that is not split.
 var whole = &choices{options: []option{{lines: 1}}}
 
-// knapsack is one run of the programme.
+// knapsack is one run of the dynamic programme.
 type knapsack struct {
 	*fitter
 	limit int32

@@ -7,11 +7,13 @@ import (
 	"github.com/portalset/portalset/internal/match/cidr"
 )
 
-// A fit is a cut through the compressed trie of the entries. Given a price for
-// each line, the cheapest cut takes one walk, and bisection finds the price at
-// which it comes nearest to the limit. The best cost is not convex in the number
-// of lines, so that cut may not be the best; but it bounds the best from below,
-// which lets the dynamic programme of fitexact.go skip nearly all of its work.
+// The entries form a compressed trie. A cut is a choice of nodes that covers every
+// entry once, and each chosen node is one line of the result. A cut costs the
+// addresses that it covers, plus a price for each line. For a given price, one walk
+// finds the cheapest cut, and bisection finds the price at which its lines come
+// nearest to the limit. The best cost is not convex in the number of lines, so that
+// cut may not be the best. It does give a lower bound, which lets the dynamic
+// programme in fitexact.go skip nearly all of its work.
 
 const (
 	exactUpTo = 10_000
@@ -34,11 +36,12 @@ type cut struct {
 	children *[2]cut
 	from, to int32
 	hostBits uint8
-	allowed  bool // it may be a line
+	allowed  bool // the options allow its prefix as a line
 
-	// The cheapest cut below it, at the last price.
+	// These fields describe the cheapest cut below the node, at the last price
+	// evaluated.
 	split      bool
-	splitCheap bool // at the lower end of the bisection
+	splitCheap bool // it was split at the lower price of the bisection
 	lines      int32
 	total      amount // addresses, and the price of the lines
 }
@@ -115,7 +118,7 @@ func (f *fitter) least() int {
 	return f.linesAt(f.root.size())
 }
 
-// fit needs a limit of at least f.least().
+// fit returns the best fit. limit must be at least f.least().
 func (f *fitter) fit(limit int) []netip.Prefix {
 	if len(f.entries) <= limit {
 		return f.entries
@@ -125,40 +128,40 @@ func (f *fitter) fit(limit int) []netip.Prefix {
 	if f.set.Merge().Len() <= limit && f.linesAt(lowest) <= limit {
 		return f.appendFilled(nil, f.root, lowest, new(0))
 	}
-	cheap, dear := f.bracket(limit)
+	cheap, costly := f.bracket(limit)
 	if limit > exactUpTo {
-		if near, isNear := f.nearBest(limit, cheap, dear); isNear {
+		if near, isNear := f.nearBest(limit, cheap, costly); isNear {
 			return near
 		}
 	}
-	return f.best(limit, dear)
+	return f.best(limit, costly)
 }
 
-// bracket returns two close prices, of which only the dear one meets the limit.
-func (f *fitter) bracket(limit int) (cheap, dear amount) {
-	dear = f.root.size()
-	for f.linesAt(dear.shifted(1)) <= limit {
-		dear = dear.shifted(1)
+// bracket returns two close prices, of which only the costly one meets the limit.
+func (f *fitter) bracket(limit int) (cheap, costly amount) {
+	costly = f.root.size()
+	for f.linesAt(costly.shifted(1)) <= limit {
+		costly = costly.shifted(1)
 	}
-	cheap = dear.shifted(1)
+	cheap = costly.shifted(1)
 	for range bisections {
-		if price := cheap.plus(dear).shifted(1); f.linesAt(price) <= limit {
-			dear = price
+		if price := cheap.plus(costly).shifted(1); f.linesAt(price) <= limit {
+			costly = price
 		} else {
 			cheap = price
 		}
 	}
-	return cheap, dear
+	return cheap, costly
 }
 
-// nearBest spends the lines that the dear cut leaves over on the splits of the
+// nearBest spends the lines that the costly cut leaves over on the splits of the
 // cheap one, and reports whether that is within 0.1% of the lower bound.
-func (f *fitter) nearBest(limit int, cheap, dear amount) (lines []netip.Prefix, isNear bool) {
+func (f *fitter) nearBest(limit int, cheap, costly amount) (lines []netip.Prefix, isNear bool) {
 	f.evaluate(f.root, cheap)
 	f.root.markCheap()
-	spare := limit - f.linesAt(dear)
-	lines = f.appendFilled(nil, f.root, dear, &spare)
-	charged := dear.times(limit)
+	spare := limit - f.linesAt(costly)
+	lines = f.appendFilled(nil, f.root, costly, &spare)
+	charged := costly.times(limit)
 	var covered amount
 	for _, p := range lines {
 		covered = covered.plus(powerOfTwo(p.Addr().BitLen() - p.Bits() + fractionBits))
@@ -167,7 +170,8 @@ func (f *fitter) nearBest(limit int, cheap, dear amount) (lines []netip.Prefix, 
 }
 
 func (c *cut) markCheap() {
-	if c.splitCheap = c.split; c.split {
+	c.splitCheap = c.split
+	if c.split {
 		c.children[0].markCheap()
 		c.children[1].markCheap()
 	}
@@ -201,9 +205,11 @@ func (f *fitter) appendPart(dst []netip.Prefix, c *cut, lines int) []netip.Prefi
 	return f.appendPart(f.appendPart(dst, &c.children[0], lowLines), &c.children[1], lines-lowLines)
 }
 
-// evaluatedChildren needs c to be evaluated at price.
+// evaluatedChildren returns c's children, evaluated at price. c itself must already
+// be.
 func (f *fitter) evaluatedChildren(c *cut, price amount) (low, high *cut) {
-	if low, high = f.childrenOf(c); !c.worthSplitting(price) {
+	low, high = f.childrenOf(c)
+	if !c.worthSplitting(price) {
 		f.evaluate(low, price)
 		f.evaluate(high, price)
 	}

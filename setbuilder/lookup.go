@@ -78,7 +78,8 @@ func (s Set) Overlapping(p netip.Prefix) Set {
 	}
 	runs := slices.Clone(s.runs[from.run : to.run+1])
 	runs[len(runs)-1] = runs[len(runs)-1][:to.index]
-	if runs[0] = runs[0][from.index:]; len(runs[0]) == 0 {
+	runs[0] = runs[0][from.index:]
+	if len(runs[0]) == 0 {
 		runs = runs[1:]
 	}
 	return Set{runs: runs}

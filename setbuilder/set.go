@@ -24,8 +24,8 @@ type Set struct {
 	starts []netip.Addr
 }
 
-// Minimise returns the set of the given prefixes, less each one that lies
-// inside another. Host bits are masked, and invalid prefixes are left out.
+// Minimise returns the set of the given prefixes, without those that lie inside
+// another. Host bits are masked, and invalid prefixes are left out.
 func Minimise(prefixes ...netip.Prefix) Set {
 	entries := make([]netip.Prefix, 0, len(prefixes))
 	// Large inputs tend to be hosts in order, which need nothing but the copy.

@@ -48,9 +48,10 @@ type Tier struct {
 	Threshold uint64 // the covered addresses that claim a bucket; 0 claims none
 }
 
-// Collapse claims each bucket in which the set covers at least the tier's
-// threshold of addresses. It only ever adds addresses. Tiers run in the order
-// given, each on the result of the one before, so put the narrow ones first.
+// Collapse claims each bucket in which the set covers at least the tier's threshold of
+// addresses: the whole bucket replaces the entries in it. It only ever adds addresses.
+// Tiers run in the order given, each on the result of the one before, so put the
+// narrow ones first.
 func (s Set) Collapse(tiers ...Tier) Set {
 	for _, tier := range tiers {
 		if tier.Threshold > 0 && tier.Bits >= 0 {
@@ -72,7 +73,8 @@ func (s Set) denseBuckets(tier Tier) Set {
 			bucket, count = cidr.Widen(p.Addr(), tier.Bits), 0
 		}
 		before := count
-		if count = cidr.AddCounts(count, cidr.Count(p)); before < tier.Threshold && count >= tier.Threshold {
+		count = cidr.AddCounts(count, cidr.Count(p))
+		if before < tier.Threshold && count >= tier.Threshold {
 			dense = append(dense, bucket)
 		}
 	}

@@ -38,7 +38,8 @@ var calcCommand = command{
 			knowsPortals := from.server != "" || from.files.Given()
 			if knowsPortals {
 				result.Collateral, err = withProgress("finding portals", func() ([]string, error) { return findCollateral(from, result) })
-				if warn(from.warnings); err != nil {
+				warn(from.warnings)
+				if err != nil {
 					return err
 				}
 			}
@@ -52,7 +53,7 @@ var calcCommand = command{
 	},
 }
 
-func findCollateral(from *origin, result report.Calculation) ([]string, error) {
+func findCollateral(from *dataSource, result report.Calculation) ([]string, error) {
 	if from.isOffline() {
 		p, err := from.files.Policy()
 		if err != nil {

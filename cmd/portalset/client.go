@@ -19,7 +19,7 @@ const tokenVariable = "PORTALSET_TOKEN"
 
 const requestTimeout = 5 * time.Minute
 
-// apiClient is one server's HTTP API.
+// apiClient calls one server's HTTP API.
 type apiClient struct {
 	base  *url.URL
 	token string
@@ -54,7 +54,7 @@ func apiRoute(segments ...string) requestRoute {
 	return requestRoute{Path: append([]string{"api", "v1"}, segments...)}
 }
 
-// JSON decodes the answer into value.
+// JSON sends a request, and decodes the response into value.
 func (c *apiClient) JSON(method string, route requestRoute, value any) error {
 	body, err := c.Do(method, route)
 	if err == nil && json.Unmarshal(body, value) != nil {
@@ -63,8 +63,8 @@ func (c *apiClient) JSON(method string, route requestRoute, value any) error {
 	return err
 }
 
-// Do returns the whole body of a good answer. For a refusal, the error is the
-// server's own sentence.
+// Do sends a request, and returns the body of a 200 response. If the server refuses,
+// the error is the server's own message.
 func (c *apiClient) Do(method string, route requestRoute) ([]byte, error) {
 	target := c.base.String()
 	for _, segment := range route.Path {
@@ -74,7 +74,8 @@ func (c *apiClient) Do(method string, route requestRoute) ([]byte, error) {
 	if err != nil {
 		return nil, c.failure(err)
 	}
-	if request.URL.RawQuery = route.Query.Encode(); c.token != "" {
+	request.URL.RawQuery = route.Query.Encode()
+	if c.token != "" {
 		request.Header.Set("Authorization", "Bearer "+c.token)
 	}
 	response, err := c.http.Do(request)

@@ -10,14 +10,14 @@ import (
 
 const serverType = "dns"
 
-// dryRun takes a Corefile through all that a start does before it binds.
-// Caddy's own validation stops earlier, and so misses a zone that is served twice.
+// dryRun runs every step of a start that comes before binding the sockets. Caddy's own
+// validation stops earlier, and so misses a zone that is served twice.
 func dryRun(path string, text []byte) error {
 	blocks, err := caddyfile.Parse(path, bytes.NewReader(text), dnsserver.Directives)
 	if err != nil {
 		return err
 	}
-	// The only way to get an instance that never starts.
+	// A test controller is the only way to get an instance that never starts.
 	base := caddy.NewTestController(serverType, "")
 	if blocks, err = base.Context().InspectServerBlocks(path, blocks); err != nil {
 		return err

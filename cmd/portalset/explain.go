@@ -26,7 +26,8 @@ var explainCommand = command{
 				return errors.New("explain needs an address, a prefix or a name")
 			}
 			ask, err := explainer(from)
-			if warn(from.warnings); err != nil {
+			warn(from.warnings)
+			if err != nil {
 				return err
 			}
 			for _, q := range args {
@@ -41,7 +42,7 @@ var explainCommand = command{
 	},
 }
 
-func explainer(from *origin) (func(q string) (report.Explanation, error), error) {
+func explainer(from *dataSource) (func(q string) (report.Explanation, error), error) {
 	if from.isOffline() {
 		p, err := from.files.Policy()
 		if err != nil {

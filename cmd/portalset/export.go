@@ -39,13 +39,14 @@ var exportCommand = command{
 	},
 }
 
-func export(from *origin, list, format string, values url.Values, output string) error {
+func export(from *dataSource, list, format string, values url.Values, output string) error {
 	toStdout := isStdout(output)
 	if known, err := render.Find(format); err == nil && known.Binary && toStdout && term.IsTerminal(int(os.Stdout.Fd())) {
 		return fmt.Errorf("the format %s is binary; give -o FILE, or redirect the output", format)
 	}
 	body, err := withProgress("making the list", func() ([]byte, error) { return fetchList(from, list, format, values) })
-	if warn(from.warnings); err != nil {
+	warn(from.warnings)
+	if err != nil {
 		return err
 	}
 	if !toStdout {
@@ -55,14 +56,15 @@ func export(from *origin, list, format string, values url.Values, output string)
 	return err
 }
 
-// isStdout also knows /dev/stdout, behind which may be a file open for appending.
+// isStdout reports whether path is "-" or another name of standard output, such as
+// /dev/stdout. That may be a file open for appending, which must not be replaced.
 func isStdout(path string) bool {
 	named, _ := os.Stat(path)
 	open, _ := os.Stdout.Stat()
 	return path == stdout || os.SameFile(named, open)
 }
 
-func fetchList(from *origin, list, format string, values url.Values) ([]byte, error) {
+func fetchList(from *dataSource, list, format string, values url.Values) ([]byte, error) {
 	if from.isOffline() {
 		request, err := pull.Parse(list, format, values)
 		if err != nil {

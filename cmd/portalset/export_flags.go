@@ -9,7 +9,7 @@ import (
 	"strings"
 )
 
-// listParameters are those of /lists/NAME. Each is a flag of export.
+// listParameters are the query parameters of /lists/NAME. Each is a flag of "export".
 var listParameters = []struct {
 	name, usage string
 	define      parameterKind
@@ -56,7 +56,8 @@ func single(flags *flag.FlagSet, name, usage string, values url.Values) {
 
 func repeated(flags *flag.FlagSet, name, usage string, values url.Values) {
 	flags.Func(name, usage, func(text string) error {
-		if values.Add(name, text); text == "" {
+		values.Add(name, text)
+		if text == "" {
 			return errEmpty
 		}
 		return nil
@@ -66,7 +67,8 @@ func repeated(flags *flag.FlagSet, name, usage string, values url.Values) {
 func onOff(flags *flag.FlagSet, name, usage string, values url.Values) {
 	flags.BoolFunc(name, usage, func(text string) error {
 		on, err := strconv.ParseBool(text)
-		if values.Del(name); on {
+		values.Del(name)
+		if on {
 			values.Set(name, "1")
 		}
 		return err

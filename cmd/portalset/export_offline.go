@@ -12,7 +12,8 @@ import (
 	"github.com/portalset/portalset/internal/source/listfile"
 )
 
-// Export answers the request, with the set of f.Lists added to it.
+// Export renders the requested list, with the entries of f.Lists added as one more
+// set.
 func (f localFiles) Export(request pull.Request) ([]byte, error) {
 	p, err := f.Policy()
 	if err != nil {

@@ -13,20 +13,20 @@ import (
 
 const defaultServer = "http://" + corefile.DefaultHTTP
 
-// origin is where a command gets its data: a server, or local files.
-type origin struct {
+// dataSource is where a command gets its data: a server, or local files.
+type dataSource struct {
 	server   string
 	files    localFiles
 	warnings []string // held back while progress is shown
 }
 
-func serverFlag(flags *flag.FlagSet) *origin {
-	o := &origin{}
+func serverFlag(flags *flag.FlagSet) *dataSource {
+	o := &dataSource{}
 	flags.Func("server", "the server's `URL` (default "+defaultServer+"); its token is read from "+tokenVariable, setText(&o.server))
 	return o
 }
 
-func serverOrFileFlags(flags *flag.FlagSet) *origin {
+func serverOrFileFlags(flags *flag.FlagSet) *dataSource {
 	o := serverFlag(flags)
 	flags.Func("conf", "work offline, from this Corefile: `FILE`", setText(&o.files.Corefile))
 	flags.Func("catalog", "work offline, from the catalog in `DIR`; may repeat", appendText(&o.files.Catalogs))
@@ -34,12 +34,14 @@ func serverOrFileFlags(flags *flag.FlagSet) *origin {
 	return o
 }
 
-// errEmpty keeps a script's unset variable from passing for a flag left out.
+// errEmpty refuses an empty value, so that a script's unset variable is not mistaken
+// for an omitted flag.
 var errEmpty = errors.New("it is empty")
 
 func setText(dst *string) func(string) error {
 	return func(text string) error {
-		if *dst = text; text == "" {
+		*dst = text
+		if text == "" {
 			return errEmpty
 		}
 		return nil
@@ -53,9 +55,9 @@ func appendText(dst *[]string) func(string) error {
 	}
 }
 
-func (o *origin) isOffline() bool { return o.server == "" && o.files.Given() }
+func (o *dataSource) isOffline() bool { return o.server == "" && o.files.Given() }
 
-func (o *origin) client() (*apiClient, error) {
+func (o *dataSource) client() (*apiClient, error) {
 	if o.files.Given() {
 		return nil, errors.New("give -server or local files, but not both")
 	}
@@ -63,7 +65,7 @@ func (o *origin) client() (*apiClient, error) {
 }
 
 // getJSON asks the server for /api/v1/NAME, and decodes the response into answer.
-func (o *origin) getJSON(name string, query url.Values, answer any) error {
+func (o *dataSource) getJSON(name string, query url.Values, answer any) error {
 	server, err := o.client()
 	if err != nil {
 		return err

@@ -22,8 +22,8 @@ var forgetCommand = command{
 	},
 }
 
-func forget(from *origin, portal string, addresses []string) error {
-	// All are checked first, so that a slip removes nothing.
+func forget(from *dataSource, portal string, addresses []string) error {
+	// All addresses are checked first, so that nothing is removed if one is mistyped.
 	for i, text := range addresses {
 		host, err := cidr.Parse(text)
 		if err != nil || !host.IsSingleIP() {

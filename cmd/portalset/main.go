@@ -25,7 +25,8 @@ type command struct {
 var commands = []command{checkCommand, exportCommand, explainCommand, overlapsCommand, markCommand, forgetCommand, calcCommand}
 
 func main() {
-	// Ahead of dns64 we see the client's own question and the final answer.
+	// The plugin goes before dns64, so that it sees the client's own question and the
+	// final answer.
 	directives := slices.Clone(dnsserver.Directives)
 	exitOn(dnsserver.SetDirectives(slices.Insert(directives, slices.Index(directives, "dns64"), corefile.Directive)))
 

@@ -9,7 +9,8 @@ import (
 	"github.com/portalset/portalset/internal/policy"
 )
 
-// localFiles are what to read. Any of them may be left out.
+// localFiles names the files that a command reads when it works without a server. Each
+// field is optional.
 type localFiles struct {
 	Corefile string
 	Catalogs []string // besides those of the Corefile
@@ -49,8 +50,8 @@ func (f localFiles) config() (*corefile.Config, error) {
 	return cfg, err
 }
 
-// WarnOfURLs names each of these portals and sets that lacks a source because it
-// is a URL. It leaves out the URL, which may hold a secret.
+// WarnOfURLs warns of each named portal or set that has a URL as a source, since
+// nothing is downloaded offline. It leaves out the URL, which may hold a secret.
 func (f localFiles) WarnOfURLs(p *policy.Policy, names ...string) {
 	lacks := map[string]bool{}
 	hasURL := func(from []corefile.Word) bool { return slices.ContainsFunc(corefile.Texts(from), corefile.IsURL) }

@@ -18,7 +18,8 @@ var overlapsCommand = command{
 		plain := flags.Bool("plain", false, "print only the zones, one a line, as mark reads them")
 		return func([]string) error {
 			found, err := withProgress("comparing zones", func() (report.Overlaps, error) { return findOverlaps(from) })
-			if warn(from.warnings); err != nil {
+			warn(from.warnings)
+			if err != nil {
 				return err
 			}
 			out := bufio.NewWriter(os.Stdout)
@@ -34,7 +35,7 @@ var overlapsCommand = command{
 	},
 }
 
-func findOverlaps(from *origin) (found report.Overlaps, err error) {
+func findOverlaps(from *dataSource) (found report.Overlaps, err error) {
 	if from.isOffline() {
 		p, err := from.files.Policy()
 		if err != nil {

@@ -13,7 +13,7 @@ func warn(warnings []string) {
 	}
 }
 
-// count words a number of things: "1 zone", "2 zones".
+// count formats a number with its noun: "1 zone", "2 zones".
 func count(n int, one, many string) string {
 	if n == 1 {
 		return "1 " + one
@@ -21,7 +21,7 @@ func count(n int, one, many string) string {
 	return fmt.Sprint(n, " ", many)
 }
 
-// printable escapes what a terminal would obey.
+// printable quotes text that has control characters, which a terminal would act on.
 func printable(text string) string {
 	if strings.ContainsFunc(text, func(r rune) bool { return !strconv.IsGraphic(r) }) {
 		return strconv.QuoteToGraphic(text)

@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	// quietFor spares a quick command any flicker.
-	quietFor    = 500 * time.Millisecond
+	// showAfter delays the line, so that a quick command does not flicker.
+	showAfter   = 500 * time.Millisecond
 	redrawEvery = 100 * time.Millisecond
 	eraseLine   = "\r\x1b[K"
 )
@@ -28,7 +28,7 @@ func startProgress(doing string) *progressLine {
 	l := &progressLine{doing: doing}
 	if term.IsTerminal(int(os.Stderr.Fd())) && os.Getenv("TERM") != "dumb" {
 		go func(began time.Time) {
-			for time.Sleep(quietFor); l.draw(time.Since(began)); {
+			for time.Sleep(showAfter); l.draw(time.Since(began)); {
 				time.Sleep(redrawEvery)
 			}
 		}(time.Now())
@@ -63,7 +63,7 @@ func (l *progressLine) Stop() {
 	l.shown, l.stopped = false, true
 }
 
-// withProgress runs work under a line of its own.
+// withProgress shows a progress line while work runs.
 func withProgress[T any](doing string, work func() (T, error)) (T, error) {
 	defer startProgress(doing).Stop()
 	return work()

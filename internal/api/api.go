@@ -30,8 +30,8 @@ type api struct {
 	feed   feed
 }
 
-// New returns the handler of all routes. It takes its guards from the engine's
-// current policy, so it lives through reloads.
+// New returns the handler of all routes. It reads the tokens and the "allow" option
+// from the engine's current policy, so a reload needs no new handler.
 func New(backend Backend) http.Handler {
 	a := &api{Backend: backend, routes: http.NewServeMux()}
 	a.Engine.Listen(a.feed.record)
@@ -64,7 +64,7 @@ func New(backend Backend) http.Handler {
 }
 
 func (a *api) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	// Bodies hold users' text, which no browser may take for a page.
+	// Bodies contain users' text, which a browser must never treat as HTML.
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	switch err := guard(a.Engine.Current().Policy, w, r); {
 	case servedWithoutToken(w, r, err):
@@ -75,7 +75,8 @@ func (a *api) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-// route is a handler that has written nothing if it returns an error.
+// route is a handler that may return an error. If it does, it must have written
+// nothing.
 type route func(http.ResponseWriter, *http.Request) error
 
 func (serve route) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -84,20 +85,21 @@ func (serve route) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-// refusal is an error with a status other than 400.
-type refusal struct {
+// statusError is an error with an HTTP status. Most other errors are answered with
+// 400.
+type statusError struct {
 	status int
 	error
 }
 
 func refuse(status int, format string, args ...any) error {
-	return refusal{status, fmt.Errorf(format, args...)}
+	return statusError{status, fmt.Errorf(format, args...)}
 }
 
 // writeError answers with one plain sentence.
 func writeError(w http.ResponseWriter, err error) {
 	status := http.StatusBadRequest
-	if r, ok := errors.AsType[refusal](err); ok {
+	if r, ok := errors.AsType[statusError](err); ok {
 		status = r.status
 	} else if _, ok := errors.AsType[shaping.UnknownError](err); ok {
 		status = http.StatusNotFound
@@ -117,7 +119,7 @@ const jsonType = "application/json; charset=utf-8"
 func writeJSON(w http.ResponseWriter, value any) error {
 	body, err := json.Marshal(value)
 	if err != nil {
-		return refusal{http.StatusInternalServerError, err}
+		return statusError{http.StatusInternalServerError, err}
 	}
 	writeBody(w, jsonType, append(body, '\n'))
 	return nil

@@ -10,9 +10,11 @@ import (
 const (
 	maxStreams = 100
 	batchEvery = 500 * time.Millisecond
-	// quietFor is the longest silence, by which a reader can tell a dead link.
-	quietFor = 5 * time.Second
-	// stallTimeout takes the place of the server's writeTimeout, write by write.
+	// heartbeatEvery is the longest time between batches, so that a reader can detect
+	// a dead connection.
+	heartbeatEvery = 5 * time.Second
+	// stallTimeout limits each write. It replaces writeTimeout, which would end the
+	// stream.
 	stallTimeout = 10 * time.Second
 )
 
@@ -36,9 +38,10 @@ func (a *api) serveEvents(w http.ResponseWriter, r *http.Request) error {
 	seen, _ := a.feed.since(0)
 	ticker := time.NewTicker(batchEvery)
 	defer ticker.Stop()
-	// A reload may have withdrawn the reader's token or address.
+	// The guard is checked in every round, because a reload may revoke the reader's
+	// access.
 	for sent := (time.Time{}); guard(a.Engine.Current().Policy, w, r) == nil; {
-		if count, latest := a.feed.since(seen); count > seen || time.Since(sent) >= quietFor {
+		if count, latest := a.feed.since(seen); count > seen || time.Since(sent) >= heartbeatEvery {
 			if !sendBatch(w, batch{count - seen, latest}) {
 				break
 			}

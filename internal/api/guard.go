@@ -10,15 +10,17 @@ import (
 	"github.com/portalset/portalset/internal/policy"
 )
 
-// A browser sends Basic credentials whichever page asks it to.
+// crossOrigin refuses writes from other sites' pages. A browser sends saved Basic
+// credentials no matter which page makes the request.
 var crossOrigin http.CrossOriginProtection
 
-// quietChallenge opens no password dialog in a browser.
-const quietChallenge = `Bearer realm="portalset"`
+// bearerChallenge asks for the token without making a browser open its password
+// dialog.
+const bearerChallenge = `Bearer realm="portalset"`
 
 // guard returns the reason to turn a request away, if there is one.
 func guard(p *policy.Policy, w http.ResponseWriter, r *http.Request) error {
-	// An unreadable source gives the zero address, which no filter holds.
+	// An unreadable RemoteAddr gives the zero address, which no "allow" option admits.
 	source, _ := netip.ParseAddrPort(r.RemoteAddr)
 	options := p.Config.HTTP
 	switch {
@@ -28,11 +30,11 @@ func guard(p *policy.Policy, w http.ResponseWriter, r *http.Request) error {
 		return refuse(http.StatusForbidden, "writes are refused, since no admin_token is configured")
 	case crossOrigin.Check(r) != nil:
 		return refuse(http.StatusForbidden, "another site's page may not write")
-	case presents(r, options.AdminToken):
+	case hasSecret(r, options.AdminToken):
 		return nil
 	case isWrite(r):
 		return challenge(w, r, "admin token")
-	case options.Token != "" && r.URL.Path != healthPath && !presents(r, options.Token):
+	case options.Token != "" && r.URL.Path != healthPath && !hasSecret(r, options.Token):
 		return challenge(w, r, "token")
 	}
 	return nil
@@ -44,13 +46,14 @@ func challenge(w http.ResponseWriter, r *http.Request, secret string) error {
 	// Some routers send their password only after this challenge.
 	w.Header().Set("WWW-Authenticate", `Basic realm="portalset"`)
 	if r.Header.Get("X-Requested-With") != "" {
-		w.Header().Set("WWW-Authenticate", quietChallenge)
+		w.Header().Set("WWW-Authenticate", bearerChallenge)
 	}
 	return refuse(http.StatusUnauthorized, "the %s is missing or wrong", secret)
 }
 
-// presents reports whether the request has the secret, in any of the three ways.
-func presents(r *http.Request, secret string) bool {
+// hasSecret reports whether the request carries the secret as a Basic password, a
+// Bearer token or the parameter "token".
+func hasSecret(r *http.Request, secret string) bool {
 	if secret == "" {
 		return false
 	}
@@ -60,7 +63,7 @@ func presents(r *http.Request, secret string) bool {
 		strings.EqualFold(scheme, "Bearer") && equalSecrets(strings.TrimSpace(bearer), secret)
 }
 
-// equalSecrets compares digests, so that its time tells not even the length.
+// equalSecrets compares digests, so that its timing does not even reveal the length.
 func equalSecrets(a, b string) bool {
 	x, y := sha256.Sum256([]byte(a)), sha256.Sum256([]byte(b))
 	return subtle.ConstantTimeCompare(x[:], y[:]) == 1

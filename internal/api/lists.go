@@ -30,17 +30,18 @@ const (
 	maxWait = 5 * time.Minute
 	// pendingWait is how long a request waits for a source's first download.
 	pendingWait = 5 * time.Second
-	// lookEvery keeps a busy engine from waking the waiters without pause.
-	lookEvery = 20 * time.Millisecond
+	// recheckDelay stops a busy engine from waking the waiting requests all the time.
+	recheckDelay = 20 * time.Millisecond
 )
 
 func (a *api) serveRoot(w http.ResponseWriter, r *http.Request) error {
 	values := parseQuery(r.URL.RawQuery)
 	switch {
 	case strings.HasPrefix(r.URL.Path, "/lists/") || strings.HasPrefix(r.URL.Path, "/api/"):
-		// A slip here must not give every portal.
+		// A mistyped route must not fall through to iplist's API, which would serve
+		// every portal.
 		return refuse(http.StatusNotFound, "there is no such route")
-	case values.Has("format"): // iplist's API takes over on any path
+	case values.Has("format"): // iplist's API answers on any path
 		request, err := pull.ParseIplist(values)
 		if err != nil {
 			return err
@@ -105,27 +106,28 @@ func originOf(r *http.Request) string {
 	return "http://" + r.Host
 }
 
-// pullError gives the cache's error its status.
+// pullError adds the right HTTP status to an error from the list cache.
 func pullError(w http.ResponseWriter, err error) error {
 	switch {
 	case errors.Is(err, pull.ErrBusy) || errors.Is(err, pull.ErrPending):
 		w.Header().Set("Retry-After", "5")
-		return refusal{http.StatusServiceUnavailable, err}
+		return statusError{http.StatusServiceUnavailable, err}
 	case shaping.IsImpossible(err):
-		return refusal{http.StatusUnprocessableEntity, err}
+		return statusError{http.StatusUnprocessableEntity, err}
 	}
 	return err
 }
 
-// await returns an answer that the client does not have, or after wait any.
-func (a *api) await(ctx context.Context, request pull.Request, has []string, wait time.Duration) (*pull.Answer, error) {
+// await returns the list as soon as its ETag is not among clientETags. Once wait has
+// passed, it returns the list even if it is unchanged.
+func (a *api) await(ctx context.Context, request pull.Request, clientETags []string, wait time.Duration) (*pull.Answer, error) {
 	for start := time.Now(); ; {
 		changed := a.Engine.Changed()
 		answer, err := a.Cache.Answer(ctx, request)
 		left := wait - time.Since(start)
 		if errors.Is(err, pull.ErrPending) {
 			left = max(wait, pendingWait) - time.Since(start)
-		} else if err != nil || !hasETag(has, answer.ETag) {
+		} else if err != nil || !hasETag(clientETags, answer.ETag) {
 			left = 0
 		}
 		if left <= 0 {
@@ -133,7 +135,7 @@ func (a *api) await(ctx context.Context, request pull.Request, has []string, wai
 		}
 		select {
 		case <-changed:
-			time.Sleep(lookEvery)
+			time.Sleep(recheckDelay)
 		case <-time.After(left):
 		case <-ctx.Done():
 			return answer, err
@@ -155,7 +157,8 @@ func parseWait(text string) (time.Duration, error) {
 	return min(wait, maxWait), nil
 }
 
-// hasETag compares weakly, as If-None-Match must.
+// hasETag reports whether the headers name etag. It ignores "W/", as If-None-Match
+// requires.
 func hasETag(headers []string, etag string) bool {
 	for tag := range strings.SplitSeq(strings.Join(headers, ","), ",") {
 		if tag = strings.TrimSpace(tag); tag == "*" || strings.TrimPrefix(tag, "W/") == strings.TrimPrefix(etag, "W/") {

@@ -46,13 +46,13 @@ var (
 	clusterUp    = define(gauge, "cluster_up", "Whether learned addresses reach the cluster's database.")
 )
 
-// Collector reads one engine.
+// Collector gives Prometheus the metrics of one engine.
 type Collector struct {
 	Engine *engine.Engine
 	Flood  *flood.Detector
 	Memo   *shaping.Memo
 	Health func() health.Report
-	Others []prometheus.Collector // those that count by themselves
+	Others []prometheus.Collector // collectors that keep their own counts
 }
 
 // Handler serves the collector's metrics and those of the process.

@@ -8,8 +8,8 @@ import (
 	"github.com/portalset/portalset/internal/api/web"
 )
 
-// pagePolicy allows the page its own files and the API, and no way to turn a
-// string into markup.
+// pagePolicy is the page's Content-Security-Policy. It allows only the page's own
+// files and the API, and forbids turning a string into markup.
 const pagePolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
 	"base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'"
 
@@ -22,23 +22,24 @@ func (a *api) servePage(w http.ResponseWriter) {
 	for _, portal := range a.Engine.Current().Policy.Portals {
 		names = append(names, portal.Name)
 	}
-	writeShell(w, http.StatusOK, names)
+	writeIndex(w, http.StatusOK, names)
 }
 
-func writeShell(w http.ResponseWriter, status int, portals []string) {
+func writeIndex(w http.ResponseWriter, status int, portals []string) {
 	header := w.Header()
 	header.Set("Content-Type", "text/html; charset=utf-8")
 	header.Set("Content-Security-Policy", pagePolicy)
-	header.Set("Referrer-Policy", "no-referrer") // the address may hold a token
+	header.Set("Referrer-Policy", "no-referrer") // the page's URL may hold a token
 	header.Set("Cache-Control", "no-cache")
 	w.WriteHeader(status)
-	_, _ = w.Write(web.Shell(portals)) // a client that has left needs no answer
+	_, _ = w.Write(web.Index(portals)) // a client that has left needs no answer
 }
 
-// servedWithoutToken gives a browser what it needs to ask for the token: the
-// empty shell, and the assets. refused is the guard's verdict.
+// servedWithoutToken serves what a browser needs in order to ask for the token: the
+// page without any data, and its assets. refused is the error from [guard]. It reports
+// whether it answered the request.
 func servedWithoutToken(w http.ResponseWriter, r *http.Request, refused error) bool {
-	why, _ := errors.AsType[refusal](refused)
+	why, _ := errors.AsType[statusError](refused)
 	if !web.Enabled || isWrite(r) || refused != nil && why.status != http.StatusUnauthorized {
 		return false
 	}
@@ -50,8 +51,8 @@ func servedWithoutToken(w http.ResponseWriter, r *http.Request, refused error) b
 	if refused == nil || r.URL.Path != "/" || !strings.Contains(r.Header.Get("Accept"), "text/html") || parseQuery(r.URL.RawQuery).Has("format") {
 		return false
 	}
-	w.Header().Set("WWW-Authenticate", quietChallenge)
-	writeShell(w, http.StatusUnauthorized, nil)
+	w.Header().Set("WWW-Authenticate", bearerChallenge)
+	writeIndex(w, http.StatusUnauthorized, nil)
 	return true
 }
 

@@ -55,7 +55,8 @@ func (a *api) servePortal(w http.ResponseWriter, r *http.Request) error {
 	}{sizesOf(portal.State), orEmpty(portal.Zones(shaping.CIDR).Prefixes.Prefixes()), keys})
 }
 
-// covered counts addresses, in decimal strings since JSON's numbers are too small.
+// covered counts addresses. It uses decimal strings, because JSON numbers are too
+// small.
 type covered struct {
 	IPv4 string `json:"ipv4"`
 	IPv6 string `json:"ipv6"`

@@ -52,5 +52,5 @@ func (a *api) servePreview(w http.ResponseWriter, r *http.Request) error {
 		Bytes   int     `json:"bytes"`
 		Head    string  `json:"head"`
 		Admin   bool    `json:"admin"`
-	}{p.Entries, covered{p.Covered4.String(), p.Covered6.String()}, p.Bytes, p.Head, presents(r, a.Engine.Current().Policy.Config.HTTP.AdminToken)})
+	}{p.Entries, covered{p.Covered4.String(), p.Covered6.String()}, p.Bytes, p.Head, hasSecret(r, a.Engine.Current().Policy.Config.HTTP.AdminToken)})
 }

@@ -6,8 +6,8 @@ import (
 	"strings"
 )
 
-// parseQuery splits as iplist does. Package url would drop a parameter that has
-// a ";" or a stray "%", and so widen the list without a word.
+// parseQuery splits a query as iplist does. Package url would drop a parameter that
+// has a ";" or a stray "%", and so silently serve a wider list than was asked for.
 func parseQuery(raw string) url.Values {
 	values := url.Values{}
 	for pair := range strings.SplitSeq(raw, "&") {

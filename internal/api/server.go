@@ -13,14 +13,14 @@ import (
 )
 
 const (
-	// net/http reads 4 KiB beyond its limit, and the design's is 64 KiB.
+	// maxHead limits a request's head to 64 KiB, since net/http reads 4 KiB beyond it.
 	maxHead      = 60 << 10
 	headTimeout  = 10 * time.Second
 	idleTimeout  = 2 * time.Minute
-	writeTimeout = 10 * time.Minute // a long wait, and then a large list over a slow link
+	writeTimeout = 10 * time.Minute // enough for a long poll, and then a large list over a slow link
 )
 
-// Server is a bound address, which keeps its socket through reloads.
+// Server is an HTTP server that keeps its socket through reloads.
 type Server struct {
 	listener net.Listener
 	server   *http.Server
@@ -42,7 +42,7 @@ func Listen(addr string) (*Server, error) {
 // Addr returns the bound address.
 func (s *Server) Addr() *net.TCPAddr { return s.listener.Addr().(*net.TCPAddr) }
 
-// SetTLS applies to the connections that follow; nil means plain HTTP.
+// SetTLS sets the TLS configuration for new connections. nil means plain HTTP.
 func (s *Server) SetTLS(config *tls.Config) {
 	if old := s.tls.Swap(config); (old == nil) != (config == nil) {
 		s.server.SetKeepAlivesEnabled(false) // closes the idle connections
@@ -62,6 +62,8 @@ func (s *Server) Close() {
 	_ = s.listener.Close() // in case it never served
 }
 
+// switchingListener wraps each new connection in TLS if the server has TLS at that
+// moment.
 type switchingListener struct {
 	net.Listener
 	server *Server
@@ -78,7 +80,8 @@ func (l switchingListener) Accept() (net.Conn, error) {
 type serverLog struct{}
 
 func (serverLog) Write(line []byte) (int, error) {
-	// Any stranger can fail a handshake, and so fill the log.
+	// Anyone can fail a handshake, so logging those as errors would let them fill the
+	// log.
 	if text := strings.TrimSpace(string(line)); strings.Contains(text, "TLS handshake error") {
 		diag.Log.Debug(text)
 	} else {

@@ -78,7 +78,8 @@ func (p *parser) readList(n node) error {
 
 func (p *parser) readHTTP(n node) error {
 	h := &p.HTTP
-	switch h.Addr = (Word{DefaultHTTP, n.Place}); {
+	h.Addr = Word{DefaultHTTP, n.Place}
+	switch {
 	case len(n.args) == 0:
 	case n.args[0] == "off":
 		h.Addr.Text = ""

@@ -12,7 +12,7 @@ import (
 	"time"
 )
 
-// Cluster is the cluster option. It is zero without it.
+// Cluster holds the "cluster" option. It is the zero value without that option.
 type Cluster struct {
 	URL    string // it may hold secrets
 	Prefix string
@@ -26,13 +26,13 @@ var (
 
 	// clusterParameters has a check for each parameter whose value is not free text.
 	clusterParameters = map[string]func(string) bool{
-		// valkey-go's.
+		// The library valkey-go reads these.
 		"addr": nil, "master_set": nil, "client_name": nil, "client_cache": nil, "max_retries": nil,
 		"db":           regexp.MustCompile(`^\d{1,9}$`).MatchString,
 		"protocol":     func(text string) bool { return text == "2" || text == "3" },
 		"dial_timeout": isTimeout, "write_timeout": isTimeout,
 		"skip_verify": func(text string) bool { _, err := strconv.ParseBool(text); return err == nil },
-		// Ours. A brace would change the hash tags.
+		// We read these. A brace in the prefix would change the keys' hash tags.
 		"prefix":            func(text string) bool { return !strings.ContainsAny(text, "{}") },
 		"sentinel_username": nil, "sentinel_password": nil, "tls_ca": nil, "tls_cert": nil, "tls_key": nil,
 	}
@@ -44,7 +44,7 @@ func isTimeout(text string) bool {
 }
 
 func (p *parser) readCluster(n node) error {
-	if !clusterBuilt {
+	if !hasCluster {
 		return n.Errorf("this binary was built without it, by the tag nocluster")
 	}
 	query, err := checkClusterURL(n.args[0])
@@ -68,8 +68,8 @@ func (p *parser) readCluster(n node) error {
 	return nil
 }
 
-// checkClusterURL quotes nothing in its errors: where a password is not
-// encoded, any part of the URL can be a piece of it.
+// checkClusterURL returns the URL's parameters. Its errors quote nothing from the URL,
+// because a password that is not percent-encoded can spill into any part.
 func checkClusterURL(text string) (url.Values, error) {
 	const encode = "; percent-encode the special characters of a password"
 	u, err := url.Parse(text)

@@ -2,4 +2,4 @@
 
 package corefile
 
-const clusterBuilt = false
+const hasCluster = false

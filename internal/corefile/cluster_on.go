@@ -2,4 +2,4 @@
 
 package corefile
 
-const clusterBuilt = true
+const hasCluster = true

@@ -1,5 +1,6 @@
-// Package corefile reads the portalset directive into plain values. It opens no
-// file; package policy resolves the names and paths.
+// Package corefile reads the portalset directive into plain values, a [Config]. It
+// opens no file: package source reads the paths, and package policy resolves the
+// names. The table of options is in options.go, which also says how to add one.
 package corefile
 
 import (
@@ -32,11 +33,11 @@ type Config struct {
 	LearnFrom    Space
 	Keep         time.Duration
 	MaxAddresses int
-	BlockAnswers []Word // names of sets, each perhaps behind a "!"
+	BlockAnswers []Word // names of sets; a name may start with "!"
 	Flood        Flood
-	Labels       bool // a block with the directive has the metadata plugin
+	Labels       bool // a server block has both portalset and the metadata plugin
 
-	Poll      time.Duration // between downloads of a from URL
+	Poll      time.Duration // the time between downloads of a "from" URL
 	Refresh   Refresh
 	External  bool
 	Grow      Grow
@@ -73,24 +74,24 @@ type Set struct {
 	From              []Word
 }
 
-// Refresh is the refresh option.
+// Refresh holds the "refresh" option.
 type Refresh struct {
 	On        bool
-	Interval  time.Duration    // 0 is each portal's timeout
-	Resolvers []netip.AddrPort // none is this server's own chain
+	Interval  time.Duration    // 0 means each portal's own timeout
+	Resolvers []netip.AddrPort // if empty, this server's own plugins are asked
 }
 
-// Grow is the grow option. With neither Table nor RDAP it is off.
+// Grow holds the "grow" option. It is off if both Table and RDAP are empty.
 type Grow struct {
 	Table  Word
 	RDAP   string // the base URL
 	Widest Widest
 }
 
-// Widest is the shortest prefix length that something may have.
+// Widest holds the shortest allowed prefix length of each family.
 type Widest struct{ IPv4, IPv6 int }
 
-// For returns the bound of addr's family.
+// For returns the length for addr's family.
 func (w Widest) For(addr netip.Addr) int {
 	if addr.Is4() {
 		return w.IPv4
@@ -107,7 +108,7 @@ type List struct {
 	Shape
 }
 
-// HTTP is the http option.
+// HTTP holds the "http" option.
 type HTTP struct {
 	Addr       Word // its Text is empty for "off"
 	Token      string
@@ -125,7 +126,7 @@ type Space struct {
 // Given reports whether the Corefile named any space.
 func (s Space) Given() bool { return len(s.Prefixes)+len(s.Names) > 0 }
 
-// Place is where an option stands.
+// Place is the position of an option in the Corefile, for error messages.
 type Place struct {
 	File   string
 	Line   int
@@ -137,7 +138,8 @@ func (p Place) Errorf(format string, args ...any) error {
 	return fmt.Errorf("%s:%d: %s: %w", p.File, p.Line, p.Option, fmt.Errorf(format, args...))
 }
 
-// Word is an argument that can be judged only later, with its place.
+// Word is an argument together with its position. It is used for paths and names,
+// which are checked only after parsing, so that their errors still name the line.
 type Word struct {
 	Text string
 	Place
@@ -152,7 +154,7 @@ func Texts(words []Word) []string {
 	return texts
 }
 
-// Sources returns every argument of a from option.
+// Sources returns the arguments of all "from" options.
 func (c *Config) Sources() (all []Word) {
 	for _, portal := range c.Portals {
 		all = append(all, portal.From...)

@@ -6,8 +6,8 @@ import (
 	"github.com/coredns/caddy/caddyfile"
 )
 
-// FromCorefile reads the directive out of a whole Corefile, with no server. It
-// returns nil if no block has it. Other directives are not judged.
+// FromCorefile reads the directive out of a whole Corefile, without starting a server.
+// It returns nil if no block has it. It does not check other directives.
 func FromCorefile(path string, text []byte, getenv func(string) string) (*Config, error) {
 	blocks, err := caddyfile.Parse(path, bytes.NewReader(text), nil)
 	if err != nil {

@@ -2,7 +2,7 @@ package corefile
 
 import "time"
 
-// FloodAction is what a red client gets.
+// FloodAction says what happens to the queries of a client that exceeds the limit.
 type FloodAction string
 
 // The actions.
@@ -12,7 +12,7 @@ const (
 	FloodDrop   FloodAction = "drop"
 )
 
-// Flood is the flood option. It is off while Hits is 0.
+// Flood holds the "flood" option. It is off if Hits is 0.
 type Flood struct {
 	Place
 	Hits   int

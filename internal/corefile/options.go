@@ -62,7 +62,8 @@ func (p *parser) readPools(n node) error {
 }
 
 func (p *parser) readStore(n node) error {
-	if p.Store = p.path(n.word(0)); n.args[0] == "off" {
+	p.Store = p.path(n.word(0))
+	if n.args[0] == "off" {
 		p.Store.Text = ""
 	}
 	return nil

@@ -20,7 +20,8 @@ const (
 	defaultMaxAddresses = 100_000
 	defaultPoll         = time.Hour
 	defaultStore        = "portalset.db"
-	// DefaultHTTP is where the HTTP API listens unless told.
+	// DefaultHTTP is where the HTTP API listens unless the "http" option says
+	// otherwise.
 	DefaultHTTP = "127.0.0.1:8053"
 )
 
@@ -33,7 +34,7 @@ type Reader struct {
 	Getenv func(name string) string
 
 	config  *Config
-	options *Place // the directive that has options
+	options *Place // where the directive with options stands; only one may have them
 }
 
 // Read takes one server block's tokens. Relative paths start at root.
@@ -97,6 +98,7 @@ func parse(directive node, root string, getenv func(string) string) (*Config, er
 
 func (p *parser) warn(cause error) { p.Warnings = append(p.Warnings, cause.Error()) }
 
+// path resolves a relative path against the server block's root.
 func (p *parser) path(w Word) Word {
 	if !filepath.IsAbs(w.Text) {
 		w.Text = filepath.Join(p.root, w.Text)

@@ -18,7 +18,7 @@ const (
 // IsURL reports whether a source's location is a URL, and not a file.
 func IsURL(location string) bool { return strings.Contains(location, "://") }
 
-// checkURL does not repeat text, which may hold a password.
+// checkURL leaves the URL out of its error, because it may hold a password.
 func checkURL(text string) error {
 	if u, err := url.Parse(text); err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" {
 		return errors.New("a URL must be valid, and start with http:// or https://")
@@ -29,7 +29,8 @@ func checkURL(text string) error {
 func (p *parser) sourcesOption(dst *[]Word) option {
 	return option{usage: "FILE|URL...", min: 1, max: many, read: func(n node) error {
 		for _, w := range n.words() {
-			if w.Text = strings.TrimPrefix(w.Text, "file://"); !IsURL(w.Text) {
+			w.Text = strings.TrimPrefix(w.Text, "file://")
+			if !IsURL(w.Text) {
 				w = p.path(w)
 			} else if err := checkURL(w.Text); err != nil {
 				return n.Errorf("%w", err)
@@ -53,9 +54,9 @@ func (p *parser) readRefresh(n node) (err error) {
 }
 
 // parseEndpoint reads ADDRESS[:PORT].
-func parseEndpoint(text string, usualPort uint16) (netip.AddrPort, error) {
+func parseEndpoint(text string, defaultPort uint16) (netip.AddrPort, error) {
 	if addr, err := netip.ParseAddr(text); err == nil {
-		return netip.AddrPortFrom(addr.Unmap(), usualPort), nil
+		return netip.AddrPortFrom(addr.Unmap(), defaultPort), nil
 	}
 	endpoint, err := netip.ParseAddrPort(text)
 	if err != nil {
@@ -66,10 +67,10 @@ func parseEndpoint(text string, usualPort uint16) (netip.AddrPort, error) {
 
 func (p *parser) readGrow(n node) error {
 	p.Grow = Grow{Widest: Widest{IPv4: 16, IPv6: 32}}
-	switch kind, located := n.args[0], len(n.args) == 2; {
-	case kind == "table" && located:
+	switch kind, hasLocation := n.args[0], len(n.args) == 2; {
+	case kind == "table" && hasLocation:
 		p.Grow.Table = p.path(n.word(1))
-	case kind == "rdap" && located:
+	case kind == "rdap" && hasLocation:
 		if err := checkURL(n.args[1]); err != nil {
 			return n.Errorf("%w", err)
 		}

@@ -13,7 +13,7 @@ import (
 	"github.com/portalset/portalset/setbuilder"
 )
 
-// builder is a policy in the making.
+// builder holds a policy while [Build] fills it in.
 type builder struct {
 	*Policy
 	inputs   source.Contents
@@ -22,8 +22,9 @@ type builder struct {
 	definedAs map[string]string
 }
 
-// Build resolves the names in cfg. It does not change its arguments, and takes
-// over from previous, which may be nil, the parts that are costly and unchanged.
+// Build joins cfg with the contents of its sources, and checks every name that cfg
+// refers to. It does not change its arguments. It reuses the costly parts of previous,
+// which may be nil, where they are unchanged.
 func Build(cfg *corefile.Config, inputs source.Contents, previous *Policy) (*Policy, error) {
 	if previous == nil || previous.Config.Revision != cfg.Revision {
 		previous = &Policy{}
@@ -56,7 +57,8 @@ func (b builder) addMatcher() {
 	b.Matcher = domain.NewMatcher(owners)
 }
 
-// claim takes a name in the one namespace of portals, sets and lists.
+// claim reserves a name, or fails if it is taken. Portals, sets and lists share one
+// namespace. The text as describes the new owner.
 func (b builder) claim(name, as string) error {
 	if !utf8.ValidString(name) {
 		return fmt.Errorf("the name %q is not valid UTF-8", name)
@@ -75,7 +77,8 @@ func (b builder) claimWord(name corefile.Word) error {
 	return nil
 }
 
-// sources returns the lists at the given locations that have a copy.
+// sources returns the lists at these paths or URLs, leaving out those that have no
+// copy. pending is true if one of them still awaits its first download.
 func (b builder) sources(locations ...string) (lists []*listfile.Content, pending bool) {
 	for _, location := range locations {
 		if list := b.inputs.Lists[location]; list != nil {

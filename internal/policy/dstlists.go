@@ -6,12 +6,14 @@ import (
 	"github.com/portalset/portalset/internal/source/ippool"
 )
 
-// RedirectOf returns the dstlist that answers name, or nil; among several, that
-// of the longest domain. noAAAA is that of any of the name's portals.
+// RedirectOf returns the dstlist whose hosts answer for name, or nil. If several
+// portals have one, the portal with the longest matching domain wins. noAAAA is true
+// if any portal of the name has the "no_aaaa" option.
 func (p *Policy) RedirectOf(name string) (list *ippool.DstList, noAAAA bool) {
 	p.Matcher.Each(name, func(m domain.Match) {
 		portal := p.Portals[m.Owner]
-		if noAAAA = noAAAA || portal.NoAAAA; list == nil {
+		noAAAA = noAAAA || portal.NoAAAA
+		if list == nil {
 			list = portal.Redirect
 		}
 	})

@@ -11,7 +11,7 @@ import (
 	"github.com/portalset/portalset/setbuilder"
 )
 
-// Clients is a filter of source addresses. The zero value admits all.
+// Clients is a filter of client addresses. The zero value admits every client.
 type Clients struct {
 	Limited bool
 	space   member.Union
@@ -20,16 +20,18 @@ type Clients struct {
 // Admits reports whether the filter lets addr through.
 func (c Clients) Admits(addr netip.Addr) bool { return !c.Limited || c.space.Contains(addr) }
 
-// Blocked is the space that block_answers removes. The zero value is none.
+// Blocked holds the addresses that the "block_answers" option removes from answers.
+// The zero value blocks nothing.
 type Blocked struct {
-	inside, outside member.Union
+	inside, outside member.Union // the sets given as NAME, and those given as !NAME
 	dns64           []netip.Prefix
 }
 
 // Any reports whether an address can be blocked at all.
 func (b *Blocked) Any() bool { return len(b.inside)+len(b.outside) > 0 }
 
-// Contains judges an address under a dns64 prefix by the one inside it as well.
+// Contains reports whether addr is blocked. For an address under a DNS64 prefix, it
+// also tests the IPv4 address embedded in it.
 func (b *Blocked) Contains(addr netip.Addr) bool {
 	embedded, _ := cidr.EmbeddedIPv4(addr, b.dns64)
 	holds := func(sets member.Union) bool {
@@ -38,13 +40,14 @@ func (b *Blocked) Contains(addr netip.Addr) bool {
 	return holds(b.inside) || len(b.outside) > 0 && !holds(b.outside)
 }
 
-// Holds reports whether addr is in the set. It serves the metadata labels, and
-// needs a Config that has Labels.
+// Holds reports whether addr is in the set. It exists for the metadata labels, and
+// works only if Config.Labels is true.
 func (s *Set) Holds(addr netip.Addr) bool { return s.index != nil && s.index.Contains(addr) }
 
-// indexed builds the index at the first call. An unchanged set passes from policy
-// to policy with it, and they all index the same sets, so no reader sees it change.
-func (s *Set) indexed() *member.Index {
+// ensureIndex returns the set's index, and builds it on the first call. It needs no
+// lock: an unchanged set is shared with the next policy, but both index the same sets,
+// so a set that already has readers is never written.
+func (s *Set) ensureIndex() *member.Index {
 	if s.index == nil {
 		s.index = member.NewIndex(s.Prefixes)
 	}
@@ -55,7 +58,7 @@ func (s *Set) indexed() *member.Index {
 func (b builder) addFilters() (err error) {
 	if b.Config.Labels {
 		for _, set := range b.Sets {
-			set.indexed()
+			set.ensureIndex()
 		}
 	}
 	if b.LearnFrom, err = b.clients(b.Config.LearnFrom); err != nil {
@@ -84,14 +87,14 @@ func (b builder) indexes(given corefile.Space) (space member.Union, err error) {
 		if err != nil {
 			return nil, err
 		}
-		space = append(space, set.indexed())
+		space = append(space, set.ensureIndex())
 	}
 	return space, nil
 }
 
 func (b builder) addBlocked() error {
 	b.Blocked.dns64 = b.Config.DNS64
-	whole := true
+	complete := true
 	for _, name := range b.Config.BlockAnswers {
 		var negated bool
 		name.Text, negated = strings.CutPrefix(name.Text, "!")
@@ -103,18 +106,21 @@ func (b builder) addBlocked() error {
 			return err
 		}
 		if negated {
-			b.Blocked.outside, whole = append(b.Blocked.outside, set.indexed()), whole && !b.lacksSource(set.Name)
+			b.Blocked.outside = append(b.Blocked.outside, set.ensureIndex())
+			complete = complete && !b.lacksSource(set.Name)
 		} else {
-			b.Blocked.inside = append(b.Blocked.inside, set.indexed())
+			b.Blocked.inside = append(b.Blocked.inside, set.ensureIndex())
 		}
 	}
-	// Outside a set that never arrived lies every answer, that for its own URL too.
-	if !whole {
+	// While a negated set is missing a download, every answer would lie outside it and
+	// be blocked, including the answer needed to download it.
+	if !complete {
 		b.Blocked.outside = nil
 	}
 	return nil
 }
 
+// lacksSource reports whether one of a set's files or URLs has no copy.
 func (b builder) lacksSource(set string) bool {
 	var locations []string
 	for _, block := range b.Config.Sets {

@@ -1,5 +1,6 @@
-// Package policy joins the Corefile and the files that it names into one
-// immutable definition of the portals and lists.
+// Package policy joins the Corefile and the files that it names into one immutable
+// definition of the portals and lists. [Build] makes a policy, and a [Loader] makes a
+// new one whenever a source changes.
 package policy
 
 import (
@@ -21,26 +22,27 @@ import (
 // All is the name of the list that holds every portal.
 const All = "all"
 
-// Bystanders is the portal, and the group, of the names that match no other.
+// Bystanders is the name of the portal, and of its group, that takes the names which
+// match no other portal.
 const Bystanders = "bystanders"
 
 // Policy says what to learn and what to serve.
 type Policy struct {
 	Config  *corefile.Config
-	Portals []*Portal // by group, then by name, as iplist orders its files
+	Portals []*Portal // sorted by group and then by name, as iplist sorts its files
 	Sets    []*Set
 	Lists   []*List         // All comes first
-	Matcher *domain.Matcher // its owners index Portals
+	Matcher *domain.Matcher // a match's Owner is an index into Portals
 
 	Never     setbuilder.Set // removed from every output
-	NonPublic setbuilder.Set // empty with allow_private
-	Withheld  setbuilder.Set // the two together: what no portal serves
-	LearnFrom Clients
-	Allow     Clients
-	Exempt    member.Union // from flood
+	NonPublic setbuilder.Set // empty with the "allow_private" option
+	Withheld  setbuilder.Set // the union of Never and NonPublic, which no portal serves
+	LearnFrom Clients        // the clients whose answers are learned
+	Allow     Clients        // the clients that may use the HTTP API
+	Exempt    member.Union   // the clients that the "flood" option leaves alone
 	Blocked   Blocked
 
-	Announced source.Announced // nil without grow
+	Announced source.Announced // nil without the "grow" option
 
 	Pools     []*ippool.File // the copies that this policy was built from
 	GroupMaps []*GroupMap
@@ -48,34 +50,37 @@ type Policy struct {
 	dstLists  map[string]*ippool.DstList
 	sinks     []corefile.Sink
 
-	// Pending says that never lacks a download, so no list is whole yet.
+	// Pending is true until every source of the "never" option has been downloaded. No
+	// list may be served before then.
 	Pending bool
 
 	portalIndex map[string]int
 }
 
-// Portal is all that is stated about a service.
+// Portal is everything that the catalog, the Corefile and their sources say about one
+// service. The addresses learned for it are kept by the engine.
 type Portal struct {
 	Name, Group string
 	Domains     []domain.Rule // sorted, no repeats
 	Except      []domain.Rule
-	Hosts       hostset.Set // less the non-public ones
+	Hosts       hostset.Set // without the non-public addresses
 	Rules       replace.Rules
-	StatedZones []netip.Prefix  // those of Rules.Zones that the Corefile or a from source gives
+	StatedZones []netip.Prefix  // the zones from the Corefile or a "from" source, not the catalog
 	Redirect    *ippool.DstList // nil for none
-	Bystanders  bool            // it takes the names that match no other
+	Bystanders  bool            // it takes the names that match no other portal
 	NoAAAA      bool
 	Pending     bool // a source awaits its first download
 	Incomplete  bool // a source has no copy, so domains may be missing
 
-	// From the catalog; File is empty for a portal that is not in it.
+	// These fields come from the catalog. File is empty for a portal that is not in
+	// it.
 	File     string
 	DNS      []string
 	Timeout  int
 	External catalog.External
 }
 
-// PortalIndex returns the place of a portal in p.Portals.
+// PortalIndex returns the index of a portal in p.Portals.
 func (p *Policy) PortalIndex(name string) (int, bool) {
 	i, found := p.portalIndex[name]
 	return i, found
@@ -91,7 +96,8 @@ func (p *Policy) Group(name string) (indexes []int) {
 	return indexes
 }
 
-// List returns the list of that name. A portal or a set is a list of one.
+// List returns the list of that name. The name of a portal or a set gives a list with
+// that one member.
 func (p *Policy) List(name string) (*List, bool) {
 	if i := slices.IndexFunc(p.Lists, func(l *List) bool { return l.Name == name }); i >= 0 {
 		return p.Lists[i], true
@@ -105,7 +111,7 @@ func (p *Policy) List(name string) (*List, bool) {
 	return nil, false
 }
 
-// SetIndex returns the place of a set in p.Sets.
+// SetIndex returns the index of a set in p.Sets.
 func (p *Policy) SetIndex(name string) (int, bool) {
 	i := slices.IndexFunc(p.Sets, func(s *Set) bool { return s.Name == name })
 	return i, i >= 0

@@ -10,7 +10,7 @@ import (
 	"github.com/portalset/portalset/internal/source/ippool"
 )
 
-// GroupMap puts clients into groups.
+// GroupMap is a group-map of a pools file. It sorts clients into named groups.
 type GroupMap struct {
 	Name   string
 	groups bart.Table[string]
@@ -23,8 +23,8 @@ func (m *GroupMap) Group(addr netip.Addr) string {
 	return group
 }
 
-// addPools keeps the names of group-maps and of dstlists apart from those of
-// sets, as IPFilter does.
+// addPools adds the pools as sets, and then the group-maps and dstlists. As in
+// IPFilter, group-maps and dstlists each have a namespace of their own.
 func (b builder) addPools() error {
 	b.Pools, b.dstLists = b.inputs.Pools, map[string]*ippool.DstList{}
 	oldSets := map[string]*Set{}

@@ -38,7 +38,8 @@ func (b builder) addPortals() error {
 	for _, block := range b.Config.Portals {
 		portal, inCatalog := extensible[block.Name.Text]
 		if inCatalog {
-			// One block may extend it; a second one is a clash.
+			// One portal block may extend a portal of the catalog. A second block is a
+			// clash.
 			delete(extensible, portal.Name)
 			delete(b.definedAs, portal.Name)
 		} else {
@@ -80,17 +81,18 @@ func newPortal(block corefile.Portal) (*Portal, error) {
 	return portal, nil
 }
 
-// extend adds a block's statements. The catalog's slices are shared, so it copies.
+// extend adds what a portal block says. It copies the slices that it adds to, because
+// the catalog shares them.
 func (p *Portal) extend(block corefile.Portal) {
 	p.Group = cmp.Or(block.Group, p.Group)
-	p.Domains = uniteRules(p.Domains, block.Domains)
-	p.Except = uniteRules(p.Except, block.Except)
+	p.Domains = sortedUnion(p.Domains, block.Domains)
+	p.Except = sortedUnion(p.Except, block.Except)
 	p.Rules.Zones = slices.Concat(p.Rules.Zones, block.Zones)
 	p.Rules.Keys = slices.Concat(p.Rules.Keys, block.Keys)
 	p.NoAAAA = block.NoAAAA
 }
 
-// addSources adds the lists at locations to p, and returns the zones that they gave.
+// addSources adds the lists at these paths or URLs to p, and returns their zones.
 func (b builder) addSources(p *Portal, locations []string) []netip.Prefix {
 	lists, pending := b.sources(locations...)
 	p.Pending, p.Incomplete = p.Pending || pending, p.Incomplete || len(lists) < len(locations)
@@ -98,14 +100,14 @@ func (b builder) addSources(p *Portal, locations []string) []netip.Prefix {
 		return nil
 	}
 	for _, list := range lists {
-		p.Domains, p.Except = uniteRules(p.Domains, list.Domains), uniteRules(p.Except, list.Except)
+		p.Domains, p.Except = sortedUnion(p.Domains, list.Domains), sortedUnion(p.Except, list.Except)
 	}
 	hosts, zones := listfile.Addresses(lists...)
 	p.Hosts, p.Rules.Zones = hostset.Union(p.Hosts, hosts), slices.Concat(p.Rules.Zones, zones.Prefixes())
 	return zones.Prefixes()
 }
 
-func uniteRules(lists ...[]domain.Rule) []domain.Rule {
+func sortedUnion(lists ...[]domain.Rule) []domain.Rule {
 	rules := slices.Concat(lists...)
 	slices.SortFunc(rules, domain.Rule.Compare)
 	return slices.Compact(rules)

@@ -14,23 +14,24 @@ import (
 // Set is a named group of addresses, with its negations applied.
 type Set struct {
 	Name       string
-	Prefixes   setbuilder.Set // all of it
+	Prefixes   setbuilder.Set // every address of the set, including Hosts
 	Hosts      hostset.Set    // the entries that are single addresses
 	Pending    bool           // a source awaits its first download
 	Incomplete bool           // a source has no copy
-	Changing   bool           // the engine has its content, and the policy none
+	Changing   bool           // it changes with the queries, so the engine holds its content
 
 	sources []*listfile.Content
 	index   *member.Index // nil unless queries need it
 }
 
-// NewSet unites lists.
+// NewSet returns the union of the lists' addresses.
 func NewSet(name string, lists ...*listfile.Content) *Set {
 	hosts, zones := listfile.Addresses(lists...)
 	return &Set{Name: name, Prefixes: setbuilder.Union(zones, setbuilder.Minimise(hosts.Prefixes()...)), Hosts: hosts}
 }
 
-// Flooders is the name of the set of red clients, which exists with flood.
+// Flooders is the name of the set of clients that exceed the limit of the "flood"
+// option. The set exists only with that option.
 const Flooders = "flooders"
 
 func (b builder) addSets() error {
@@ -87,6 +88,8 @@ func (b builder) resolveSpaces() (err error) {
 	return nil
 }
 
+// space resolves prefixes and set names into addresses. pending is true if one of the
+// sets is missing a source.
 func (b builder) space(given corefile.Space) (space setbuilder.Set, pending bool, err error) {
 	parts := []setbuilder.Set{setbuilder.Minimise(given.Prefixes...)}
 	for _, name := range given.Names {
@@ -99,6 +102,7 @@ func (b builder) space(given corefile.Space) (space setbuilder.Set, pending bool
 	return setbuilder.Union(parts...), pending, nil
 }
 
+// statedSet returns the named set, provided that the policy holds its content.
 func (b builder) statedSet(name corefile.Word) (*Set, error) {
 	i, found := b.SetIndex(name.Text)
 	if !found {

@@ -22,7 +22,7 @@ type catalogDir struct {
 	portals      []catalog.Portal
 	stamps       map[string]watch.Stamp
 	writes       map[string]watch.Writes
-	faults       map[string]error // by file, or by dir for the listing
+	faults       map[string]error // keyed by file, or by dir if the folder cannot be listed
 }
 
 func openCatalog(dir corefile.Word, allowPrivate bool) (c *catalogDir, warnings []string, err error) {
@@ -36,19 +36,21 @@ func openCatalog(dir corefile.Word, allowPrivate bool) (c *catalogDir, warnings 
 	}
 	c.portals, warnings, err = catalog.Load(c.dir)
 	for i := range c.portals {
-		c.trim(&c.portals[i])
+		c.dropNonPublic(&c.portals[i])
 	}
 	return c, warnings, err
 }
 
-// trim drops what the policy would, so that the two share one copy of the hosts.
-func (c *catalogDir) trim(portal *catalog.Portal) {
+// dropNonPublic removes the hosts that the policy would remove anyway, so that the
+// library and the policy can share one copy of the rest.
+func (c *catalogDir) dropNonPublic(portal *catalog.Portal) {
 	if !c.allowPrivate {
 		portal.Hosts = portal.Hosts.Without(cidr.NonPublic())
 	}
 }
 
-// errEmptied is for an unmounted volume, say, which would cost all that was learned.
+// errEmptied refuses a catalog that has become empty, as happens when its volume is
+// unmounted. Accepting it would drop everything learned for its portals.
 func (c *catalogDir) errEmptied() error {
 	return fmt.Errorf("%s: the catalog has lost all its portals; to mean that, take it out of the Corefile", c.dir)
 }
@@ -58,7 +60,8 @@ func (c *catalogDir) scan(touched map[string]bool, result *scanResult) {
 	if err == nil && len(paths) == 0 && len(c.portals) > 0 {
 		err = c.errEmptied()
 	}
-	if c.note(c.dir, err); err != nil {
+	c.setFault(c.dir, err)
+	if err != nil {
 		return
 	}
 	var portals []catalog.Portal
@@ -85,24 +88,26 @@ func (c *catalogDir) readIfOutdated(path string, touched map[string]bool, result
 	}
 	writes := c.writes[path]
 	if writes.UnderWay(path) {
-		c.writes[path], result.inFlux = writes, true
+		c.writes[path], result.beingWritten = writes, true
 		return portal, false
 	}
 	delete(c.writes, path)
 	c.stamps[path], result.read = watch.StampOf(path), true
 	portal, warnings, err := catalog.ReadFile(path)
-	if c.note(path, err); err != nil {
+	c.setFault(path, err)
+	if err != nil {
 		return portal, false
 	}
 	diag.Warn(warnings)
-	c.trim(&portal)
+	c.dropNonPublic(&portal)
 	result.changed = true
 	return portal, true
 }
 
-func (c *catalogDir) note(path string, err error) {
+func (c *catalogDir) setFault(path string, err error) {
 	kept := c.faults[path]
-	if noteFault(&kept, err); kept == nil {
+	noteFault(&kept, err)
+	if kept == nil {
 		delete(c.faults, path)
 	} else {
 		c.faults[path] = kept
@@ -116,7 +121,7 @@ func (c *catalogDir) fault() error {
 	return c.faults[slices.Min(slices.Collect(maps.Keys(c.faults)))]
 }
 
-// paths has the groups that are still empty too.
+// paths returns the files and folders to watch, including groups that are still empty.
 func (c *catalogDir) paths() []string {
 	paths := slices.AppendSeq([]string{c.dir}, maps.Keys(c.stamps))
 	groups, _ := os.ReadDir(c.dir) // scan reports a fault

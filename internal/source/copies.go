@@ -17,10 +17,11 @@ import (
 	"github.com/portalset/portalset/internal/sys/textfile"
 )
 
-// copyFormat is the archive's comment. docs/store.md describes the format.
+// copyFormat is the comment of each zip archive. docs/store.md describes the format.
 const copyFormat = "portalset source 1"
 
-// copies keeps the last good copy of each URL on disk, if it has a folder.
+// copies keeps the last good copy of each URL on disk. With no folder it keeps
+// nothing.
 type copies struct{ folder string }
 
 func (c copies) path(location string) string {
@@ -45,7 +46,7 @@ func (c copies) save(location string, d *download, bodies map[string][]byte) err
 }
 
 func addDocument(archive *zip.Writer, name string, v validators, body []byte) error {
-	comment, _ := json.Marshal(v) // strings cannot fail
+	comment, _ := json.Marshal(v) // marshalling strings cannot fail
 	w, err := archive.CreateHeader(&zip.FileHeader{Name: entryName(name), Comment: string(comment), Method: zip.Deflate})
 	if err == nil {
 		_, err = w.Write(body)

@@ -24,8 +24,8 @@ import (
 
 const downloadTimeout = 10 * time.Minute
 
-// download is a good copy of a list. Its documents go by their include name,
-// and the list itself is mainDocument.
+// download is a good copy of a list from a URL. A document is the list itself, which
+// is named mainDocument, or a list that it includes, under the included name.
 type download struct {
 	content   *listfile.Content
 	documents map[string]validators
@@ -37,11 +37,11 @@ const mainDocument = "."
 type validators struct {
 	ETag         string `json:"etag,omitempty"`
 	LastModified string `json:"last_modified,omitempty"`
-	Digest       string `json:"sha256"` // for a server that ignores the others
+	Digest       string `json:"sha256"` // for a server that ignores conditional requests
 }
 
-// label names a URL in logs and metrics. Its password or query may be a secret,
-// so a short digest stands for them.
+// label names a URL in logs and metrics. A password or query may be a secret, so a
+// short digest replaces them.
 func label(location string) string {
 	u, err := url.Parse(location)
 	if err == nil && u.User == nil && u.RawQuery == "" {
@@ -55,7 +55,7 @@ func label(location string) string {
 	return u.String()
 }
 
-// documentURL finds an included list beside the main one.
+// documentURL returns the URL of an included list, which lies beside the main one.
 func documentURL(location, name string) string {
 	u, err := url.Parse(location)
 	if err != nil || name == mainDocument {
@@ -65,17 +65,20 @@ func documentURL(location, name string) string {
 	return u.String()
 }
 
-// fetchList returns nil, with no error, if no document differs from old's.
+// fetchList downloads a list and its includes. It returns nil and no error if they are
+// the same as in old.
 func fetchList(ctx context.Context, location string, old *download) (fresh *download, bodies map[string][]byte, err error) {
 	bodies, documents := map[string][]byte{}, map[string]validators{}
 	if old != nil {
-		for name, had := range old.documents {
-			body, got, err := get(ctx, documentURL(location, name), had)
+		for name, cached := range old.documents {
+			body, got, err := get(ctx, documentURL(location, name), cached)
 			if err != nil && name == mainDocument {
 				return nil, nil, err
 			}
-			// An include that fails may be one that the list no longer has.
-			if documents[name] = got; body != nil {
+			// A failed include is not an error yet, because the list may have dropped
+			// it.
+			documents[name] = got
+			if body != nil {
 				bodies[name] = body
 			}
 		}
@@ -110,13 +113,14 @@ func parseDocuments(location string, open func(name string) ([]byte, error)) (*l
 	case err != nil:
 	case content.Entries == 0:
 		err = fmt.Errorf("%s: the download has no entries", label(location))
-	// An error page often shows the visitor's address.
+	// An error page often shows the visitor's address, which would count as an entry.
 	case len(content.Warnings) > content.Entries || isErrorReport(data):
 		err = fmt.Errorf("%s: the download is a message, and not a list", label(location))
 	}
 	return content, err
 }
 
+// isErrorReport reports whether data is a short JSON object with an error in it.
 func isErrorReport(data []byte) bool {
 	const longest = 4 << 10
 	var report struct{ Error, Errors any }
@@ -128,8 +132,8 @@ func isErrorReport(data []byte) bool {
 	})
 }
 
-// withoutSecondGzip undoes the transfer's gzip around a list that is itself a
-// gzip file, since the reader takes one layer.
+// withoutSecondGzip removes the outer layer of gzip from a gzip file that the server
+// compressed again, because the list reader unpacks only one layer.
 func withoutSecondGzip(body []byte) ([]byte, error) {
 	outer, err := gzip.NewReader(bytes.NewReader(body))
 	if err != nil {
@@ -142,8 +146,9 @@ func withoutSecondGzip(body []byte) ([]byte, error) {
 	return readBody(inner)
 }
 
-// get returns no body if the server says that had still holds.
-func get(ctx context.Context, location string, had validators) (body []byte, got validators, err error) {
+// get downloads one document. It returns no body if the server says that the copy
+// described by cached is still current.
+func get(ctx context.Context, location string, cached validators) (body []byte, got validators, err error) {
 	defer func() {
 		if err != nil {
 			body, got, err = nil, validators{}, fmt.Errorf("%s: %w", label(location), err)
@@ -151,17 +156,18 @@ func get(ctx context.Context, location string, had validators) (body []byte, got
 	}()
 	ctx, cancel := context.WithTimeout(ctx, downloadTimeout)
 	defer cancel()
-	// Asked for by name, gzip stays packed until the reader has checked its size.
+	// Setting Accept-Encoding stops net/http from unpacking the body, so the list
+	// reader can limit the unpacked size.
 	response, err := webclient.Get(ctx, location, map[string]string{
-		"Accept-Encoding": "gzip", "If-None-Match": had.ETag, "If-Modified-Since": had.LastModified,
+		"Accept-Encoding": "gzip", "If-None-Match": cached.ETag, "If-Modified-Since": cached.LastModified,
 	})
 	if err != nil {
 		return nil, got, err
 	}
 	defer response.Body.Close()
 	switch {
-	case response.StatusCode == http.StatusNotModified && had != validators{}:
-		return nil, had, nil
+	case response.StatusCode == http.StatusNotModified && cached != validators{}:
+		return nil, cached, nil
 	case response.StatusCode != http.StatusOK:
 		return nil, got, fmt.Errorf("the server answered %d %s", response.StatusCode, http.StatusText(response.StatusCode))
 	case response.ContentLength > textfile.MaxSize:

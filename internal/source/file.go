@@ -14,7 +14,7 @@ import (
 
 // file is a local source, with the files that it includes.
 type file struct {
-	named    corefile.Word
+	named    corefile.Word // the path, and where the Corefile names it
 	parse    parser
 	stamps   []watch.Stamp
 	writes   watch.Writes
@@ -23,7 +23,8 @@ type file struct {
 	conflict error           // why the last good copy of a pools file is not in use
 }
 
-// parser reads one kind of file. It opens every file through open.
+// parser reads one kind of file. It must open every file through open, so that the
+// library knows which files to watch.
 type parser func(path string, open func(path string) ([]byte, error)) (addTo func(*Contents), warnings []string, err error)
 
 func filesOf(cfg *corefile.Config) (files []*file) {
@@ -63,7 +64,8 @@ func parseRoutingTable(path string, open func(string) ([]byte, error)) (func(*Co
 	return func(in *Contents) { in.Announced = table }, warnings, err
 }
 
-// read replaces the copy, unless the file is faulty or changed under our hands.
+// read replaces the last good copy, unless the file is invalid or changed while it was
+// being read.
 func (f *file) read() (warnings []string, err error) {
 	f.stamps = nil
 	addTo, warnings, err := f.parse(f.named.Text, func(path string) ([]byte, error) {
@@ -92,7 +94,7 @@ func (f *file) scan(touched map[string]bool, result *scanResult) {
 		return
 	}
 	if f.writes.UnderWay(f.paths()...) {
-		result.inFlux = true
+		result.beingWritten = true
 		return
 	}
 	warnings, err := f.read()

@@ -14,11 +14,11 @@ import (
 	"github.com/portalset/portalset/internal/sys/health"
 )
 
-// Library holds the sources of one configuration.
+// Library holds the sources of one Corefile, each with its last good copy.
 type Library struct {
 	cfg      *corefile.Config
 	copies   copies
-	registry *grow.Registry // nil without grow rdap
+	registry *grow.Registry // nil without "grow rdap"
 	health   atomic.Pointer[[]health.Source]
 
 	mu       sync.Mutex
@@ -37,10 +37,11 @@ func ReadLocal(cfg *corefile.Config) (contents Contents, warnings []string, err 
 	return l.Contents(), warnings, err
 }
 
-// Open reads the local files, which must be sound, and the copies that earlier
-// downloads left in previous or on disk. It contacts nothing.
+// Open reads the local files, and fails if one is invalid. For each URL it takes the
+// last download from previous, which may be nil, or else from the disk. It does not
+// use the network.
 func Open(cfg *corefile.Config, previous *Library) (l *Library, warnings []string, err error) {
-	l = &Library{cfg: cfg, copies: copies{folderOf(cfg)}, remotes: map[string]*remote{}}
+	l = &Library{cfg: cfg, copies: copies{downloadFolder(cfg)}, remotes: map[string]*remote{}}
 	if warnings, err = l.openLocal(); err != nil {
 		return nil, nil, err
 	}
@@ -65,8 +66,9 @@ func Open(cfg *corefile.Config, previous *Library) (l *Library, warnings []strin
 	return l, warnings, nil
 }
 
-// folderOf returns where downloads are kept through a restart; empty if nowhere.
-func folderOf(cfg *corefile.Config) string {
+// downloadFolder returns the folder that keeps downloads across restarts, or "" if the
+// store is off.
+func downloadFolder(cfg *corefile.Config) string {
 	if cfg.Store.Text == "" {
 		return ""
 	}
@@ -92,7 +94,7 @@ func (l *Library) openLocal() (warnings []string, err error) {
 	return warnings, nil
 }
 
-// Health reports on each source. A nil library has none.
+// Health returns the state of each source. It may be called on a nil library.
 func (l *Library) Health() []health.Source {
 	if l == nil {
 		return nil

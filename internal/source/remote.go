@@ -15,21 +15,22 @@ const (
 	maxDownloads = 8
 	firstRetry   = 5 * time.Second
 	longestRetry = 15 * time.Minute
-	// longestPending is how long lists are held back for a first download.
-	longestPending = 20 * time.Second
+	// maxPending is how long lists wait for the first download of a source.
+	maxPending = 20 * time.Second
 )
 
 var errNotYet = errors.New("it has not been downloaded since the start")
 
-// remote is a URL. The library's lock guards it.
+// remote is the state of one URL. The library's lock guards it.
 type remote struct {
-	every time.Duration // 0 is once
+	every time.Duration // the time between downloads; 0 means only one download
 	copy  *download
-	tried bool
+	tried bool // the first download has ended, or has taken longer than maxPending
 	err   error
 }
 
-// adoptRemotes makes l.remotes the URLs that are wanted now.
+// adoptRemotes sets l.remotes to the URLs that are needed now. A URL that is in known
+// keeps its state.
 func (l *Library) adoptRemotes(known map[string]*remote) {
 	remotes := map[string]*remote{}
 	want := func(location string, every time.Duration) {
@@ -40,7 +41,7 @@ func (l *Library) adoptRemotes(known map[string]*remote) {
 		switch {
 		case r == nil:
 			r = &remote{copy: l.copies.load(location), err: errNotYet}
-		case r != l.remotes[location]: // another library's, which may still run
+		case r != l.remotes[location]: // It belongs to the previous library, which may still be running.
 			r = new(*r)
 		}
 		r.every, remotes[location] = every, r
@@ -65,11 +66,12 @@ func (l *Library) adoptRemotes(known map[string]*remote) {
 	l.remotes = remotes
 }
 
-// pollLocked gives each remote a poller, and ends those of the former ones.
+// pollLocked starts a goroutine for each new URL, and stops those of dropped URLs.
 func (r *run) pollLocked(ctx context.Context) {
 	current := map[*remote]bool{}
 	for location, rem := range r.remotes {
-		if current[rem] = true; r.polling[rem] == nil {
+		current[rem] = true
+		if r.polling[rem] == nil {
 			ctx, stop := context.WithCancel(ctx)
 			r.polling[rem] = stop
 			r.pollers.Go(func() { diag.Safely("downloading", func() { r.poll(ctx, location, rem) }) })
@@ -84,17 +86,18 @@ func (r *run) pollLocked(ctx context.Context) {
 }
 
 func (r *run) poll(ctx context.Context, location string, rem *remote) {
-	impatience := time.AfterFunc(longestPending, func() {
+	pendingTimer := time.AfterFunc(maxPending, func() {
 		diag.Safely("downloading", func() { r.update(ctx, rem, func() bool { return false }) })
 	})
-	defer impatience.Stop()
+	defer pendingTimer.Stop()
 	for retry := firstRetry; ; {
 		r.mu.Lock()
 		old, pause := rem.copy, rem.every
 		r.mu.Unlock()
 		fresh, err := r.fetch(ctx, location, old)
 		r.update(ctx, rem, func() bool {
-			if noteFault(&rem.err, err); fresh != nil {
+			noteFault(&rem.err, err)
+			if fresh != nil {
 				rem.copy = fresh
 			}
 			return fresh != nil
@@ -115,7 +118,7 @@ func (r *run) poll(ctx context.Context, location string, rem *remote) {
 	}
 }
 
-// fetch returns nil if the list is as it was.
+// fetch downloads a list and saves its copy. It returns nil if the list is unchanged.
 func (r *run) fetch(ctx context.Context, location string, old *download) (*download, error) {
 	select {
 	case r.slots <- struct{}{}:
@@ -134,7 +137,8 @@ func (r *run) fetch(ctx context.Context, location string, old *download) (*downl
 	return fresh, nil
 }
 
-// update ends rem's first try, and applies what change reports as new.
+// update marks rem as tried, and runs change under the lock. It reports new contents
+// if change returns true, or if lists were waiting for rem.
 func (r *run) update(ctx context.Context, rem *remote, change func() (changed bool)) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -142,7 +146,8 @@ func (r *run) update(ctx context.Context, rem *remote, change func() (changed bo
 		return
 	}
 	wasPending := rem.copy == nil && !rem.tried
-	if rem.tried = true; change() || wasPending {
+	rem.tried = true
+	if change() || wasPending {
 		r.notifyLocked()
 	}
 	r.publishHealth()

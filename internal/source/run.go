@@ -27,22 +27,22 @@ func (l *Library) Run(ctx context.Context, onChange func(Contents) Outcome, grow
 	for ctx.Err() == nil {
 		var again bool
 		diag.Safely("reading the sources", func() { again = r.scan(ctx, watcher, touched) })
-		patience := time.Duration(0)
+		timeout := time.Duration(0)
 		if again {
-			patience = lookAgain
+			timeout = rescanDelay
 		}
-		touched = watcher.Wait(ctx, patience)
+		touched = watcher.Wait(ctx, timeout)
 	}
 }
 
-// lookAgain is the pause before a further look at a file in flux.
-const lookAgain = 25 * time.Millisecond
+// rescanDelay is the pause before another look at a file that is still being written.
+const rescanDelay = 25 * time.Millisecond
 
-// run is a library at work.
+// run is the state of one call of [Library.Run].
 type run struct {
 	*Library
 	onChange func(Contents) Outcome
-	slots    chan struct{}
+	slots    chan struct{} // limits the downloads that run at once
 	pollers  sync.WaitGroup
 	polling  map[*remote]context.CancelFunc
 	watched  bool
@@ -65,18 +65,18 @@ func (r *run) scan(ctx context.Context, watcher *watch.Watcher, touched map[stri
 	}
 	r.publishHealth()
 	r.pollLocked(ctx)
-	// What changed before its folder was watched sent no event.
-	if moved := !r.watched || result.read || len(touched) > 0; moved {
+	// A change made before its folder was watched sent no event, so scan once more.
+	if !r.watched || result.read || len(touched) > 0 {
 		watcher.Follow(r.paths())
 		r.watched, again = true, true
 	}
-	return again || result.inFlux
+	return again || result.beingWritten
 }
 
 type scanResult struct {
-	read    bool // a file was read, for better or worse
-	changed bool // there is new content
-	inFlux  bool // a file is still being written
+	read         bool // a file was read, even if it proved invalid
+	changed      bool // there is new content
+	beingWritten bool // a file is still being written
 }
 
 func (l *Library) paths() (paths []string) {
@@ -103,7 +103,7 @@ func (r *run) notifyLocked() {
 	}
 }
 
-// noteFault keeps err, and logs it unless it repeats.
+// noteFault stores err in kept, and logs it unless it is the same as before.
 func noteFault(kept *error, err error) {
 	if err != nil && (*kept == nil || (*kept).Error() != err.Error()) {
 		diag.Log.Warningf("%v; keeping the last good copy, if there is one", err)

@@ -12,8 +12,9 @@ import (
 // inMemory is how much of a body is read before the rest goes to a file.
 const inMemory = 8 << 20
 
-// readBody refuses a body past the limit without ever holding that much, which
-// would end a small router's DNS.
+// readBody reads a body of up to [textfile.MaxSize]. A large one goes to a temporary
+// file first, so that an oversized body is refused without filling the memory of a
+// small router.
 func readBody(body io.Reader) ([]byte, error) {
 	head, err := io.ReadAll(io.LimitReader(body, inMemory))
 	if err != nil || len(head) < inMemory {
@@ -24,7 +25,7 @@ func readBody(body io.Reader) ([]byte, error) {
 		return nil, fmt.Errorf("a large download needs a temporary file: %w", err)
 	}
 	defer spool.Close()
-	_ = os.Remove(spool.Name()) // it lives while it is open
+	_ = os.Remove(spool.Name()) // the file stays usable until it is closed
 	rest, err := io.Copy(spool, io.LimitReader(body, textfile.MaxSize-inMemory+1))
 	if inMemory+rest > textfile.MaxSize {
 		return nil, textfile.ErrTooLarge

@@ -15,17 +15,17 @@ import (
 
 // Calculation is the answer of /api/v1/calc.
 type Calculation struct {
-	Prefix     netip.Prefix   `json:"prefix"` // the narrowest single cover
+	Prefix     netip.Prefix   `json:"prefix"` // the narrowest single prefix that covers the input
 	First      netip.Addr     `json:"first"`
 	Last       netip.Addr     `json:"last"`
-	Size       string         `json:"size"`  // of Prefix, in decimal
-	Exact      []netip.Prefix `json:"exact"` // the fewest that cover nothing else
+	Size       string         `json:"size"`  // the number of addresses in Prefix, in decimal
+	Exact      []netip.Prefix `json:"exact"` // the fewest prefixes that cover exactly the input
 	TooWide    bool           `json:"too_wide"`
 	Collateral []string       `json:"collateral"`
 }
 
-// Calculate reads addresses, prefixes and ranges of one family, with commas or
-// spaces between them.
+// Calculate finds the prefixes that cover text, which holds addresses, prefixes and
+// ranges of one family, separated by commas or spaces.
 func Calculate(text string, widest corefile.Widest) (Calculation, error) {
 	spans, err := parseSpans(text)
 	if err != nil {
@@ -46,7 +46,7 @@ func Calculate(text string, widest corefile.Widest) (Calculation, error) {
 	}, nil
 }
 
-// FindCollateral names the portals that route a part of the single cover.
+// FindCollateral fills r.Collateral with the portals that route any part of r.Prefix.
 func (r *Calculation) FindCollateral(snapshot *engine.Snapshot) {
 	for _, portal := range snapshot.Portals {
 		if portal.Served().Overlapping(r.Prefix).Len() > 0 {
@@ -63,9 +63,9 @@ func ParseWidest(v4, v6 string) (widest corefile.Widest, err error) {
 	return widest, err
 }
 
-func parseLength(name, text string, usual, longest int) (int, error) {
+func parseLength(name, text string, fallback, longest int) (int, error) {
 	if text == "" {
-		return usual, nil
+		return fallback, nil
 	}
 	length, err := strconv.Atoi(text)
 	if err != nil || length < 0 || length > longest {

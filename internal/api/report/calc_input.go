@@ -14,13 +14,13 @@ import (
 	"github.com/portalset/portalset/internal/match/cidr"
 )
 
-// dash joins the ends of a range, in the ways that pasted text has it.
+// dash matches the dash of a range, in the forms that pasted text may have.
 var dash = regexp.MustCompile(`[\s\pZ]*[-–—][\s\pZ]*`)
 
 // longestItem is more than any range of two IPv6 addresses takes.
 const longestItem = 100
 
-// parseSpans returns at least one range, and all of one family.
+// parseSpans returns one or more ranges, all of the same family.
 func parseSpans(text string) (spans []netipx.IPRange, err error) {
 	items := strings.FieldsFunc(dash.ReplaceAllString(text, "-"), func(c rune) bool { return c == ',' || unicode.IsSpace(c) })
 	if len(items) == 0 {
@@ -31,7 +31,8 @@ func parseSpans(text string) (spans []netipx.IPRange, err error) {
 		if err != nil {
 			return nil, err
 		}
-		if spans = append(spans, span); span.From().Is4() != spans[0].From().Is4() {
+		spans = append(spans, span)
+		if span.From().Is4() != spans[0].From().Is4() {
 			return nil, fmt.Errorf("%q and %q are of mixed families, and no prefix covers both IPv4 and IPv6", items[0], item)
 		}
 	}

@@ -17,7 +17,7 @@ import (
 	"github.com/portalset/portalset/replace"
 )
 
-// Reasons for the whole query, beyond those of portals and lists.
+// These reasons apply to the explanation as a whole. Portals and lists have their own.
 const (
 	ReasonSet      replace.Reason = "set"
 	ReasonExcept   replace.Reason = "except"
@@ -27,7 +27,7 @@ const (
 // Explanation is the answer of /api/v1/explain.
 type Explanation struct {
 	Routed   bool           `json:"routed"`
-	Reason   replace.Reason `json:"reason"` // the first that routes it, or else the first that keeps it out
+	Reason   replace.Reason `json:"reason"` // the first reason that routes it, or else the first that keeps it out
 	Portals  []Finding      `json:"portals"`
 	Sets     []string       `json:"sets"`
 	Lists    []string       `json:"lists"`
@@ -41,8 +41,8 @@ type Finding struct {
 	Routed    bool           `json:"routed"`
 	Prefix    netip.Prefix   `json:"prefix"`
 	Reason    replace.Reason `json:"reason"`
-	Key       netip.Prefix   `json:"key"`          // the narrowest that holds the address
-	Automatic bool           `json:"auto_replace"` // made that key
+	Key       netip.Prefix   `json:"key"`          // the narrowest replace key that holds the address
+	Automatic bool           `json:"auto_replace"` // the "auto_replace" option made that key
 	Names     []string       `json:"names"`
 	FirstSeen *time.Time     `json:"first_seen"`
 	LastSeen  *time.Time     `json:"last_seen"`
@@ -58,7 +58,7 @@ type Verdict struct {
 	By      []string       `json:"by"`
 }
 
-// Explain explains q.
+// Explain says why q, which is an address, a prefix or a name, is routed or is not.
 func Explain(e *engine.Engine, memo *shaping.Memo, q string) (Explanation, error) {
 	r := Explanation{Portals: []Finding{}, Sets: []string{}, Lists: []string{}, Verdicts: []Verdict{}}
 	var regions []netip.Prefix
@@ -124,11 +124,13 @@ func (r *Explanation) addList(list *shaping.List, verdicts []shaping.Verdict) {
 	}
 }
 
+// conclude sets Routed and Reason from the portals, sets and lists.
 func (r *Explanation) conclude() {
 	portal := slices.IndexFunc(r.Portals, func(f Finding) bool { return f.Routed && f.Name != policy.Bystanders })
 	list := slices.IndexFunc(r.Verdicts, func(v Verdict) bool { return v.Routed })
 	refusing := slices.IndexFunc(r.Portals, func(f Finding) bool { return !f.Routed })
-	switch r.Routed = portal >= 0 || list >= 0 || len(r.Sets) > 0; {
+	r.Routed = portal >= 0 || list >= 0 || len(r.Sets) > 0
+	switch {
 	case portal >= 0:
 		r.Reason = r.Portals[portal].Reason
 	case len(r.Sets) > 0:

@@ -25,40 +25,42 @@ type Overlap struct {
 	Replaced []string     `json:"replaced"` // those of Portals that have the zone as a key
 }
 
-type claim struct {
+type portalZone struct {
 	zone   netip.Prefix
 	portal *policy.Portal
 }
 
-// FindOverlaps compares the portals' zones as they are stated, before replace.
+// FindOverlaps compares the portals' zones as they are written, before the "replace"
+// option is applied.
 func FindOverlaps(portals []*policy.Portal) Overlaps {
-	var claims []claim
+	var zones []portalZone
 	for _, portal := range portals {
 		for zone := range setbuilder.Minimise(portal.Rules.Zones...).All() {
-			claims = append(claims, claim{zone, portal})
+			zones = append(zones, portalZone{zone, portal})
 		}
 	}
-	slices.SortFunc(claims, func(a, b claim) int {
+	slices.SortFunc(zones, func(a, b portalZone) int {
 		return cmp.Or(a.zone.Addr().Compare(b.zone.Addr()), a.zone.Bits()-b.zone.Bits())
 	})
-	report := Overlaps{Overlaps: []Overlap{}}
-	for i, first := range claims {
-		if i > 0 && claims[i-1].zone == first.zone {
+	found := Overlaps{Overlaps: []Overlap{}}
+	for i, first := range zones {
+		if i > 0 && zones[i-1].zone == first.zone {
 			continue
 		}
 		end := i + 1
-		for end < len(claims) && cidr.Covers(first.zone, claims[end].zone) {
+		for end < len(zones) && cidr.Covers(first.zone, zones[end].zone) {
 			end++
 		}
-		// One portal's zones are disjoint, so a second claim is another portal's.
+		// One portal's zones are disjoint, so a second zone here belongs to another
+		// portal.
 		if end > i+1 {
-			report.Overlaps = append(report.Overlaps, describe(first.zone, claims[i:end]))
+			found.Overlaps = append(found.Overlaps, newOverlap(first.zone, zones[i:end]))
 		}
 	}
-	return report
+	return found
 }
 
-func describe(zone netip.Prefix, inside []claim) Overlap {
+func newOverlap(zone netip.Prefix, inside []portalZone) Overlap {
 	o := Overlap{Zone: zone, Nested: []string{}, Replaced: []string{}}
 	seen := map[*policy.Portal]bool{}
 	for _, c := range inside {

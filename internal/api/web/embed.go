@@ -5,8 +5,8 @@ package web
 import (
 	"embed"
 
-	_ "github.com/portalset/portalset/docs/routers" // fills carried.Files
-	carried "github.com/portalset/portalset/internal/api/web/recipes"
+	_ "github.com/portalset/portalset/docs/routers" // fills routerdocs.Files
+	routerdocs "github.com/portalset/portalset/internal/api/web/recipes"
 )
 
 // Enabled is false with the build tag noweb.
@@ -15,4 +15,4 @@ const Enabled = true
 //go:embed built
 var built embed.FS
 
-var recipes = carried.Files
+var recipes = routerdocs.Files

@@ -13,18 +13,19 @@ import (
 	"sync"
 )
 
-// Shell returns the page's HTML. It links these portals' lists, for a browser
-// that runs no script.
-func Shell(portals []string) []byte {
+// Index returns the page's HTML. It includes links to these portals' lists, for a
+// browser that runs no script.
+func Index(portals []string) []byte {
 	var items []byte
 	for _, name := range portals {
 		items = fmt.Appendf(items, `<li><a href="lists/%s">%s</a>`, html.EscapeString(url.PathEscape(name)), html.EscapeString(name))
 	}
-	shell, _ := built.ReadFile("built/index.html") // missing only if not Enabled
-	return bytes.Replace(shell, []byte("<!--portals-->"), items, 1)
+	page, _ := built.ReadFile("built/index.html") // missing only if not Enabled
+	return bytes.Replace(page, []byte("<!--portals-->"), items, 1)
 }
 
-// Asset is a file that the shell names. It holds none of the server's data.
+// Asset is a script, style sheet or icon of the page. It holds none of the server's
+// data.
 type Asset struct {
 	ContentType, ETag string
 	Body, Gzip        []byte
@@ -49,7 +50,7 @@ func lazyAsset(name, contentType string) func() Asset {
 		body, _ := built.ReadFile("built/" + name)
 		var packed bytes.Buffer
 		w := gzip.NewWriter(&packed)
-		_, _ = w.Write(body) // a buffer takes everything
+		_, _ = w.Write(body) // writing to a buffer cannot fail
 		_ = w.Close()
 		digest := sha256.Sum256(body)
 		return Asset{contentType, fmt.Sprintf(`W/"%x"`, digest[:16]), body, packed.Bytes()}
@@ -62,9 +63,9 @@ type Recipe struct {
 	Markdown string `json:"markdown"`
 }
 
-// Recipes returns them all, by name.
+// Recipes returns all recipes, sorted by name.
 func Recipes() (all []Recipe) {
-	files, _ := recipes.ReadDir(".") // embedded files always read
+	files, _ := recipes.ReadDir(".") // reading embedded files cannot fail
 	for _, file := range files {
 		text, _ := recipes.ReadFile(file.Name())
 		all = append(all, Recipe{strings.TrimSuffix(file.Name(), ".md"), string(text)})

@@ -6,7 +6,7 @@ import (
 	"sync"
 )
 
-// NonPublic returns the space that portals neither learn nor serve by default.
+// NonPublic returns the prefixes that portals neither learn nor serve by default.
 // Documentation ranges count as public, so that examples and tests work.
 func NonPublic() []netip.Prefix { return slices.Clone(nonPublic()) }
 

@@ -9,8 +9,8 @@ import (
 	"unsafe"
 )
 
-// Patterns are one owner's rules. Of those that cover a name the longest
-// decides, and on a tie the one in Except.
+// Patterns are the rules of one owner, such as a portal. The longest rule that covers
+// a name decides. On a tie, the rule in Except wins.
 type Patterns struct {
 	Domains, Except []Rule
 }
@@ -24,41 +24,41 @@ type Match struct {
 // Matcher finds the owners of a name. It is immutable, and so safe for
 // concurrent use.
 type Matcher struct {
-	// claims is sorted by name and then owner, with no pair twice.
-	claims []claim
-	// slots is a hash table from a name to its first claim, counted from 1. It
+	// entries is sorted by name and then owner, with no pair twice.
+	entries []entry
+	// slots is a hash table from a name to its first entry, counted from 1. It
 	// is a sixth of a map's size. Its length is a power of two, and at least
 	// half of it is empty.
 	slots []uint32
 	seed  maphash.Seed
 }
 
-// verdict is ordered so that the greater one wins a tie.
+// verdict says whether an owner's rules include a name. The greater one wins a tie.
 type verdict uint8
 
 const (
-	silent verdict = iota
+	undecided verdict = iota
 	included
 	excepted
 )
 
-// claim is all that one owner's rules say about one name.
-type claim struct {
+// entry is all that one owner's rules say about one name.
+type entry struct {
 	name        string
 	owner       int32
-	self, below verdict
-	last        bool // of this name's claims
+	self, below verdict // for the name itself, and for the names under it
+	last        bool    // it is the last entry of this name
 }
 
 // NewMatcher returns a matcher for rules as [Parse] gives them.
 func NewMatcher(owners []Patterns) *Matcher {
-	m := &Matcher{claims: sortedClaims(owners), seed: maphash.MakeSeed()}
-	m.slots = make([]uint32, 1<<bits.Len(uint(2*len(m.claims))))
+	m := &Matcher{entries: sortedEntries(owners), seed: maphash.MakeSeed()}
+	m.slots = make([]uint32, 1<<bits.Len(uint(2*len(m.entries))))
 	first := 0
-	for i := range m.claims {
-		name := m.claims[i].name
-		if i+1 == len(m.claims) || m.claims[i+1].name != name {
-			m.claims[i].last = true
+	for i := range m.entries {
+		name := m.entries[i].name
+		if i+1 == len(m.entries) || m.entries[i+1].name != name {
+			m.entries[i].last = true
 			*m.slot(name) = uint32(first + 1)
 			first = i + 1
 		}
@@ -66,21 +66,21 @@ func NewMatcher(owners []Patterns) *Matcher {
 	return m
 }
 
-func sortedClaims(owners []Patterns) []claim {
+func sortedEntries(owners []Patterns) []entry {
 	count := 0
 	for _, patterns := range owners {
 		count += len(patterns.Domains) + len(patterns.Except)
 	}
-	claims := make([]claim, 0, count)
+	entries := make([]entry, 0, count)
 	for owner, patterns := range owners {
-		claims = appendClaims(claims, owner, patterns.Domains, included)
-		claims = appendClaims(claims, owner, patterns.Except, excepted)
+		entries = appendEntries(entries, owner, patterns.Domains, included)
+		entries = appendEntries(entries, owner, patterns.Except, excepted)
 	}
-	slices.SortFunc(claims, func(a, b claim) int {
+	slices.SortFunc(entries, func(a, b entry) int {
 		return cmp.Or(cmp.Compare(a.name, b.name), cmp.Compare(a.owner, b.owner))
 	})
-	merged := claims[:0]
-	for _, c := range claims {
+	merged := entries[:0]
+	for _, c := range entries {
 		if n := len(merged) - 1; n >= 0 && merged[n].name == c.name && merged[n].owner == c.owner {
 			merged[n].self = max(merged[n].self, c.self)
 			merged[n].below = max(merged[n].below, c.below)
@@ -91,22 +91,22 @@ func sortedClaims(owners []Patterns) []claim {
 	return merged
 }
 
-func appendClaims(claims []claim, owner int, rules []Rule, v verdict) []claim {
+func appendEntries(entries []entry, owner int, rules []Rule, v verdict) []entry {
 	for _, rule := range rules {
-		c := claim{name: rule.Name, owner: int32(owner), self: v}
+		c := entry{name: rule.Name, owner: int32(owner), self: v}
 		if !rule.Full {
 			c.below = v
 		}
-		claims = append(claims, c)
+		entries = append(entries, c)
 	}
-	return claims
+	return entries
 }
 
 // slot returns the slot that holds name, or the empty one where it belongs.
 func (m *Matcher) slot(name string) *uint32 {
 	mask := uint64(len(m.slots) - 1)
 	for i := maphash.String(m.seed, name); ; i++ {
-		if slot := &m.slots[i&mask]; *slot == 0 || m.claims[*slot-1].name == name {
+		if slot := &m.slots[i&mask]; *slot == 0 || m.entries[*slot-1].name == name {
 			return slot
 		}
 	}
@@ -132,19 +132,20 @@ func (m *Matcher) Each(name string, visit func(Match)) {
 	nameBuffers.Put(buf)
 }
 
-// nameBuffers keep the query path's stack small, which is costly to grow.
+// nameBuffers keeps these buffers off the query's stack, which is costly to grow.
 var nameBuffers = sync.Pool{New: func() any { return new([maxName]byte) }}
 
-// each keeps no part of whole.
+// each is [Matcher.Each] for a plain name. It must not retain any part of whole, which
+// may point into a pooled buffer.
 func (m *Matcher) each(whole string, visit func(Match)) {
 	var longerBuf [8]uint32
-	longer := longerBuf[:0] // the first claim of each suffix found so far
+	longer := longerBuf[:0] // the first entry of each suffix found so far
 	for suffix := whole; len(suffix) > 0; suffix = parent(suffix) {
 		slot := *m.slot(suffix)
 		if slot == 0 {
 			continue
 		}
-		for _, c := range m.claimsFrom(slot - 1) {
+		for _, c := range m.entriesFrom(slot - 1) {
 			if c.verdict(len(whole)) == included && !m.decided(longer, c.owner, len(whole)) {
 				visit(Match{Owner: int(c.owner), Domain: c.name})
 			}
@@ -153,20 +154,20 @@ func (m *Matcher) each(whole string, visit func(Match)) {
 	}
 }
 
-// claimsFrom returns a name's claims, given the index of its first.
-func (m *Matcher) claimsFrom(first uint32) []claim {
+// entriesFrom returns a name's entries, given the index of its first.
+func (m *Matcher) entriesFrom(first uint32) []entry {
 	last := first
-	for !m.claims[last].last {
+	for !m.entries[last].last {
 		last++
 	}
-	return m.claims[first : last+1]
+	return m.entries[first : last+1]
 }
 
-// decided reports whether one of the longer suffixes has settled owner's case.
+// decided reports whether owner has a longer rule that includes or excepts the name.
 func (m *Matcher) decided(longer []uint32, owner int32, nameLength int) bool {
 	for _, first := range longer {
-		for _, c := range m.claimsFrom(first) {
-			if c.owner == owner && c.verdict(nameLength) != silent {
+		for _, c := range m.entriesFrom(first) {
+			if c.owner == owner && c.verdict(nameLength) != undecided {
 				return true
 			}
 		}
@@ -174,8 +175,8 @@ func (m *Matcher) decided(longer []uint32, owner int32, nameLength int) bool {
 	return false
 }
 
-// verdict judges a name of the given length that ends in the claim's name.
-func (c claim) verdict(nameLength int) verdict {
+// verdict judges a name of the given length that ends in the entry's name.
+func (c entry) verdict(nameLength int) verdict {
 	if nameLength == len(c.name) {
 		return c.self
 	}

@@ -39,7 +39,8 @@ func trimRoot(name string) string {
 // innerDot stands for a dot inside a label. No rule holds it.
 const innerDot = 0
 
-// isPlain reports whether name is spelt as rules are.
+// isPlain reports whether name is already in the form of a rule: lower case, with no
+// escapes.
 func isPlain(name string) bool {
 	for i := range len(name) {
 		if c := name[i]; c == '\\' || lower(c) != c {
@@ -49,7 +50,7 @@ func isPlain(name string) bool {
 	return len(name) <= maxName
 }
 
-// parent returns name less its first label.
+// parent returns name without its first label.
 func parent(name string) string {
 	if dot := strings.IndexByte(name, '.'); dot >= 0 {
 		return name[dot+1:]

@@ -110,7 +110,7 @@ func toASCII(name string) (string, error) {
 
 func isAddress(name string) bool {
 	host, _, _ := strings.Cut(name, "/")
-	// A failed ParseAddr allocates, so ordinary names are kept from it.
+	// A failed ParseAddr allocates, so ordinary names skip it.
 	if host == "" || !isDigit(host[len(host)-1]) && !strings.Contains(host, ":") {
 		return false
 	}
@@ -119,7 +119,7 @@ func isAddress(name string) bool {
 }
 
 func checkCharacters(name string) error {
-	// Looked for first, so that a URL is not blamed on its colon.
+	// A slash is checked first, so that the error for a URL does not blame its colon.
 	if strings.Contains(name, "/") {
 		return errors.New("it holds a slash")
 	}

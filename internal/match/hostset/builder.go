@@ -11,7 +11,7 @@ type Builder struct {
 	v6 []host6
 }
 
-// Add adds a, less its zone. It ignores the zero Addr.
+// Add adds a, without its IPv6 zone. It ignores the zero Addr.
 func (b *Builder) Add(a netip.Addr) {
 	if a.Is4() {
 		b.v4 = push(b.v4, pack4(a))
@@ -20,8 +20,8 @@ func (b *Builder) Add(a netip.Addr) {
 	}
 }
 
-// push doubles a full slice. The smaller steps of append would leave four times
-// its size in garbage.
+// push appends host, and doubles the capacity of a full slice. The smaller steps of
+// append would leave four times the final size in garbage.
 func push[T packed](hosts []T, host T) []T {
 	if len(hosts) == cap(hosts) {
 		hosts = append(make([]T, 0, max(8, 2*len(hosts))), hosts...)

@@ -7,8 +7,8 @@ import (
 	"sort"
 )
 
-// packed is an address without netip.Addr's pointer, so that the collector
-// never scans a set.
+// packed is an address stored without netip.Addr's pointer, so that the garbage
+// collector never scans a set.
 type packed interface {
 	host4 | host6
 	addr() netip.Addr

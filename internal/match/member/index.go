@@ -21,12 +21,13 @@ func NewIndex(set setbuilder.Set) *Index {
 	return &Index{v4: newTable(edgesOf(set.IPv4(), keyOf4)), v6: newTable(edgesOf(set.IPv6(), keyOf6))}
 }
 
-// edgesOf returns the addresses at which membership changes, in order.
+// edgesOf returns, in order, the first address of each range and the first address
+// after it. An address is in the set if an odd number of edges are at or below it.
 func edgesOf[K key[K]](set setbuilder.Set, keyOf func(netip.Addr) K) []K {
 	edges := make([]K, 0, 2*set.Len())
 	for p := range set.All() {
 		if first, n := keyOf(p.Addr()), len(edges); n > 0 && !edges[n-1].less(first) {
-			edges = edges[:n-1] // it adjoins the one before
+			edges = edges[:n-1] // This prefix continues the previous range.
 		} else {
 			edges = append(edges, first)
 		}
@@ -53,7 +54,7 @@ func (x *Index) Contains(addr netip.Addr) bool {
 	return addr.IsValid() && x.v6.rank(keyOf6(addr))%2 == 1
 }
 
-// Union is several indexes as one, so that each is built and kept only once.
+// Union tests several indexes as one, so that no combined index has to be built.
 type Union []*Index
 
 // Contains reports whether any of the indexes holds addr.

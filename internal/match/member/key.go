@@ -48,7 +48,7 @@ func keyOf6(addr netip.Addr) key6 {
 	return key6{binary.BigEndian.Uint64(raw[:8]), binary.BigEndian.Uint64(raw[8:])}
 }
 
-// borrow is 1 if k is less than other.
+// borrow returns 1 if k is less than other, and otherwise 0.
 func (k key6) borrow(other key6) uint32 {
 	_, borrow := bits.Sub64(k.low, other.low, 0)
 	_, borrow = bits.Sub64(k.high, other.high, borrow)

@@ -5,42 +5,44 @@ import (
 	"slices"
 )
 
-// maxScan is the most keys that are left to a scan.
+// maxScan is the longest run of keys that is scanned without a jump table.
 const maxScan = 32
 
-// table is sorted keys behind jump tables. A large set's look-up costs what its
-// cache misses do, and this takes two or three where a binary search takes ten.
+// table holds sorted keys, and jump tables that lead to a short run of them. In a
+// large set, cache misses decide the cost of a look-up. This takes two or three, where
+// a binary search takes ten.
 type table[K key[K]] struct {
-	keys  []K       // rising strictly
-	jumps []jump[K] // the first is that of all the keys
+	keys  []K       // in strictly ascending order
+	jumps []jump[K] // jumps[0] covers all the keys
 	slots []slot
 }
 
 // jump divides a run of keys among slots, by the bits after their common prefix.
 type jump[K key[K]] struct {
 	first       K
-	slots       uint32 // where they start; one more marks the end of the last
-	skip, width uint8
+	slots       uint32 // the index of its first slot; an extra slot marks the end of the last
+	skip, width uint8  // the length of the common prefix, and the bits that choose a slot
 }
 
 type slot struct {
-	start uint32 // of its keys
-	jump  uint32 // its own, if it is crowded: real addresses come in clusters
+	start uint32 // the index of its first key
+	jump  uint32 // a further jump, if it has over maxScan keys; real addresses come in clusters
 }
 
 func newTable[K key[K]](keys []K) table[K] {
 	t := table[K]{keys: keys}
 	t.divide(0, uint32(len(keys)))
-	t.jumps, t.slots = slices.Clone(t.jumps), slices.Clone(t.slots) // less their spare room
+	t.jumps, t.slots = slices.Clone(t.jumps), slices.Clone(t.slots) // drops the spare capacity
 	return t
 }
 
-// divide returns the place of a new jump for keys[from:to], if they need one.
+// divide adds a jump for keys[from:to] and returns its index, or 0 if they need none.
 func (t *table[K]) divide(from, to uint32) uint32 {
 	if to-from <= maxScan {
 		return 0
 	}
-	// Eight to sixteen keys a slot. So many distinct keys have that many bits left.
+	// The width gives 8 to 16 keys per slot. The keys are distinct, so at least that
+	// many bits follow their common prefix.
 	j := jump[K]{first: t.keys[from], slots: uint32(len(t.slots)), width: uint8(bits.Len32(to-from)) - 4}
 	j.skip = j.first.sharedBits(t.keys[to-1])
 	place, end := uint32(len(t.jumps)), j.slots+1<<j.width

@@ -25,8 +25,8 @@ func familyOf(addr netip.Addr) family {
 
 // host reads a single address of the family.
 func (f family) host(entry []byte) (netip.Addr, error) {
-	// A catalog has a million of these, so the usual case makes no string. The
-	// view of entry outlives the call only in an error, which is dropped.
+	// A catalog can have a million addresses, so the usual case allocates no string.
+	// The unsafe view of entry can escape only into err, which is not returned.
 	addr, err := netip.ParseAddr(unsafe.String(unsafe.SliceData(entry), len(entry)))
 	if err == nil && familyOf(addr) == f && !addr.Is4In6() && addr.Zone() == "" {
 		return addr, nil

@@ -42,11 +42,11 @@ type External struct {
 	Domains, IP4, IP6, CIDR4, CIDR6 []string
 }
 
-// URLs returns those of all fields.
+// URLs returns the URLs of all fields.
 func (e External) URLs() []string { return slices.Concat(e.Domains, e.IP4, e.IP6, e.CIDR4, e.CIDR6) }
 
-// Load reads the portals of all dirs, in catalog order: by group, then by file
-// name. Of several faulty files it reports the first in that order.
+// Load reads the portals of all dirs, in catalog order: by group, then by file name.
+// If several files are faulty, it reports the first in that order.
 func Load(dirs ...string) (portals []Portal, warnings []string, err error) {
 	files, warnings, err := findFiles(dirs)
 	if err != nil {
@@ -99,8 +99,8 @@ func readAll(files []file) []result {
 	return results
 }
 
-// largestFirst orders the indexes of files so that a reader's scratch memory
-// grows only once, and no reader ends alone on a long file.
+// largestFirst returns the indexes of files by falling size. A reader's scratch memory
+// then grows only once, and no large file is left for last while other readers idle.
 func largestFirst(files []file) []int {
 	order := make([]int, len(files))
 	for i := range order {

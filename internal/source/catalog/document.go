@@ -11,8 +11,8 @@ import (
 
 const whiteSpace = " \t\r\n"
 
-// document walks one JSON text, and words each complaint with its file, line
-// and key path. Methods take the key path of the value that they are to read.
+// document walks one JSON text, and gives each error its file, line and key path. A
+// method's parameter "at" is the key path of the value that it reads.
 type document struct {
 	path     string
 	text     []byte
@@ -20,19 +20,19 @@ type document struct {
 	unquoted []byte
 	warnings []string
 
-	// Lines are counted on from the last complaint, so that many stay cheap.
+	// Line counting resumes from the last error, so that many warnings stay cheap.
 	countedTo, newlines int
 }
 
 func newDocument(path string, text []byte) *document {
-	// The decoder reads a bytes.Buffer in place. A stray byte is left for the
-	// entry that holds it to judge, and a repeated field adds to the first.
+	// The decoder reads a bytes.Buffer without copying it. Invalid UTF-8 is left to
+	// the reader of the entry that holds it, and a repeated field adds to the first.
 	decoder := jsontext.NewDecoder(bytes.NewBuffer(text),
 		jsontext.AllowInvalidUTF8(true), jsontext.AllowDuplicateNames(true))
 	return &document{path: path, text: text, decoder: decoder}
 }
 
-// skipped is the cause for leaving an entry out with a warning, not an error.
+// skipped wraps an error that only leaves one entry out, with a warning.
 type skipped struct{ error }
 
 // object calls member with each name, to read the value that follows it.
@@ -73,7 +73,7 @@ func (d *document) list(at string, add func(entry []byte) error) error {
 		}
 		if err := add(entry); err != nil {
 			if _, ok := errors.AsType[skipped](err); !ok {
-				return d.complain(item(at, i), err)
+				return d.fault(item(at, i), err)
 			}
 			d.warn(item(at, i), err)
 		}
@@ -93,7 +93,7 @@ func (d *document) unquote(quoted []byte) []byte {
 	return d.unquoted
 }
 
-// fields is object for fields that may be null, which is the same as absent.
+// fields is like object, but treats a null field as absent.
 func (d *document) fields(at string, field func(name, at string) error) error {
 	return d.object(at, func(name string) error {
 		fieldAt := name
@@ -134,7 +134,7 @@ func (d *document) token(at string) (jsontext.Token, error) {
 func (d *document) end() error {
 	rest := bytes.TrimLeft(d.text[d.decoder.InputOffset():], whiteSpace)
 	if len(rest) > 0 {
-		return d.complainAt(len(d.text)-len(rest), "", errors.New("unexpected text after the closing brace"))
+		return d.faultAt(len(d.text)-len(rest), "", errors.New("unexpected text after the closing brace"))
 	}
 	return nil
 }
@@ -150,29 +150,29 @@ func (d *document) mismatch(at string, want jsontext.Kind) error {
 	if err != nil {
 		return err
 	}
-	return d.complain(at, fmt.Errorf("want %s, got %s", kindNames[want], kindNames[got.Kind()]))
+	return d.fault(at, fmt.Errorf("want %s, got %s", kindNames[want], kindNames[got.Kind()]))
 }
 
 func (d *document) syntaxError(at string, err error) error {
 	if errors.Is(err, io.EOF) {
-		return d.complainAt(0, at, errors.New("the file is empty"))
+		return d.faultAt(0, at, errors.New("the file is empty"))
 	}
 	if errors.Is(err, io.ErrUnexpectedEOF) {
-		return d.complainAt(len(bytes.TrimRight(d.text, whiteSpace)), at, errors.New("invalid JSON: the file ends too soon"))
+		return d.faultAt(len(bytes.TrimRight(d.text, whiteSpace)), at, errors.New("invalid JSON: the file ends too soon"))
 	}
 	offset := d.decoder.InputOffset()
 	if syntax, ok := errors.AsType[*jsontext.SyntacticError](err); ok {
 		offset, err = syntax.ByteOffset, syntax.Err
 	}
-	if slip := commonSlip(d.text[offset:]); slip != nil {
-		err = slip
+	if mistake := commonMistake(d.text[offset:]); mistake != nil {
+		err = mistake
 	}
-	return d.complainAt(int(offset), at, fmt.Errorf("invalid JSON: %w", err))
+	return d.faultAt(int(offset), at, fmt.Errorf("invalid JSON: %w", err))
 }
 
-// commonSlip names what a hand edit tends to leave at the start of rest, for
-// which the decoder only says "invalid character".
-func commonSlip(rest []byte) error {
+// commonMistake recognises a comment or a trailing comma at the start of rest. For
+// these, the decoder only says "invalid character".
+func commonMistake(rest []byte) error {
 	if bytes.HasPrefix(rest, []byte("//")) || bytes.HasPrefix(rest, []byte("/*")) || bytes.HasPrefix(rest, []byte("#")) {
 		return errors.New("comments are not allowed")
 	}
@@ -185,15 +185,15 @@ func commonSlip(rest []byte) error {
 }
 
 func (d *document) warn(at string, cause error) {
-	d.warnings = append(d.warnings, d.complain(at, cause).Error()+"; skipped")
+	d.warnings = append(d.warnings, d.fault(at, cause).Error()+"; skipped")
 }
 
-// complain blames the token that was read last.
-func (d *document) complain(at string, cause error) error {
-	return d.complainAt(int(d.decoder.InputOffset()), at, cause)
+// fault returns an error at the position of the last token read.
+func (d *document) fault(at string, cause error) error {
+	return d.faultAt(int(d.decoder.InputOffset()), at, cause)
 }
 
-func (d *document) complainAt(offset int, at string, cause error) error {
+func (d *document) faultAt(offset int, at string, cause error) error {
 	if at == "" {
 		return fmt.Errorf("%s:%d: %w", d.path, d.line(offset), cause)
 	}

@@ -104,9 +104,10 @@ func (r *reader) replaceField(name, at string) error {
 	case "cidr6":
 		return r.readKeys(at, ipv6)
 	}
-	// Likely a key without its family, whose zone would stay routed unnoticed.
+	// This is probably a replace key outside cidr4 and cidr6. Ignoring it would leave
+	// its zone routed without notice.
 	if r.doc.decoder.PeekKind() != '"' { // a string is a comment
-		return r.doc.complain(at, errors.New("want cidr4 or cidr6"))
+		return r.doc.fault(at, errors.New("want cidr4 or cidr6"))
 	}
 	return r.doc.skip(at)
 }
@@ -137,7 +138,7 @@ func (r *reader) readTimeout(at string) error {
 	}
 	seconds, err := strconv.ParseFloat(number.String(), 64)
 	if err != nil || seconds < 0 || seconds > math.MaxInt32 || seconds != math.Trunc(seconds) {
-		return r.doc.complain(at, fmt.Errorf("want whole seconds from 0 to %d, got %s", math.MaxInt32, number))
+		return r.doc.fault(at, fmt.Errorf("want whole seconds from 0 to %d, got %s", math.MaxInt32, number))
 	}
 	r.portal.Timeout = int(seconds)
 	return nil
@@ -168,7 +169,7 @@ func (r *reader) readKeys(at string, f family) error {
 		keyAt := fmt.Sprintf("%s[%q]", at, name)
 		zone, err := f.prefix(name)
 		if err != nil {
-			return r.doc.complain(keyAt, err)
+			return r.doc.fault(keyAt, err)
 		}
 		key := replace.Key{Zone: zone}
 		if err := r.readPrefixes(keyAt, f, &key.Values); err != nil {

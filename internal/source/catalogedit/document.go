@@ -54,7 +54,8 @@ func open(path string) (*document, error) {
 	return d, nil
 }
 
-// save writes the changes, if the result reads as the same portal with these keys.
+// save writes the changes, but only if the result parses as the same portal with these
+// keys.
 func (d *document) save(keys []replace.Key) error {
 	slices.SortStableFunc(d.splices, func(a, b splice) int { return cmp.Compare(a.start, b.start) })
 	var edited bytes.Buffer
@@ -71,13 +72,14 @@ func (d *document) save(keys []replace.Key) error {
 		return fmt.Errorf("the edit is not saved, since it would give %w", err)
 	}
 	sameKeys := maps.EqualFunc(valuesByZone(got.Replace), valuesByZone(keys), slices.Equal)
-	if got.Replace = d.portal.Replace; !sameKeys || !reflect.DeepEqual(got, d.portal) {
+	got.Replace = d.portal.Replace
+	if !sameKeys || !reflect.DeepEqual(got, d.portal) {
 		return fmt.Errorf("%s: the edit is not saved, since it would not read back as intended", d.portal.Path)
 	}
 	return atomicfile.Swap(d.portal.Path, d.raw, edited.Bytes())
 }
 
-// valuesByZone unites the mentions of each key.
+// valuesByZone returns the values of each key, joining those of a repeated key.
 func valuesByZone(keys []replace.Key) map[netip.Prefix][]netip.Prefix {
 	values := map[netip.Prefix][]netip.Prefix{}
 	for _, key := range keys {

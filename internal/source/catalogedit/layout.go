@@ -10,11 +10,12 @@ const (
 // layout is the white space of an object or an array.
 type layout struct {
 	lead, gap, tail string // after the opening, after each comma, before the closing
-	indent          string // the file's step
+	indent          string // one level of the file's indentation
 	colon           string
 }
 
-// layoutOf follows the container's own entries, or if it has none its parent's.
+// layoutOf copies the layout of n's entries, or derives it from n's parent if n is
+// empty.
 func (d *document) layoutOf(n *node) layout {
 	if len(n.children) == 0 {
 		return d.layoutOf(n.parent).nested()
@@ -64,7 +65,8 @@ func (t text) spaceBefore(offset int) string {
 
 func indentOf(space string) string { return space[strings.LastIndexAny(space, lineEnds)+1:] }
 
-// lastLine drops the blank lines of white space, and what trails the line before.
+// lastLine returns white space from its last line break on, or all of it if it has
+// none.
 func lastLine(space string) string {
 	start := max(strings.LastIndexAny(space, lineEnds), 0)
 	if start > 0 && space[start-1:start+1] == "\r\n" {

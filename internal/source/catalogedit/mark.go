@@ -7,15 +7,16 @@ import (
 	"github.com/portalset/portalset/replace"
 )
 
-// Mark adds an empty key for each of the file's zones that is among zones and
-// is no key yet, and returns those. With dryRun it writes nothing.
+// Mark adds an empty replace key for each zone of the file that is in zones and has no
+// key yet. It returns those zones. With dryRun it writes nothing.
 func Mark(path string, zones map[netip.Prefix]bool, dryRun bool) (added []netip.Prefix, err error) {
 	d, err := open(path)
 	if err != nil {
 		return nil, err
 	}
-	// The portal's Zones will not do: they lack one that lies inside another.
-	isKey := d.mentions()
+	// The zones are read from the file, because Portal.Zones omits one that lies
+	// inside another.
+	isKey := d.keyArrays()
 	for _, family := range d.root.named(families...) {
 		for _, entry := range family.children {
 			if zone, ok := d.prefixIn(family.name, entry); ok && zones[zone] && isKey[zone] == nil {
@@ -23,7 +24,8 @@ func Mark(path string, zones map[netip.Prefix]bool, dryRun bool) (added []netip.
 			}
 		}
 	}
-	if added = sortedOnce(added); len(added) == 0 || dryRun {
+	added = sortedOnce(added)
+	if len(added) == 0 || dryRun {
 		return added, nil
 	}
 	keys, field := slices.Clone(d.portal.Replace), &addition{name: replaceField}
@@ -48,7 +50,8 @@ type addition struct {
 	members []*addition
 }
 
-// add puts the members at the end of object, or into those of their names that it has.
+// add appends the members to object. If object already has a member of that name, it
+// adds to that member instead.
 func (d *document) add(object *node, members []*addition) {
 	l := d.layoutOf(object)
 	var missing []*addition
@@ -60,20 +63,20 @@ func (d *document) add(object *node, members []*addition) {
 		}
 	}
 	if len(object.children) == 0 { // it may be null
-		d.splices = append(d.splices, splice{object.start, object.end, d.encode(l.object(spell(l, missing)))})
+		d.splices = append(d.splices, splice{object.start, object.end, d.encode(l.object(formatMembers(l, missing)))})
 		return
 	}
 	end := object.children[len(object.children)-1].end
-	for _, member := range spell(l, missing) {
+	for _, member := range formatMembers(l, missing) {
 		d.splices = append(d.splices, splice{end, end, d.encode("," + l.gap + member)})
 	}
 }
 
-func spell(l layout, members []*addition) (texts []string) {
+func formatMembers(l layout, members []*addition) (texts []string) {
 	for _, member := range members {
 		value := "[]"
 		if inner := l.nested(); len(member.members) > 0 {
-			value = inner.object(spell(inner, member.members))
+			value = inner.object(formatMembers(inner, member.members))
 		}
 		texts = append(texts, l.member(member.name, value))
 	}

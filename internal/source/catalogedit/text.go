@@ -24,11 +24,13 @@ type byteOrder interface {
 	binary.AppendByteOrder
 }
 
-// newText takes valid JSON, in which only UTF-16 has zero bytes.
+// newText detects the encoding of raw, which must be valid JSON. Only UTF-16 then has
+// zero bytes.
 func newText(raw []byte) text {
 	t := text{raw: raw}
 	if bytes.IndexByte(raw, 0) >= 0 {
-		if t.utf16 = binary.LittleEndian; raw[0] == 0 || raw[0] == 0xfe {
+		t.utf16 = binary.LittleEndian
+		if raw[0] == 0 || raw[0] == 0xfe {
 			t.utf16 = binary.BigEndian
 		}
 	}

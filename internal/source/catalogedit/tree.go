@@ -21,7 +21,7 @@ func familyOf(p netip.Prefix) string {
 	return families[1]
 }
 
-// node is the place of a JSON value.
+// node is the position of a JSON value in the text.
 type node struct {
 	name       string // in an object
 	from       int    // where its name starts, or in an array the value
@@ -35,8 +35,8 @@ func (n *node) named(names ...string) []*node {
 	return slices.DeleteFunc(slices.Clone(n.children), func(child *node) bool { return !slices.Contains(names, child.name) })
 }
 
-// parse returns the tree of the file. Of the fields, it opens only the zones
-// and replace.
+// parse returns the tree of the file. It descends only into "cidr4", "cidr6" and
+// "replace".
 func (t text) parse() (*node, error) {
 	decoder := jsontext.NewDecoder(bytes.NewBuffer(t.ascii), jsontext.AllowDuplicateNames(true))
 	root := &node{}

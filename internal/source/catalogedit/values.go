@@ -10,17 +10,16 @@ import (
 	"github.com/portalset/portalset/replace"
 )
 
-// SetValues calls values once for each key that the file has now, and gives the
-// key what that returns. Order and repeats mean nothing, and if no key's values
-// differ the file is not touched. Values that stay keep their spelling and their
-// place, and so do comments. A file that changes meanwhile gives an error that
-// wraps [atomicfile.ErrChanged].
+// SetValues calls values once for each replace key in the file, and stores the result
+// as that key's values. It ignores order and repeats, and does not touch the file if
+// nothing differs. Comments and remaining values keep their spelling and position. If
+// the file changes meanwhile, the error wraps [atomicfile.ErrChanged].
 func SetValues(path string, values func(configured replace.Key) []netip.Prefix) (changed bool, err error) {
 	d, err := open(path)
 	if err != nil {
 		return false, err
 	}
-	configured, mentions := valuesByZone(d.portal.Replace), d.mentions()
+	configured, keyArrays := valuesByZone(d.portal.Replace), d.keyArrays()
 	var keys []replace.Key
 	for _, key := range d.portal.Replace {
 		old, isFirst := configured[key.Zone]
@@ -32,11 +31,12 @@ func SetValues(path string, values func(configured replace.Key) []netip.Prefix) 
 		if err := key.Validate(); err != nil {
 			return false, fmt.Errorf("%s: %w", path, err)
 		}
-		if keys = append(keys, key); slices.Equal(old, key.Values) {
+		keys = append(keys, key)
+		if slices.Equal(old, key.Values) {
 			continue
 		}
 		added := slices.DeleteFunc(slices.Clone(key.Values), func(p netip.Prefix) bool { return has(old, p) })
-		for _, array := range mentions[key.Zone] {
+		for _, array := range keyArrays[key.Zone] {
 			d.rewrite(array, key, added)
 			added = nil
 		}
@@ -53,8 +53,8 @@ func has(sorted []netip.Prefix, p netip.Prefix) bool {
 	return found
 }
 
-// mentions returns the arrays of each key, however it is spelt.
-func (d *document) mentions() map[netip.Prefix][]*node {
+// keyArrays returns the JSON arrays of each key. A key may occur in several spellings.
+func (d *document) keyArrays() map[netip.Prefix][]*node {
 	arrays := map[netip.Prefix][]*node{}
 	for _, field := range d.root.named(replaceField) {
 		for _, family := range field.named(families...) {

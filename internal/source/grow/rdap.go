@@ -26,8 +26,8 @@ type slowDown struct{ pause time.Duration }
 
 func (slowDown) Error() string { return "the server asks us to slow down" }
 
-// ask returns the part of addr's registered network that is a prefix and holds
-// addr. It is invalid if the registry has none.
+// ask looks addr up by RDAP. A registered network is a range, so it returns the prefix
+// within that range that holds addr, or the zero prefix if there is none.
 func ask(ctx context.Context, base string, addr netip.Addr) (netip.Prefix, error) {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
@@ -51,7 +51,8 @@ func ask(ctx context.Context, base string, addr netip.Addr) (netip.Prefix, error
 		return netip.Prefix{}, fmt.Errorf("the answer is no RDAP network: %w", err)
 	}
 	for _, prefix := range netipx.IPRangeFrom(network.StartAddress, network.EndAddress).Prefixes() {
-		// For space that is not theirs, some registries answer with all addresses.
+		// Some registries answer with the whole address space for an address that is
+		// not theirs.
 		if prefix.Contains(addr) && prefix.Bits() > 0 {
 			return prefix, nil
 		}

@@ -21,40 +21,42 @@ const (
 	firstRetry   = 10 * time.Second
 	longestRetry = 5 * time.Minute
 
-	setAside   = 10 * time.Minute
-	answerLife = 30 * 24 * time.Hour
-	noneLife   = 24 * time.Hour
-	maxAnswers = 100_000
+	failureLife  = 10 * time.Minute
+	answerLife   = 30 * 24 * time.Hour
+	notFoundLife = 24 * time.Hour
+	maxAnswers   = 100_000
 )
 
-// Registry knows what RDAP has said, and asks it about further addresses.
+// Registry caches RDAP's answers, and asks about further addresses in the background.
 type Registry struct {
 	options corefile.Grow
 	path    string // of the cache; empty for none
 
-	mu      sync.RWMutex
-	answers []answer // oldest first
-	known   *bart.Lite
-	settled *bart.Table[time.Time] // until when there is no need to ask
-	err     error
-	notYet  time.Time // of the next request
+	mu          sync.RWMutex
+	answers     []answer // oldest first
+	known       *bart.Lite
+	skipUntil   *bart.Table[time.Time] // prefixes not to ask about before that time
+	err         error
+	nextRequest time.Time
 }
 
-// answer has an invalid Network if the registry knows none.
+// answer is the result of one request. Network is invalid if the registry knows none.
 type answer struct {
 	Address netip.Addr   `json:"address"`
 	Network netip.Prefix `json:"network"`
 	Time    time.Time    `json:"time"`
 }
 
-// Growing is what has addresses in want of a zone.
+// Growing is the engine, as a registry sees it. Ungrown returns a learned address that
+// has no announced prefix yet and that wanted accepts. Regrow tells the engine that a
+// prefix is now known.
 type Growing interface {
 	Ungrown(wanted func(netip.Addr) bool) (netip.Addr, bool)
 	Regrow(region netip.Prefix)
 }
 
-// OpenRegistry reads the cache in folder, if that is not empty. It takes over
-// from previous, which may be nil, where that serves the same purpose.
+// OpenRegistry reads the cache in folder, unless folder is "". It returns previous,
+// which may be nil, if that has the same options and cache.
 func OpenRegistry(options corefile.Grow, folder string, previous *Registry) *Registry {
 	r := &Registry{options: options, path: cachePath(folder)}
 	if previous != nil && previous.options.RDAP == options.RDAP && previous.options.Widest == options.Widest && previous.path == r.path {
@@ -66,17 +68,18 @@ func OpenRegistry(options corefile.Grow, folder string, previous *Registry) *Reg
 }
 
 func (r *Registry) indexLocked() {
-	r.known, r.settled = &bart.Lite{}, &bart.Table[time.Time]{}
+	r.known, r.skipUntil = &bart.Lite{}, &bart.Table[time.Time]{}
 	for _, a := range r.answers {
-		r.enterLocked(a)
+		r.insertLocked(a)
 	}
 }
 
-// enterLocked lets an answer speak only for the zone that it gives: a wide
-// network has narrower ones of other holders in it.
-func (r *Registry) enterLocked(a answer) (zone netip.Prefix) {
+// insertLocked indexes an answer and returns its zone. The answer counts only for that
+// zone, which the "widest" option limits, because a wide network can contain narrower
+// ones of other holders.
+func (r *Registry) insertLocked(a answer) (zone netip.Prefix) {
 	if !a.Network.IsValid() {
-		r.settled.Insert(neighbourhood(a.Address), a.Time.Add(noneLife))
+		r.skipUntil.Insert(neighbourhood(a.Address), a.Time.Add(notFoundLife))
 		return zone
 	}
 	zone = cidr.Widen(a.Address, max(a.Network.Bits(), r.options.Widest.For(a.Address)))
@@ -84,7 +87,8 @@ func (r *Registry) enterLocked(a answer) (zone netip.Prefix) {
 	return zone
 }
 
-// neighbourhood is the smallest prefix that is routed between networks.
+// neighbourhood returns addr's /24 or /48, the smallest prefix that is routed between
+// networks.
 func neighbourhood(addr netip.Addr) netip.Prefix {
 	return cidr.Widen(addr, corefile.Widest{IPv4: 24, IPv6: 48}.For(addr))
 }
@@ -96,10 +100,10 @@ func (r *Registry) Lookup(addr netip.Addr) (netip.Prefix, bool) {
 	return r.known.LookupPrefixLPM(cidr.Host(addr))
 }
 
-func (r *Registry) isOpen(addr netip.Addr) bool {
+func (r *Registry) mayAsk(addr netip.Addr) bool {
 	r.mu.RLock()
 	defer r.mu.RUnlock()
-	until, _ := r.settled.Lookup(addr)
+	until, _ := r.skipUntil.Lookup(addr)
 	return time.Now().After(until) && !cidr.IsNonPublic(addr)
 }
 
@@ -116,7 +120,7 @@ func (r *Registry) Run(ctx context.Context, growing Growing) {
 	for retry, saved := firstRetry, (time.Time{}); ; {
 		select {
 		case <-ctx.Done():
-		case <-time.After(time.Until(r.notYet)):
+		case <-time.After(time.Until(r.nextRequest)):
 		}
 		if unsaved && (ctx.Err() != nil || time.Since(saved) > time.Minute) {
 			r.save()
@@ -126,8 +130,8 @@ func (r *Registry) Run(ctx context.Context, growing Growing) {
 			return
 		}
 		pause := askEvery / 4
-		if addr, found := growing.Ungrown(r.isOpen); found {
-			err := r.settle(ctx, addr, growing)
+		if addr, found := growing.Ungrown(r.mayAsk); found {
+			err := r.askAndRecord(ctx, addr, growing)
 			if slow, ok := errors.AsType[slowDown](err); ok && slow.pause > 0 {
 				pause = max(slow.pause, askEvery)
 			} else if err != nil && ctx.Err() == nil {
@@ -136,11 +140,11 @@ func (r *Registry) Run(ctx context.Context, growing Growing) {
 				pause, retry, unsaved = askEvery, firstRetry, true
 			}
 		}
-		r.notYet = time.Now().Add(pause)
+		r.nextRequest = time.Now().Add(pause)
 	}
 }
 
-func (r *Registry) settle(ctx context.Context, addr netip.Addr, growing Growing) error {
+func (r *Registry) askAndRecord(ctx context.Context, addr netip.Addr, growing Growing) error {
 	network, err := ask(ctx, r.options.RDAP, addr)
 	if ctx.Err() != nil {
 		return err
@@ -157,10 +161,12 @@ func (r *Registry) record(a answer, err error) (zone netip.Prefix) {
 	if err != nil && r.err == nil {
 		diag.Log.Warningf("grow rdap: %v; trying again later", err)
 	}
-	if r.err = err; err != nil {
+	r.err = err
+	if err != nil {
 		if _, slow := errors.AsType[slowDown](err); !slow {
-			// The fault may be this address's, so the others go first.
-			r.settled.Insert(neighbourhood(a.Address), a.Time.Add(setAside))
+			// The failure may be specific to this address, so ask about the others
+			// first.
+			r.skipUntil.Insert(neighbourhood(a.Address), a.Time.Add(failureLife))
 		}
 		return zone
 	}
@@ -169,5 +175,5 @@ func (r *Registry) record(a answer, err error) (zone netip.Prefix) {
 		r.indexLocked()
 	}
 	r.answers = append(r.answers, a)
-	return r.enterLocked(a)
+	return r.insertLocked(a)
 }

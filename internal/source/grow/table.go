@@ -41,7 +41,10 @@ func ParseTable(path string, data []byte) (table *Table, warnings []string, err 
 			if len(warnings) < maxWarnings {
 				warnings = append(warnings, fmt.Sprintf("%s:%d: %.200s; skipped", path, number, err))
 			}
-		} else if good++; prefix.Bits() > 0 {
+			continue
+		}
+		good++
+		if prefix.Bits() > 0 {
 			table.prefixes.Insert(prefix)
 		}
 	}

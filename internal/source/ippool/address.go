@@ -12,7 +12,8 @@ import (
 
 const noNames = "a pool resolves no names, but a portal learns their addresses"
 
-// parseAddr also takes one decimal integer, and decimal octets with leading zeros.
+// parseAddr reads an address. As IPFilter does, it also accepts a single decimal
+// integer, and decimal octets with leading zeros.
 func parseAddr(text string) (netip.Addr, bool) {
 	if strings.Contains(text, ":") {
 		addr, err := netip.ParseAddr(text)

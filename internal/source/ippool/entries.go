@@ -9,7 +9,7 @@ import (
 	"github.com/portalset/portalset/internal/source/listfile"
 )
 
-// entries has read take each entry, up to the closing brace.
+// entries calls read for each entry, up to the closing brace.
 func (p *parser) entries(read func()) {
 	for p.err == nil && !p.accept("}") {
 		if p.token.kind == end {
@@ -58,7 +58,7 @@ func addEntry(list *listfile.Content, hosts *hostset.Builder, entry netip.Prefix
 	}
 }
 
-// url does not repeat the text in its error, since it may hold a password.
+// url reads a URL. Its error leaves out the text, which may hold a password.
 func (p *parser) url() string {
 	if u, err := url.Parse(p.token.text); err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" {
 		p.fail(p.token.place.Errorf("expected a valid URL that starts with file://, http:// or https://"))
@@ -70,7 +70,7 @@ func (p *parser) groupMap(d declaration) *GroupMap {
 	groups := map[netip.Prefix]string{}
 	p.entries(func() {
 		place, group := p.token.place, d.group
-		prefixes := p.mapped()
+		prefixes := p.groupMapPrefixes()
 		if p.accept(",") {
 			p.expect("group")
 			p.expect("=")
@@ -89,8 +89,8 @@ func (p *parser) groupMap(d declaration) *GroupMap {
 	return &GroupMap{d.Head, groups}
 }
 
-// mapped reads what stands ahead of an entry's group.
-func (p *parser) mapped() []netip.Prefix {
+// groupMapPrefixes reads the address or file at the start of a group-map's entry.
+func (p *parser) groupMapPrefixes() []netip.Prefix {
 	if p.atFile() {
 		hosts, zones := listfile.Addresses(p.include(p.advance(), false))
 		return append(zones.Prefixes(), hosts.Prefixes()...)

@@ -16,7 +16,7 @@ type File struct {
 	Warnings  []string
 }
 
-// Place is where something stands. Lines and columns count from 1.
+// Place is a position in a file. Lines and columns count from 1.
 type Place struct {
 	File         string
 	Line, Column int
@@ -31,16 +31,16 @@ func (p Place) Errorf(format string, args ...any) error {
 
 // Head is the start of a declaration.
 type Head struct {
-	Name  string // or its number
+	Name  string // a declaration that has a number is named by it
 	Role  string
 	Place Place
 }
 
-// Table is a tree or a hash.
+// Table is a pool of addresses, of IPFilter's type "tree" or "hash".
 type Table struct {
 	Head
 	Lists []*listfile.Content // its own entries, and those of each file
-	URLs  []string            // of further lists, which the reader does not fetch
+	URLs  []string            // further lists, which the caller must download
 }
 
 // GroupMap gives each of its prefixes a group.
@@ -49,7 +49,7 @@ type GroupMap struct {
 	Groups map[netip.Prefix]string
 }
 
-// DstList is a choice of hosts.
+// DstList is a list of hosts, with a policy for choosing one of them.
 type DstList struct {
 	Head
 	Policy Policy

@@ -10,7 +10,8 @@ import (
 
 const (
 	punctuation = ";{}(),=!/"
-	// maxExpanded bounds all the text that variables give, since each can double the last.
+	// maxExpanded limits the total text from variables, since each definition can
+	// double the one before.
 	maxExpanded = 16 << 20
 )
 
@@ -52,14 +53,15 @@ type scanner struct {
 func (s *scanner) take(bytes int) (taken string) {
 	taken, s.rest = s.rest[:bytes], s.rest[bytes:]
 	for _, r := range taken {
-		if s.place.Column++; r == '\n' {
+		s.place.Column++
+		if r == '\n' {
 			s.place.Line, s.place.Column = s.place.Line+1, 1
 		}
 	}
 	return taken
 }
 
-// until returns the length of the text before the first rune that stops.
+// until returns the length of the text before the first rune for which stops is true.
 func (s *scanner) until(stops func(rune) bool) int {
 	if at := strings.IndexFunc(s.rest, stops); at >= 0 {
 		return at
@@ -67,7 +69,8 @@ func (s *scanner) until(stops func(rune) bool) int {
 	return len(s.rest)
 }
 
-// isBlank takes in the invisible marks that come with pasted or joined text.
+// isBlank reports whether r is white space, or an invisible character from pasted or
+// joined text.
 func isBlank(r rune) bool { return unicode.IsSpace(r) || r == '\ufeff' || r == '\u200b' || r == 0x1a }
 
 func (s *scanner) skipBlanks() {
@@ -110,7 +113,7 @@ func (s *scanner) wordLength() int {
 			inVariable = true
 		case r == '}' && inVariable:
 			inVariable = false
-		case r == ':' && strings.HasPrefix(s.rest[i:], "://"): // the manual writes a URL unquoted
+		case r == ':' && strings.HasPrefix(s.rest[i:], "://"): // IPFilter's manual writes URLs without quotes
 			stops = ";}"
 		case isBlank(r) || strings.ContainsRune(stops, r):
 			return i
@@ -150,7 +153,8 @@ func (l *lexer) next() (token, error) {
 func (l *lexer) expand(t token) (text string, err error) {
 	text = variableUse.ReplaceAllStringFunc(t.text, func(use string) string {
 		value, defined := l.variables[strings.Trim(use, "${}")]
-		switch l.expanded += len(value); {
+		l.expanded += len(value)
+		switch {
 		case err != nil:
 		case !defined:
 			err = t.place.Errorf("expected a variable that is defined above, found %.60q", use)

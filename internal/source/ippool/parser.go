@@ -46,7 +46,8 @@ type parser struct {
 }
 
 func (p *parser) fail(err error) {
-	if p.token = (token{}); p.err == nil {
+	p.token = token{}
+	if p.err == nil {
 		p.err = err
 	}
 }
@@ -71,7 +72,8 @@ func appendWarning(warnings []string, path, warning string) []string {
 
 // advance returns the token that it moves past.
 func (p *parser) advance() (past token) {
-	if past = p.token; p.err == nil {
+	past = p.token
+	if p.err == nil {
 		var err error
 		if p.token, err = p.lexer.next(); err != nil {
 			p.fail(err)
@@ -87,7 +89,8 @@ func (p *parser) accept(text string) (found bool) {
 	return found
 }
 
-// expect returns the one of the keywords or marks that comes next.
+// expect consumes the next token, which must be one of the choices, and returns that
+// choice.
 func (p *parser) expect(choices ...string) string {
 	for _, choice := range choices {
 		if p.accept(choice) {

@@ -16,12 +16,12 @@ const (
 
 var roles = []string{"ipf", "nat", "auth", "count", "all"}
 
-// declaration is all that stands ahead of the braces.
+// declaration holds what a statement says before its opening brace.
 type declaration struct {
 	Head
 	kind   string
 	policy Policy
-	group  string // the default
+	group  string // a group-map's default group
 }
 
 func (p *parser) statement() {
@@ -39,7 +39,8 @@ func (p *parser) statement() {
 		p.poolHead(&d)
 		p.body(d)
 	case first.is(groupMap):
-		if d.kind = groupMap; p.expect("in", "out", "(") == "(" {
+		d.kind = groupMap
+		if p.expect("in", "out", "(") == "(" {
 			p.newHead(&d, "in", "out", "group", "size", "seed")
 		} else {
 			p.oldHead(&d, "role", "name", "number", "group", "size", "seed")
@@ -56,12 +57,13 @@ func (p *parser) define(name string) {
 		p.expected("the variable's text, in quotes")
 	}
 	value, err := p.lexer.expand(p.advance())
-	if p.lexer.variables[name] = value; err != nil {
+	p.lexer.variables[name] = value
+	if err != nil {
 		p.fail(err)
 	}
 }
 
-// oldHead reads "key = value" up to the opening brace.
+// oldHead reads the old syntax's "key = value" pairs, up to the opening brace.
 func (p *parser) oldHead(d *declaration, keys ...string) {
 	keys = append(keys, "{")
 	for key := p.expect(keys...); key != "{" && p.err == nil; key = p.expect(keys...) {
@@ -72,7 +74,8 @@ func (p *parser) oldHead(d *declaration, keys ...string) {
 
 func (p *parser) poolHead(d *declaration) {
 	if role := p.expect(slices.Concat(roles, []string{"("})...); role != "(" {
-		if d.Role = role; p.expect("/", "(") == "/" {
+		d.Role = role
+		if p.expect("/", "(") == "/" {
 			d.kind = p.expect(tree, hash, dstList)
 			p.expect("(")
 		}
@@ -87,7 +90,8 @@ func (p *parser) poolHead(d *declaration) {
 	}
 }
 
-// newHead reads "key value;" from inside the brackets up to the opening brace.
+// newHead reads the new syntax's "key value;" pairs in brackets, up to the opening
+// brace.
 func (p *parser) newHead(d *declaration, keys ...string) {
 	keys = slices.Concat([]string{"name", "number"}, keys, []string{")"})
 	for key := p.expect(keys...); key != ")" && p.err == nil; key = p.expect(keys...) {
@@ -99,7 +103,7 @@ func (p *parser) newHead(d *declaration, keys ...string) {
 	p.expect("{")
 }
 
-// setting reads a key's value. In and out have none, and mean nothing here.
+// setting reads a key's value. The keys "in" and "out" have none, and are ignored.
 func (p *parser) setting(d *declaration, key string) {
 	switch key {
 	case "role":
@@ -119,7 +123,8 @@ func (p *parser) setting(d *declaration, key string) {
 	}
 }
 
-// name refuses what would break a list of names, or a line of the log.
+// name reads a name. It refuses characters that would break a list of names or a log
+// line.
 func (p *parser) name(what string) string {
 	if text := p.token.text; p.token.isText() && (!utf8.ValidString(text) || strings.ContainsFunc(text, func(r rune) bool { return r == ',' || !unicode.IsPrint(r) })) {
 		p.expected(what + " in printable UTF-8, with no comma")
@@ -153,7 +158,8 @@ func (p *parser) body(d declaration) {
 	}
 }
 
-// declare takes a name among those of one kind, and reports whether there is one.
+// declare reserves d's name among the declarations of its kind. It returns false if d
+// has no name.
 func (p *parser) declare(d declaration, kind string) bool {
 	key := [2]string{kind, d.Name}
 	switch first, taken := p.declared[key]; {

@@ -28,7 +28,8 @@ var (
 	whoisSummary = regexp.MustCompile(`^(?:[^#%].*\(NET[^()]*\)\s*(` + whoisRange + `)|(` + whoisRange + `)$)`)
 )
 
-// parseWhois keeps every range, where IPFilter drops those that are not one prefix.
+// parseWhois reads the output of whois. It keeps every range, whereas IPFilter drops
+// those that are not a single prefix.
 func parseWhois(path string, data []byte) (*listfile.Content, error) {
 	data, err := textfile.Decode(data)
 	if err != nil {

@@ -19,7 +19,7 @@ func isBangComment(line string) bool {
 		return line == "!"
 	}
 	word, _ := cutWord(trim(line[1:]))
-	return !isAddressShaped(word) && isNoEntry(cutComment(line))
+	return !isAddressShaped(word) && isNotEntry(cutComment(line))
 }
 
 func (r *reader) adblockLine(line string) error {
@@ -33,7 +33,7 @@ func (r *reader) adblockLine(line string) error {
 	if words := strings.Fields(cutComment(line)); isHostsLine(words) {
 		return r.hostsLine(words)
 	}
-	return r.leave()
+	return r.unsupported()
 }
 
 // adblockRule reads "||host^", and "@@||host^", which exempts the host.
@@ -47,20 +47,20 @@ func (r *reader) adblockRule(line string) (known bool, err error) {
 	if !anchored {
 		hidesElement := strings.Contains(rule, "#") && !strings.Contains(rule, "://") && hasElementMarker(rule)
 		if exempt || hidesElement {
-			return true, r.leave()
+			return true, r.unsupported()
 		}
 		return false, nil
 	}
 	host, whole := strings.CutSuffix(strings.TrimSuffix(host, "|"), "^")
 	if !whole || strings.ContainsAny(host, "*/^$:?=") {
-		return true, r.leave()
+		return true, r.unsupported()
 	}
 	e, err := parseAddresses(host)
 	if err != nil {
 		e, err = parseSuffix(host)
 	}
 	e.negated = exempt
-	return true, r.take(e, err)
+	return true, r.addParsed(e, err)
 }
 
 func hasElementMarker(rule string) bool {

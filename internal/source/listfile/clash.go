@@ -28,14 +28,14 @@ func (r *reader) clashItem(item string) error {
 		return err
 	}
 	if strings.Contains(strings.TrimPrefix(item, "*."), "*") {
-		return r.leave()
+		return r.unsupported()
 	}
 	e, err := parseEntry(item)
 	// In a payload, a name with no "+." before it stands for itself alone.
 	if r.payload && e.isName() && !hasPrefix(item, "+.", "*.", ".") {
 		e.rule.Full = true
 	}
-	return r.take(e, err)
+	return r.addParsed(e, err)
 }
 
 var otherRules = strings.Fields("AND DOMAIN DSCP DST DEST GEOIP GEOSITE HOST IN IP FINAL MATCH NETWORK NOT OR PROCESS PROTOCOL RULE SRC SUB UID URL USER")
@@ -57,14 +57,14 @@ func (r *reader) classicalRule(line string) (known bool, err error) {
 		if !slices.Contains(otherRules, family) || kind == "IP" || kind == "IN" || kind == "URL" || r.isHeader(splitRow(line)...) {
 			return false, nil
 		}
-		return true, r.leave()
+		return true, r.unsupported()
 	}
 	cells := splitRow(cutComment(line))
 	if len(cells) < 2 || !strings.Contains(kind, "-") && r.isHeader(cells...) {
 		return false, nil
 	}
 	if slices.Contains(cells[2:], "src") {
-		return true, r.leave()
+		return true, r.unsupported()
 	}
-	return true, r.take(parse(cells[1]))
+	return true, r.addParsed(parse(cells[1]))
 }

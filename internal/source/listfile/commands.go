@@ -15,14 +15,14 @@ func (r *reader) commandLine(line string) (known bool, err error) {
 		return true, nil
 	case "::":
 		// A comment, unless a hosts file blocks names with this address.
-		return rest == "" || slices.ContainsFunc(strings.Fields(cutComment(rest)), isNoEntry) || !isHostsLine(strings.Fields(line)), nil
+		return rest == "" || slices.ContainsFunc(strings.Fields(cutComment(rest)), isNotEntry) || !isHostsLine(strings.Fields(line)), nil
 	case "echo":
 		return hasPrefix(rest, "off") || line[0] == '@', nil
 	case "route":
 		return true, r.route(line, strings.Fields(cutComment(rest)))
 	case "kvas":
 		if words := strings.Fields(rest); len(words) >= 2 && words[0] == "add" {
-			return true, r.take(parseEntry(words[1]))
+			return true, r.addParsed(parseEntry(words[1]))
 		}
 	case "create", "flush", "swap", "destroy", "add":
 		return r.ipsetCommand(command, strings.Fields(cutComment(rest)))
@@ -47,11 +47,11 @@ func (r *reader) route(line string, words []string) error {
 	case hasPrefix(words[0], "del"):
 		return nil
 	case !strings.EqualFold(words[0], "add"):
-		return r.take(parseAddresses(words[0]))
+		return r.addParsed(parseAddresses(words[0]))
 	case len(words) >= 4 && strings.EqualFold(words[2], "mask"):
-		return r.take(parseMasked(words[1], words[3]))
+		return r.addParsed(parseMasked(words[1], words[3]))
 	case len(words) >= 3 && (parseAddr(words[2]).IsValid() || strings.Contains(words[1], "/")):
-		return r.take(parseAddresses(words[1]))
+		return r.addParsed(parseAddresses(words[1]))
 	}
 	return fmt.Errorf("%.80q is not a whole route", line)
 }
@@ -71,11 +71,11 @@ func (r *reader) ipsetCommand(command string, words []string) (known bool, err e
 	}
 	e, err := parseAddresses(words[1])
 	e.negated = slices.Contains(words[2:], "nomatch")
-	return true, r.take(e, err)
+	return true, r.addParsed(e, err)
 }
 
-// prefixList reads FRR's "[seq N] permit PREFIX". The first match decides
-// there, so a denied prefix cannot be taken as a negated one.
+// prefixList reads FRR's "[seq N] permit PREFIX". In FRR the first match decides, not
+// the longest, so a denied prefix cannot be read as a negated entry.
 func (r *reader) prefixList(line string, words []string) error {
 	if words[0] == "seq" && len(words) > 2 {
 		words = words[2:]
@@ -86,7 +86,7 @@ func (r *reader) prefixList(line string, words []string) error {
 	case len(words) < 2:
 		return fmt.Errorf("%.80q is not a whole rule", line)
 	case words[0] != "permit" || words[1] == "any":
-		return r.leave()
+		return r.unsupported()
 	}
-	return r.take(parseAddresses(words[1]))
+	return r.addParsed(parseAddresses(words[1]))
 }

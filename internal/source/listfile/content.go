@@ -1,5 +1,7 @@
-// Package listfile reads published lists of domains and addresses. It tells the
-// dialect from the content, never from a file's name.
+// Package listfile reads published lists of domains and addresses. It detects the
+// dialect from the content, never from a file's name. A dialect whose lines can be
+// recognised one by one has a function in lineDialects. Any other has a case in
+// readText.
 package listfile
 
 import (
@@ -9,19 +11,20 @@ import (
 	"github.com/portalset/portalset/internal/match/hostset"
 )
 
-// Content is what a list says. It never changes, and holds no part of the text.
+// Content holds the entries of a list. It never changes, and shares no memory with the
+// list's text.
 type Content struct {
 	Domains []domain.Rule // sorted, no repeats
 	Except  []domain.Rule // names that the list exempts
 
 	Hosts    hostset.Set    // single addresses
 	Prefixes []netip.Prefix // wider entries, and ranges as prefixes; masked, in the list's order
-	Negated  []netip.Prefix // entries behind "!"
+	Negated  []netip.Prefix // entries that start with "!"
 
-	Entries  int      // as written, before repeats are dropped
+	Entries  int      // the number of entries, including repeats
 	Warnings []string // "NAME:LINE: cause", for the lines that were skipped
 }
 
-// Includer fetches the list that the list at from calls name. The location names
-// it in messages, and is the from of its own includes.
+// Includer fetches the list that is included as name by the list at from. The location
+// that it returns is used in messages, and as from for that list's includes.
 type Includer func(from, name string) (location string, data []byte, err error)

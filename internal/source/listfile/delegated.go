@@ -27,7 +27,7 @@ func (r *reader) delegatedLine(line string) (known bool, err error) {
 	case kind != "ipv4" && kind != "ipv6":
 		return false, nil
 	case kind == "ipv6":
-		return true, r.take(parseAddresses(start + "/" + value))
+		return true, r.addParsed(parseAddresses(start + "/" + value))
 	}
 	first := parseAddr(start)
 	if !first.Is4() {
@@ -39,5 +39,5 @@ func (r *reader) delegatedLine(line string) (known bool, err error) {
 		return true, fmt.Errorf("%.80q is not a count of the addresses from %s on", value, first)
 	}
 	last, _ := netip.AddrFromSlice(binary.BigEndian.AppendUint32(nil, uint32(end)))
-	return true, r.takeRange(first, last)
+	return true, r.addRange(first, last)
 }

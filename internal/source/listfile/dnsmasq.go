@@ -16,7 +16,7 @@ func (r *reader) dnsmasqLine(line string) (known bool, err error) {
 	switch strings.TrimPrefix(trim(option), "--") {
 	case "ipset", "nftset":
 	case "server", "local", "address":
-		// Beside lines that fill sets, these only say where to resolve.
+		// In a file with ipset or nftset lines, these only choose a resolver.
 		if r.fillsSets || !strings.HasPrefix(value, "/") {
 			return true, nil
 		}
@@ -31,14 +31,14 @@ func (r *reader) dnsmasqLine(line string) (known bool, err error) {
 	for names = names[1 : len(names)-1]; len(names) > 0; names = names[1:] {
 		switch name := names[0]; {
 		case name == "" || name == "#":
-			_ = r.leave()
+			_ = r.unsupported()
 		case !looksNumeric(name):
-			r.skip(r.take(parseSuffix(name)))
+			r.skip(r.addParsed(parseSuffix(name)))
 		case len(names) > 1 && consistsOf(names[1], digits):
 			names = names[1:]
-			r.skip(r.take(parseAddresses(name + "/" + names[0])))
+			r.skip(r.addParsed(parseAddresses(name + "/" + names[0])))
 		default:
-			r.skip(r.take(parseAddresses(name)))
+			r.skip(r.addParsed(parseAddresses(name)))
 		}
 	}
 	return true, nil

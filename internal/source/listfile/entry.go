@@ -33,7 +33,7 @@ func parseEntry(text string) (e entry, err error) {
 	return e, err
 }
 
-// cutHost drops the rest of a URL, or a port, from around a host.
+// cutHost returns the host of a URL or of HOST:PORT. Other text stays as it is.
 func cutHost(text string) string {
 	if scheme, rest, isURL := strings.Cut(text, "://"); isURL && consistsOf(strings.ToLower(scheme), letters+digits+"+") {
 		text = rest[:strings.IndexAny(rest+"/", "/?#")]
@@ -61,7 +61,8 @@ func consistsOf(text, characters string) bool {
 	return text != "" && strings.Trim(text, characters) == ""
 }
 
-// looksNumeric reports whether text is meant as addresses, be it a mistyped one.
+// looksNumeric reports whether text is meant as an address, prefix or range, even a
+// mistyped one.
 func looksNumeric(text string) bool {
 	dots, colons, hex := 0, 0, false
 	for _, c := range text {
@@ -80,8 +81,8 @@ func looksNumeric(text string) bool {
 	return colons > 1 || dots > 1 && colons == 0 && !hex
 }
 
-// parseName refuses a bare word, which as a rule would cover a whole top-level
-// domain. With a marker, as in ".test", it is meant so.
+// parseName reads a domain. It refuses a bare word, which would cover a whole
+// top-level domain, unless a marker shows that this is meant, as in ".test".
 func parseName(text string) (entry, error) {
 	e, err := parseSuffix(text)
 	if err == nil && !strings.Contains(e.rule.Name, ".") && !hasPrefix(text, ".", "*.", "+.", "domain:", "full:") {
@@ -90,13 +91,15 @@ func parseName(text string) (entry, error) {
 	return e, err
 }
 
-// parseSuffix reads a name where the dialect says that one stands.
+// parseSuffix reads a domain where the dialect requires one, so a bare word is
+// allowed.
 func parseSuffix(text string) (entry, error) {
 	rule, err := domain.Parse(text)
 	if err != nil {
 		return entry{}, err
 	}
-	// No top-level domain starts so, but a mistyped address ends so.
+	// A top-level domain starts with a letter. Anything else is likely a mistyped
+	// address.
 	if c := rule.Name[strings.LastIndexByte(rule.Name, '.')+1]; c < 'a' {
 		return entry{}, fmt.Errorf("%.80q is neither an address nor a name", text)
 	}
@@ -135,7 +138,7 @@ func parseAddresses(text string) (entry, error) {
 	return entry{prefix: p}, err
 }
 
-// notAddressError is cheap to make, as every name causes one.
+// notAddressError formats its message only on demand, since every name causes one.
 type notAddressError string
 
 func (e notAddressError) Error() string {

@@ -51,11 +51,13 @@ func scanIPv4Line(text string) (address uint32, prefixBits, length int) {
 	return address, int(size), length
 }
 
-// leastOfLength rules out leading zeros, and a number with no digit.
+// leastOfLength is the smallest value for each count of digits. It rules out leading
+// zeros, and a number with no digit.
 var leastOfLength = [4]uint32{1, 0, 10, 100}
 
-// scanNumber reads up to three digits. For no proper number the value is above
-// 255. It looks at four bytes at once, as a branch for each digit is mispredicted.
+// scanNumber reads up to three digits, and returns a value above 255 if they are not a
+// valid number. It tests four bytes at once, since the processor would mispredict a
+// branch for each digit.
 func scanNumber(text string, i int) (value uint32, end int) {
 	four := text[i : i+4]
 	word := (uint32(four[0]) | uint32(four[1])<<8 | uint32(four[2])<<16 | uint32(four[3])<<24) ^ 0x30303030

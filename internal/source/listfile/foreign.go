@@ -2,8 +2,9 @@ package listfile
 
 import "regexp"
 
-// foreign are texts that hold addresses or names, but would be misread.
-var foreign = []struct {
+// notLists are kinds of file that hold addresses or names, but would be misread as
+// lists.
+var notLists = []struct {
 	line *regexp.Regexp
 	what string
 }{
@@ -14,9 +15,9 @@ var foreign = []struct {
 	{regexp.MustCompile(`^(table|group-map)\s+(role|in|out)\b|^pool\s+\w+/`), "an ippool.conf; load it with the option pools"},
 }
 
-func (r *reader) refuseForeign(head []line) error {
+func (r *reader) refuseNonList(head []line) error {
 	for _, l := range head {
-		for _, kind := range foreign {
+		for _, kind := range notLists {
 			if kind.line.MatchString(l.text[:min(len(l.text), 200)]) {
 				r.offset = l.offset
 				return r.errorf("this is %s", kind.what)

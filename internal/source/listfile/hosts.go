@@ -15,30 +15,31 @@ func (r *reader) words(line string, words []string) error {
 		return r.hostsLine(words)
 	}
 	if len(words) == 3 && hasPrefix(words[1], "mask", "netmask") {
-		return r.take(parseMasked(words[0], words[2]))
+		return r.addParsed(parseMasked(words[0], words[2]))
 	}
-	if !slices.ContainsFunc(words, isNoEntry) {
+	if !slices.ContainsFunc(words, isNotEntry) {
 		return r.row(line, words)
 	}
-	// Addresses may have a label after them. A name before words is prose.
+	// An address may be followed by a label. A name followed by words is taken as
+	// prose.
 	if len(words) >= 3 && (words[1] == "-" || words[1] == "/") && isAddressShaped(words[0]) && looksNumeric(words[0]+words[1]+words[2]) {
-		return r.take(parseEntry(strings.Join(words[:3], "")))
+		return r.addParsed(parseEntry(strings.Join(words[:3], "")))
 	}
 	if e, err := parseEntry(words[0]); err == nil && !e.isName() {
 		if !e.prefix.IsSingleIP() {
-			return r.take(e, nil)
+			return r.addParsed(e, nil)
 		}
 		if known, err := r.twoCellEntry(line, words); known {
 			return err
 		}
 		if !slices.ContainsFunc(words[1:], isAddressShaped) && !strings.ContainsAny(words[1][:1], "/-") {
-			return r.take(e, nil)
+			return r.addParsed(e, nil)
 		}
 	}
 	return fmt.Errorf("%.80q is neither an address nor a name", line)
 }
 
-func isNoEntry(word string) bool {
+func isNotEntry(word string) bool {
 	_, err := parseEntry(word)
 	return err != nil
 }
@@ -74,7 +75,7 @@ func (r *reader) hostsLine(words []string) error {
 	for _, name := range words[1:] {
 		// A bare word is a machine's short name.
 		if strings.Contains(strings.TrimSuffix(name, "."), ".") && name != "localhost.localdomain" && name != "0.0.0.0" {
-			r.skip(r.take(parseName(name)))
+			r.skip(r.addParsed(parseName(name)))
 		}
 	}
 	return nil

@@ -35,25 +35,29 @@ func loadIncludes(root *reader, fetch Includer) ([]*reader, error) {
 		from, byName := lists[i], map[string]*reader{}
 		for j := range from.includes {
 			inc := &from.includes[j]
-			if inc.list = byName[inc.name]; inc.list != nil {
+			inc.list = byName[inc.name]
+			if inc.list != nil {
 				continue
 			}
 			from.offset = inc.offset
 			if fetch == nil {
 				return nil, from.errorf("cannot include %.80q: this list has no place to include from", inc.name)
 			}
-			if fetches++; fetches > maxIncludes {
+			fetches++
+			if fetches > maxIncludes {
 				return nil, from.errorf("there are more includes than the limit of %d", maxIncludes)
 			}
 			location, data, err := fetch(from.location, inc.name)
-			if inc.list = byLocation[location]; err == nil && inc.list == nil {
+			inc.list = byLocation[location]
+			if err == nil && inc.list == nil {
 				if from.depth == maxDepth {
 					return nil, from.errorf("includes go deeper than the limit of %d", maxDepth)
 				}
 				inc.list = &reader{location: location, depth: from.depth + 1, v2fly: true}
 				lists, byLocation[location] = append(lists, inc.list), inc.list
 				err = inc.list.read(data)
-				if size += len(inc.list.text); size > textfile.MaxSize {
+				size += len(inc.list.text)
+				if size > textfile.MaxSize {
 					err = textfile.ErrTooLarge
 				}
 			}
@@ -66,10 +70,10 @@ func loadIncludes(root *reader, fetch Includer) ([]*reader, error) {
 	return lists, nil
 }
 
-// unite adds to r what its includes let through. Rules with the same attributes
-// pass the same filters, so one walk serves them all, however many paths lead
-// to a list.
-func (r *reader) unite(lists []*reader) {
+// mergeIncludes adds to r the entries that pass the filters of its includes. Rules
+// with the same attributes pass the same filters, so one walk serves them all, however
+// many paths lead to a list.
+func (r *reader) mergeIncludes(lists []*reader) {
 	for _, list := range r.reach(nil)[1:] {
 		r.content.Entries += list.content.Entries
 		r.content.Domains = append(r.content.Domains, list.content.Domains...)
@@ -111,7 +115,8 @@ func groupByFilteredAttributes(lists []*reader) map[string]map[*reader][]domain.
 	return groups
 }
 
-// reach returns r, and then the lists whose rules with these attributes come through.
+// reach returns r, and then each list from which rules with these attributes pass the
+// filters on the way to r.
 func (r *reader) reach(attributes []string) []*reader {
 	reached, seen := []*reader{r}, map[*reader]bool{r: true}
 	for i := 0; i < len(reached); i++ {

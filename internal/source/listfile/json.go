@@ -20,7 +20,7 @@ func isJSON(text string) bool {
 type jsonWalk struct {
 	*reader
 	tokens *jsontext.Decoder
-	start  int // of the decoder's input in the text
+	start  int // the offset of the decoder's input in the text
 
 	singBox                 bool // the document is one sing-box rule
 	sawScalar, sawEmptyList bool
@@ -40,8 +40,8 @@ func (r *reader) readJSON(start int) error {
 			return w.broken(err)
 		}
 	}
-	// A server's complaint must not pass for an empty list.
-	if r.content.Entries+r.bad+r.unused == 0 && w.sawScalar && !w.sawEmptyList {
+	// A server's error message must not be mistaken for an empty list.
+	if r.content.Entries+r.bad+r.unsupportedRules == 0 && w.sawScalar && !w.sawEmptyList {
 		r.offset = start
 		return r.errorf("the JSON holds no address and no name")
 	}
@@ -61,7 +61,8 @@ func (w *jsonWalk) broken(err error) error {
 	return w.errorf("the JSON is broken: %w", err)
 }
 
-// value reads the next value, which stands under key, or in a list under it.
+// value reads the next value. key is the name of the member that holds it, directly
+// or, if inList is true, in an array.
 func (w *jsonWalk) value(key string, inList bool) error {
 	if key == "rules" && inList && w.tokens.PeekKind() == '{' {
 		return w.singBoxRule()
@@ -110,33 +111,33 @@ func (w *jsonWalk) members() error {
 	}
 }
 
-// stringValue takes what is an entry. An address counts anywhere, and a name in a list or under
-// a key that promises one.
+// stringValue adds a string if it is an entry. An address counts anywhere. A name
+// counts only in an array, or under a key such as "domain".
 func (w *jsonWalk) stringValue(key string, inList bool, text string) error {
 	if text == "" || text[0] == '#' {
 		return nil
 	}
 	switch key {
 	case "domain_keyword", "domain_regex":
-		return w.leave()
+		return w.unsupported()
 	case "domain_suffix":
-		return w.take(parseSuffix(text))
+		return w.addParsed(parseSuffix(text))
 	case "ip_cidr", "ip_prefix", "ipv6_prefix", "ipv4prefix", "ipv6prefix", "cidr", "cidr4", "cidr6", "ip4", "ip6":
-		return w.take(parseAddresses(text))
+		return w.addParsed(parseAddresses(text))
 	case "domain":
 		if w.singBox {
-			return w.take(parseFullName(text))
+			return w.addParsed(parseFullName(text))
 		}
-		return w.take(parseEntry(text))
+		return w.addParsed(parseEntry(text))
 	case "", "hostname", "domains":
-		return w.take(parseEntry(text))
+		return w.addParsed(parseEntry(text))
 	case "start", "end", "first", "last", "from", "to", "start_ip", "end_ip", "startaddress", "endaddress", "mask", "netmask", "gateway":
 		if isAddressShaped(text) {
-			return w.leave()
+			return w.unsupported()
 		}
 	}
 	if isAddressShaped(text) {
-		return w.take(parseAddresses(text))
+		return w.addParsed(parseAddresses(text))
 	}
 	if inList && !strings.Contains(text, "/") {
 		if e, err := parseName(text); err == nil {
@@ -146,12 +147,12 @@ func (w *jsonWalk) stringValue(key string, inList bool, text string) error {
 	return nil
 }
 
-// portalRules passes over the URLs or the replace rules of a catalog's portal.
+// portalRules skips the "external" or "replace" field of a catalog's portal.
 func (w *jsonWalk) portalRules() error {
 	w.offset = w.position()
 	rules, err := w.tokens.ReadValue()
 	if bytes.ContainsRune(rules, '/') {
-		return w.leave()
+		return w.unsupported()
 	}
 	return err
 }

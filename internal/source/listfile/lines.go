@@ -34,7 +34,7 @@ func (r *reader) readLine(offset int, read func(line string) error) (next int, e
 	return offset + len(text) + 1, nil
 }
 
-// isCommaList tells a whole list on one line from a line that is too long.
+// isCommaList reports whether a long line is a whole list, separated by commas.
 func isCommaList(line string) bool {
 	const longestItem = 512
 	for item := range strings.SplitSeq(strings.TrimRight(line, ", "), ",") {
@@ -45,14 +45,15 @@ func isCommaList(line string) bool {
 	return !isComment(trim(line))
 }
 
-// trim also cuts what pasting from a page, joining files or DOS leaves behind.
+// trim removes white space, and the invisible characters that come from web pages,
+// joined files and DOS.
 func trim(text string) string {
 	return strings.TrimFunc(text, func(c rune) bool {
 		return unicode.IsSpace(c) || c == '\ufeff' || c == '\u200b' || c == '\u200e' || c == '\x1a'
 	})
 }
 
-// isComment is true of an empty line too.
+// isComment reports whether a line is a comment or is empty.
 func isComment(line string) bool {
 	// A spreadsheet quotes a comment that holds a comma, and a list that was
 	// pasted from Markdown has its fences.
@@ -91,7 +92,8 @@ func cutWord(text string) (word, rest string) {
 
 func unquote(text string) string { return trim(strings.Trim(trim(text), `"'“”‘’«»`)) }
 
-// anyLineStarts looks at the whole text, not only at its head.
+// anyLineStarts reports whether any line of the whole text starts with one of the
+// prefixes.
 func anyLineStarts(text string, prefixes ...string) bool {
 	return slices.ContainsFunc(prefixes, func(prefix string) bool {
 		for rest := text; ; {

@@ -19,7 +19,7 @@ func Parse(location string, data []byte, include Includer) (*Content, error) {
 	if err != nil {
 		return nil, err
 	}
-	root.unite(lists)
+	root.mergeIncludes(lists)
 
 	content := root.content
 	content.Hosts = root.hosts.Set()
@@ -33,7 +33,7 @@ func sorted(rules []domain.Rule) []domain.Rule {
 	return slices.Clip(slices.Compact(rules))
 }
 
-// read takes in one list, and only notes its includes.
+// read parses one list. It records its includes, but does not fetch them.
 func (r *reader) read(data []byte) (err error) {
 	if r.text, err = unpack(data); err != nil {
 		return fmt.Errorf("%s: %w", r.location, err)
@@ -54,7 +54,7 @@ func (r *reader) readText() error {
 	if len(head) == 0 {
 		return r.readLines(r.plainLine)
 	}
-	if err := r.refuseForeign(head); err != nil {
+	if err := r.refuseNonList(head); err != nil {
 		return err
 	}
 	switch {

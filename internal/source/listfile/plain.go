@@ -7,14 +7,14 @@ import (
 
 const nameCharacters = letters + digits + ".-"
 
-// plainLine reads a line of any dialect whose lines speak for themselves, so a
-// list may mix them.
+// plainLine reads a line of any dialect that can be recognised from one line alone, so
+// a list may mix those dialects.
 func (r *reader) plainLine(line string) error {
 	if looksNumeric(line) && !strings.Contains(line, " ") {
-		return r.take(parseAddresses(line))
+		return r.addParsed(parseAddresses(line))
 	}
 	if consistsOf(line, nameCharacters) && strings.Contains(line, ".") {
-		return r.take(parseName(line))
+		return r.addParsed(parseName(line))
 	}
 	for _, dialect := range lineDialects {
 		if known, err := dialect(r, line); known {
@@ -24,7 +24,7 @@ func (r *reader) plainLine(line string) error {
 	return r.entryLine(line)
 }
 
-// lineDialects each read the lines that they know.
+// lineDialects are tried in order. Each reports whether it recognised the line.
 var lineDialects = []func(r *reader, line string) (known bool, err error){
 	(*reader).adblockRule,
 	(*reader).dnsmasqLine,

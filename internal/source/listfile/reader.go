@@ -16,35 +16,35 @@ const (
 	maxCause    = 240 // characters
 )
 
-// reader gathers what one text says.
+// reader collects the entries of one list, without those of its includes.
 type reader struct {
 	location string
-	depth    int // of includes
+	depth    int // how many includes lead to this list
 	text     string
-	offset   int // of what is being read; lines are counted only for a message
+	offset   int // where the current line or value starts; line numbers are counted only for messages
 
 	firstLine  int  // the offset of the line that may be a table's header
 	rangeTable bool // two addresses in a row are a range
-	lastFirst  bool // and its last address comes first
-	v2fly      bool // a bare top-level domain is meant as one
+	lastFirst  bool // in such a range, the last address comes first
+	v2fly      bool // it is a v2fly list, in which a bare word can be a top-level domain
 	otherMenu  bool // a RouterOS script has left the address lists
 	payload    bool // the items are those of a Clash payload
 	fillsSets  bool // it has the ipset or nftset lines of dnsmasq
 
-	openBlocks int // of a RouterOS script that is wrapped in braces
+	openBlocks int // the braces still open in a RouterOS script
 
 	content  Content
 	hosts    hostset.Builder
 	tagged   []taggedRule
 	includes []include
 
-	bad         int
-	badLines    []string // the first maxWarnings
-	unused      int
-	firstUnused string
+	bad              int
+	badLines         []string // the first maxWarnings
+	unsupportedRules int
+	firstUnsupported string
 }
 
-// add takes an entry in.
+// add adds an entry to the content.
 func (r *reader) add(e entry) {
 	r.content.Entries++
 	switch {
@@ -76,7 +76,7 @@ func (r *reader) addPrefix(p netip.Prefix, negated bool) {
 	}
 }
 
-// push doubles a full slice, which leaves less garbage than the steps of append.
+// push appends item, and doubles a full slice, which leaves less garbage than append.
 func push[T any](items []T, item T) []T {
 	if len(items) == cap(items) {
 		items = slices.Grow(items, len(items))
@@ -84,34 +84,36 @@ func push[T any](items []T, item T) []T {
 	return append(items, item)
 }
 
-// take adds what a parser returned, unless that is an error.
-func (r *reader) take(e entry, err error) error {
+// addParsed adds a parser's result, or returns its error.
+func (r *reader) addParsed(e entry, err error) error {
 	if err == nil {
 		r.add(e)
 	}
 	return err
 }
 
-func (r *reader) takeRange(first, last netip.Addr) error {
+func (r *reader) addRange(first, last netip.Addr) error {
 	span := netipx.IPRangeFrom(first, last)
-	return r.take(entry{span: span}, checkRange(span))
+	return r.addParsed(entry{span: span}, checkRange(span))
 }
 
-// skip notes a bad line, unless cause is nil.
+// skip records a bad line, unless cause is nil.
 func (r *reader) skip(cause error) {
 	if cause == nil {
 		return
 	}
-	if r.bad++; r.bad <= maxWarnings {
+	r.bad++
+	if r.bad <= maxWarnings {
 		r.badLines = append(r.badLines, fmt.Sprintf("%s: %.*s", r.place(), maxCause, cause))
 	}
 }
 
-// leave notes a rule that is proper in its dialect, but that a list of names
-// and addresses cannot hold. It returns nil, as the line is not a bad one.
-func (r *reader) leave() error {
-	if r.unused++; r.unused == 1 {
-		r.firstUnused = r.place()
+// unsupported records a rule that is valid in its dialect, but that a list of names
+// and addresses cannot express. It returns nil, since the line is not a bad one.
+func (r *reader) unsupported() error {
+	r.unsupportedRules++
+	if r.unsupportedRules == 1 {
+		r.firstUnsupported = r.place()
 	}
 	return nil
 }
@@ -126,20 +128,20 @@ func (r *reader) errorf(format string, args ...any) error {
 
 // warnings returns the first bad lines of all the lists, and sums up the rest.
 func warnings(lists []*reader) (all []string) {
-	var bad, unused int
-	var firstUnused string
+	var bad, unsupportedRules int
+	var firstUnsupported string
 	for _, list := range lists {
 		all = append(all, list.badLines[:min(len(list.badLines), maxWarnings-len(all))]...)
-		if unused == 0 {
-			firstUnused = list.firstUnused
+		if unsupportedRules == 0 {
+			firstUnsupported = list.firstUnsupported
 		}
-		bad, unused = bad+list.bad, unused+list.unused
+		bad, unsupportedRules = bad+list.bad, unsupportedRules+list.unsupportedRules
 	}
 	if bad > len(all) {
 		all = append(all, fmt.Sprintf("%s: more bad lines were skipped, %d in all", lists[0].location, bad))
 	}
-	if unused > 0 {
-		all = append(all, fmt.Sprintf("%s: rules that are more than a plain name or address are not used: %d in all, the first here", firstUnused, unused))
+	if unsupportedRules > 0 {
+		all = append(all, fmt.Sprintf("%s: rules that are more than a plain name or address are not used: %d in all, the first here", firstUnsupported, unsupportedRules))
 	}
 	return all
 }

@@ -9,8 +9,8 @@ import (
 	"github.com/portalset/portalset/setbuilder"
 )
 
-// Addresses unites lists. The longest entry that matches an address decides,
-// and between equal ones the negated.
+// Addresses returns the addresses of all the lists together. The longest entry that
+// matches an address decides, and on a tie the negated entry wins.
 func Addresses(lists ...*Content) (hosts hostset.Set, zones setbuilder.Set) {
 	var hostSets []hostset.Set
 	var prefixes, negated []netip.Prefix
@@ -18,7 +18,8 @@ func Addresses(lists ...*Content) (hosts hostset.Set, zones setbuilder.Set) {
 		hostSets = append(hostSets, list.Hosts)
 		prefixes, negated = append(prefixes, list.Prefixes...), append(negated, list.Negated...)
 	}
-	if hosts = hostset.Union(hostSets...); len(negated) == 0 {
+	hosts = hostset.Union(hostSets...)
+	if len(negated) == 0 {
 		return hosts, setbuilder.Minimise(prefixes...)
 	}
 	zones = longestMatch(prefixes, negated)
@@ -26,20 +27,20 @@ func Addresses(lists ...*Content) (hosts hostset.Set, zones setbuilder.Set) {
 	return hosts.Without(setbuilder.Minimise(negatedHosts...).Prefixes()), zones
 }
 
-// longestMatch paints the wide entries first, so that the narrow ones win.
+// longestMatch applies the wide entries first, so that the narrow ones override them.
 func longestMatch(prefixes, negated []netip.Prefix) setbuilder.Set {
 	byLength := func(a, b netip.Prefix) int { return cmp.Compare(a.Bits(), b.Bits()) }
 	slices.SortFunc(prefixes, byLength)
 	slices.SortFunc(negated, byLength)
-	var painted setbuilder.Builder
+	var result setbuilder.Builder
 	for _, p := range prefixes {
 		for ; len(negated) > 0 && negated[0].Bits() < p.Bits(); negated = negated[1:] {
-			painted.Remove(negated[0])
+			result.Remove(negated[0])
 		}
-		painted.Add(p)
+		result.Add(p)
 	}
 	for _, p := range negated {
-		painted.Remove(p)
+		result.Remove(p)
 	}
-	return painted.Set()
+	return result.Set()
 }

@@ -15,7 +15,8 @@ func (r *reader) readRouterOS() error {
 	var command strings.Builder
 	err := r.readLines(func(line string) error {
 		part, continues := strings.CutSuffix(line, `\`)
-		if command.WriteString(part); continues {
+		command.WriteString(part)
+		if continues {
 			return nil
 		}
 		defer command.Reset()
@@ -35,7 +36,7 @@ func (r *reader) routerOSLine(line string) error {
 	}
 	if key, found := strings.CutPrefix(line, `:set ($wanted->"`); found { // our own routeros format
 		key, _, _ = strings.Cut(key, `"`)
-		return r.take(parseAddresses(key))
+		return r.addParsed(parseAddresses(key))
 	}
 	if line == "{" || r.openBlocks > 0 && !strings.HasPrefix(line, ":local ") {
 		r.openBlocks += strings.Count(line, "{") - strings.Count(line, "}")
@@ -57,7 +58,7 @@ func isAddCommand(word string) bool {
 
 func (r *reader) routerOSAdd(words []string) error {
 	if r.otherMenu {
-		return r.leave()
+		return r.unsupported()
 	}
 	if slices.Contains(words, "disabled=yes") || slices.Contains(words, "address=$entry") && r.openBlocks > 0 {
 		return nil
@@ -65,9 +66,9 @@ func (r *reader) routerOSAdd(words []string) error {
 	for _, word := range words {
 		if address, found := strings.CutPrefix(word, "address="); found {
 			if strings.HasPrefix(address, "$") {
-				return r.leave()
+				return r.unsupported()
 			}
-			return r.take(parseEntry(address))
+			return r.addParsed(parseEntry(address))
 		}
 	}
 	return fmt.Errorf("%.80q has no address", strings.Join(words, " "))
@@ -92,7 +93,8 @@ func routerOSCommands(line string) (commands [][]string) {
 			if start < i {
 				words = append(words, line[start:i])
 			}
-			if start = i + 1; c != ' ' && c != '\t' && words != nil {
+			start = i + 1
+			if c != ' ' && c != '\t' && words != nil {
 				commands, words = append(commands, words), nil
 			}
 			if c == '#' {

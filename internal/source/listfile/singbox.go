@@ -5,8 +5,8 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 )
 
-// singBoxRule reads a rule that only names hosts. One that is inverted, or
-// narrowed to a port, say, means something else than its entries.
+// singBoxRule reads a rule that only names hosts. A rule that is inverted, or has a
+// further condition such as a port, is not the same as its entries, so it is not used.
 func (w *jsonWalk) singBoxRule() error {
 	raw, err := w.tokens.ReadValue()
 	if err != nil {
@@ -23,7 +23,7 @@ func (w *jsonWalk) singBoxRule() error {
 		case "domain", "domain_suffix", "ip_cidr", "domain_keyword", "domain_regex", "type":
 		default:
 			if text := string(value); text != "false" && text != "[]" && text != "null" {
-				return w.leave()
+				return w.unsupported()
 			}
 		}
 	}

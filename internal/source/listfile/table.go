@@ -50,7 +50,7 @@ func (r *reader) row(line string, cells []string) error {
 	if known, err := r.twoCellEntry(line, cells); known {
 		return err
 	}
-	// Among labels and addresses, a name is a label too.
+	// In a row that has both addresses and labels, a name counts as a label.
 	var addresses, labels bool
 	for _, cell := range cells {
 		e, err := parseEntry(cell)
@@ -72,12 +72,14 @@ func (r *reader) row(line string, cells []string) error {
 	return nil
 }
 
-// isAddressShaped tells a mistyped address from a date or a time.
+// isAddressShaped reports whether cell looks like an address, even a mistyped one, and
+// not like a date or a time.
 func isAddressShaped(cell string) bool {
 	return looksNumeric(cell) && (strings.Count(cell, ".") >= 3 || strings.Count(cell, ":") > 2 || strings.Contains(cell, "::"))
 }
 
-// multicast is the lowest start of a range that may end where netmasks lie.
+// multicast is where multicast space starts. After a lower address, 255.x.x.x is read
+// as a netmask and not as the end of a range.
 var multicast = netip.MustParseAddr("224.0.0.0")
 
 // twoCellEntry reads a row in which two cells make one entry: an address with
@@ -94,10 +96,10 @@ func (r *reader) twoCellEntry(line string, cells []string) (known bool, err erro
 		return false, nil
 	}
 	if first.Less(multicast) && second.Is4() && second.As4()[0] == 255 {
-		return true, r.take(parseMasked(first.String(), second.String()))
+		return true, r.addParsed(parseMasked(first.String(), second.String()))
 	}
 	if mask, inverted := invertedMask(second); inverted && first.Is4() && second.Less(first) {
-		return true, r.take(parseMasked(first.String(), mask.String()))
+		return true, r.addParsed(parseMasked(first.String(), mask.String()))
 	}
 	// A lone pair is two hosts, unless it spans exactly one network.
 	if p, exact := netipx.IPRangeFrom(first, second).Prefix(); !r.rangeTable && len(cells) == 2 && (!exact || p.IsSingleIP()) {
@@ -112,7 +114,7 @@ func (r *reader) twoCellEntry(line string, cells []string) (known bool, err erro
 	if netipx.IPRangeFrom(first, second).IsValid() && !looksLikeRange(first, second) {
 		return true, fmt.Errorf("%s and %s may be two hosts or a wide range; write a range as FIRST-LAST", first, second)
 	}
-	return true, r.takeRange(first, second)
+	return true, r.addRange(first, second)
 }
 
 // looksLikeRange reports whether two addresses are near, or at the edges of networks.
@@ -129,7 +131,8 @@ func invertedMask(addr netip.Addr) (netip.Addr, bool) {
 	return netip.AddrFrom4([4]byte{^b[0], ^b[1], ^b[2], ^b[3]}), true
 }
 
-// brokenRange keeps the good end of a bad range from passing for a host.
+// brokenRange refuses a range with one invalid end, whose other end would otherwise be
+// read as a host.
 func (r *reader) brokenRange(cells []string) (known bool, err error) {
 	for i := 1; i < len(cells) && r.rangeTable; i++ {
 		if a, b := cells[i-1], cells[i]; isAddressShaped(a) && isAddressShaped(b) && parseAddr(a).IsValid() != parseAddr(b).IsValid() {
@@ -154,8 +157,9 @@ func isLengthOf(addr netip.Addr, text string) bool {
 	return err == nil && addr.IsValid() && 0 < bits && bits < addr.BitLen() && cidr.Widen(addr, bits).Addr() == addr
 }
 
-// detectRanges reports whether most rows hold the ends of a range, and whether
-// the last end comes first. Only whole networks show that.
+// detectRanges reports whether most rows hold the two ends of a range, and whether the
+// last address comes first. Only a row that spans exactly one prefix counts as
+// evidence of that order.
 func detectRanges(head []line) (table, lastFirst bool) {
 	var upwards, downwards int
 	for _, l := range head {

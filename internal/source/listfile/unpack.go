@@ -39,14 +39,15 @@ func unpack(data []byte) (text string, err error) {
 		return "", err
 	}
 	text = unsafe.String(unsafe.SliceData(data), len(data))
-	// A few may be one damaged line.
+	// A few control bytes may just be one damaged line.
 	if controlBytes(text) > 32 {
 		return "", errBinary
 	}
 	return text, nil
 }
 
-// gunzip measures before it allocates, so that a bomb costs no memory.
+// gunzip measures the unpacked size before it allocates, so that a small file that
+// unpacks to a huge one costs no memory.
 func gunzip(packed []byte) ([]byte, error) {
 	size, err := gunzipTo(io.Discard, packed)
 	if err != nil {

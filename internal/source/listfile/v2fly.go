@@ -21,10 +21,10 @@ func isV2fly(text string) bool {
 	return anyLineStarts(text, "include:", "full:", "regexp:", "keyword:")
 }
 
-// v2flyLine reads what domain-list-community has beyond plain names.
+// v2flyLine reads the syntax of v2fly's domain-list-community, other than plain names.
 func (r *reader) v2flyLine(line string) (known bool, err error) {
 	if hasPrefix(line, "regexp:", "keyword:") {
-		return true, r.leave()
+		return true, r.unsupported()
 	}
 	name, rest := cutWord(cutComment(line))
 	if hasPrefix(name, "include:") {
@@ -41,7 +41,7 @@ func (r *reader) v2flyLine(line string) (known bool, err error) {
 	}
 	e, err := parseEntry(name)
 	if err != nil || len(attributes) == 0 || !e.isName() || e.negated {
-		return true, r.take(e, err)
+		return true, r.addParsed(e, err)
 	}
 	e.rule.Name = strings.Clone(e.rule.Name)
 	r.tagged = append(r.tagged, taggedRule{rule: e.rule, attributes: strings.Join(attributes, " ")})
@@ -68,7 +68,8 @@ func (r *reader) includeLine(text string) error {
 	return err
 }
 
-// parseAttributes passes over "&list", which files a rule under another list too.
+// parseAttributes returns the "@" attributes, sorted. It ignores "&list", which also
+// adds a rule to another list.
 func parseAttributes(text string) (attributes []string, err error) {
 	for word := range strings.FieldsSeq(strings.ToLower(text)) {
 		if len(word) < 2 || word[0] != '@' && word[0] != '&' {

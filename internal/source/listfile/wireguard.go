@@ -29,7 +29,7 @@ func (r *reader) addressList(text string) {
 			item, _ = cutWord(item)
 		}
 		if item != "" {
-			r.skip(r.take(parseAddresses(item)))
+			r.skip(r.addParsed(parseAddresses(item)))
 		}
 	}
 }

@@ -9,21 +9,22 @@ import (
 	bolt "go.etcd.io/bbolt"
 )
 
-// A transaction that reports no change is not committed, which spares flash.
+// transaction edits the database. If it reports no change it is not committed, which
+// saves wear on flash memory.
 type transaction func(*bolt.Tx) (changed bool, err error)
 
-// database is bbolt with its panics and faults turned into errors.
+// database wraps bbolt, and turns its panics and memory faults into errors.
 type database struct {
-	bolt    *bolt.DB
-	file    *os.File
-	written os.FileInfo // the file as we last left it
-	wedged  bool        // a panic left bbolt's mutex locked, so its Close would hang
+	bolt        *bolt.DB
+	file        *os.File
+	written     os.FileInfo // the file as we last left it
+	stuckLocked bool        // a panic left bbolt's mutex locked, so its Close would hang
 }
 
 // openDatabase takes over a locked file that is empty or has passed inspection.
 func openDatabase(file *os.File) (*database, error) {
 	d := &database{file: file}
-	err := contain(func() (err error) {
+	err := catchPanic(func() (err error) {
 		d.bolt, err = bolt.Open(file.Name(), fileMode, &bolt.Options{
 			Timeout:      lockWait,
 			FreelistType: bolt.FreelistMapType,
@@ -42,14 +43,14 @@ func openDatabase(file *os.File) (*database, error) {
 	return d, nil
 }
 
-// update avoids bbolt's Update, which after a panic reads the mapped file again
-// before it unlocks. A plain Rollback touches only memory.
+// update runs a transaction. It avoids bbolt's Update, which after a panic reads the
+// mapped file again before it unlocks. A plain Rollback touches only memory.
 func (d *database) update(change transaction) error {
 	var tx *bolt.Tx
-	d.wedged = true
-	err := contain(func() (err error) {
+	d.stuckLocked = true
+	err := catchPanic(func() (err error) {
 		if tx, err = d.bolt.Begin(true); err != nil {
-			d.wedged = false
+			d.stuckLocked = false
 			return err
 		}
 		if changed, err := change(tx); err != nil || !changed {
@@ -61,14 +62,15 @@ func (d *database) update(change transaction) error {
 		d.written, err = d.file.Stat()
 		return err
 	})
-	if tx != nil && (tx.DB() == nil || contain(tx.Rollback) == nil) {
-		d.wedged = false
+	if tx != nil && (tx.DB() == nil || catchPanic(tx.Rollback) == nil) {
+		d.stuckLocked = false
 	}
 	return err
 }
 
-// checkUndisturbed keeps bbolt away from content that nobody has inspected.
-func (d *database) checkUndisturbed(path string) error {
+// checkUnchanged fails if another program has changed or replaced the file, so that
+// bbolt never reads content that was not inspected.
+func (d *database) checkUnchanged(path string) error {
 	now, err := os.Stat(path)
 	switch {
 	case err != nil:
@@ -82,16 +84,16 @@ func (d *database) checkUndisturbed(path string) error {
 }
 
 func (d *database) close() error {
-	// For the cases in which bbolt does not get to do it.
+	// bbolt closes the file too, but not if it never opened or is stuck.
 	defer release(d.file)
-	if d.bolt == nil || d.wedged {
+	if d.bolt == nil || d.stuckLocked {
 		return nil
 	}
-	return contain(d.bolt.Close)
+	return catchPanic(d.bolt.Close)
 }
 
-// contain turns a panic, or a fault on mapped memory, into an error.
-func contain(work func() error) (err error) {
+// catchPanic turns a panic, or a fault on mapped memory, into an error.
+func catchPanic(work func() error) (err error) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
 		if cause := recover(); cause != nil {

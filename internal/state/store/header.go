@@ -27,22 +27,22 @@ type header struct {
 	commit       uint64
 }
 
-// readHeader returns the latest sound header, and how many are sound.
-func (r *pageReader) readHeader() (latest header, sound int) {
+// readHeader returns the latest valid header, and how many of the two are valid.
+func (r *pageReader) readHeader() (latest header, valid int) {
 	if first, ok := r.headerAt(0); ok {
-		latest, sound = first, 1
+		latest, valid = first, 1
 	}
 	for size := uint64(minPageSize); size <= maxPageSize; size *= 2 {
 		second, ok := r.headerAt(size)
-		if !ok || second.pageSize != size || (sound > 0 && latest.pageSize != size) {
+		if !ok || second.pageSize != size || (valid > 0 && latest.pageSize != size) {
 			continue
 		}
-		if sound == 0 || second.commit > latest.commit {
+		if valid == 0 || second.commit > latest.commit {
 			latest = second
 		}
-		return latest, sound + 1
+		return latest, valid + 1
 	}
-	return latest, sound
+	return latest, valid
 }
 
 func (r *pageReader) headerAt(offset uint64) (header, bool) {

@@ -5,7 +5,7 @@ import (
 	"os"
 )
 
-// findings is what a file holds, and what is wrong with it.
+// findings describes what a file holds, and what is wrong with it.
 type findings struct {
 	size         int64
 	blank        bool   // nothing was ever committed
@@ -25,7 +25,8 @@ type inspector struct {
 	hasObservations bool
 }
 
-// inspect reads and checks a whole file. Damage is a finding, not an error.
+// inspect reads and checks a whole file. It reports damage in the findings, and
+// returns an error only if the file cannot be read.
 func inspect(file *os.File) (findings, error) {
 	info, err := file.Stat()
 	if err != nil {
@@ -41,8 +42,8 @@ func inspect(file *os.File) (findings, error) {
 }
 
 func (in *inspector) readAll() {
-	var soundHeaders int
-	if in.header, soundHeaders = in.readHeader(); soundHeaders == 0 {
+	var validHeaders int
+	if in.header, validHeaders = in.readHeader(); validHeaders == 0 {
 		in.damaged("it has no bbolt header")
 		in.found.incomplete = true
 		return
@@ -50,7 +51,7 @@ func (in *inspector) readAll() {
 	if in.size/in.pageSize < in.pageCount {
 		in.damaged("it is cut short")
 	}
-	if soundHeaders < headerPages {
+	if validHeaders < headerPages {
 		in.damaged("a header page is lost")
 	}
 	root := bucketWalk{pageReader: &in.pageReader, visit: in.visitTop}
@@ -63,8 +64,9 @@ func (in *inspector) readAll() {
 	}
 	in.found.incomplete = in.damage != nil
 
-	// The lost header may be the later one, whose pages the other calls free.
-	if free := in.readFreelist(); soundHeaders == headerPages {
+	// With one header lost, the list of free pages is not trusted: the lost header may
+	// be the later one, and use pages that the other lists as free.
+	if free := in.readFreelist(); validHeaders == headerPages {
 		in.found.freePages = free
 	}
 }

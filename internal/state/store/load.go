@@ -53,8 +53,8 @@ func create(file *os.File, observations []Observation) (*database, error) {
 	return db, nil
 }
 
-// discardPartialHeader empties a file whose first pages did not fit on the
-// disk, lest it count as damaged later. bbolt has unlocked it by now.
+// discardPartialHeader empties a new file whose first pages did not fit on the disk,
+// so that it does not count as damaged later. bbolt has unlocked it by now.
 func discardPartialHeader(path string) {
 	const initialPages = 4
 	file, err := acquire(path)

@@ -19,7 +19,8 @@ const (
 // acquire opens or creates the file and takes the lock that bbolt uses.
 func acquire(path string) (*os.File, error) {
 	for waited := time.Duration(0); ; waited += lockPause {
-		// Opened anew each time, since the holder may have set the file aside.
+		// The file is opened anew each time, since the lock's holder may have renamed
+		// it.
 		file, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE, fileMode)
 		if err != nil {
 			return nil, err

@@ -26,10 +26,10 @@ type pageReader struct {
 	file io.ReaderAt
 	size uint64
 	header
-	claimed map[uint64]bool // a page has one owner, which rules out cycles
+	claimed map[uint64]bool // the pages seen so far; refusing a second visit rules out cycles
 
 	damage    error // the first that was found
-	readError error // a failing disk says nothing about the content
+	readError error // kept apart from damage, since a failing disk says nothing about the content
 }
 
 func (r *pageReader) damaged(format string, args ...any) {

@@ -9,7 +9,7 @@ import (
 	"time"
 )
 
-// repair puts a fresh store with the sound records in a damaged file's place.
+// repair replaces a damaged file with a new store that holds its valid records.
 func repair(damaged *os.File, found findings) (*database, Contents, error) {
 	observations, err := salvage(damaged, found)
 	if err != nil {

@@ -8,7 +8,7 @@ import (
 	"slices"
 )
 
-// salvage returns the latest sound record of each key in a damaged file.
+// salvage returns the latest valid record of each key in a damaged file.
 func salvage(file io.ReaderAt, found findings) ([]Observation, error) {
 	latest := make(map[Key]Observation, len(found.observations))
 	keep := func(o Observation) {
@@ -46,7 +46,8 @@ func scanRecords(file io.ReaderAt, size int64, visit func(offset int64, o Observ
 		window := buffer[:length]
 		for at := 0; ; at++ {
 			distance := bytes.Index(window[at:], []byte(recordMarker))
-			if at += distance; distance < 0 || at >= step {
+			at += distance
+			if distance < 0 || at >= step {
 				break
 			}
 			if o, ok := decodeRecord(window[at:]); ok {

@@ -51,7 +51,7 @@ type Store struct {
 }
 
 // Open reads the store at path, creating it and its folder if need be. A
-// damaged file is set aside, with a warning, and its sound records are kept.
+// damaged file is set aside, with a warning, and its valid records are kept.
 func Open(path string) (*Store, Contents, error) {
 	db, contents, err := load(path)
 	if err != nil {
@@ -94,7 +94,7 @@ func (s *Store) update(change transaction) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.failure == nil {
-		s.failure = s.db.checkUndisturbed(s.path)
+		s.failure = s.db.checkUnchanged(s.path)
 	}
 	if s.failure == nil {
 		s.failure = s.db.update(change)

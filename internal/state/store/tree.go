@@ -75,8 +75,9 @@ func (r *pageReader) bucketRoot(value []byte) page {
 	return nil
 }
 
-// elements insists on the gapless layout that bbolt writes. Pages have no
-// checksum, so nothing else would show that a count or a length has changed.
+// elements returns the page's entries, and requires the gapless layout that bbolt
+// writes. Pages have no checksum, so nothing else would reveal a damaged count or
+// length.
 func (p page) elements() ([]element, bool) {
 	next := pageHeadSize + p.count()*elementSize
 	if next > uint64(len(p)) || (p.kind() != leafPage && p.kind() != branchPage) {

@@ -1,5 +1,5 @@
-// Package atomicfile replaces a file in one step, so that neither a reader nor
-// a power cut meets half of it.
+// Package atomicfile replaces a file in one step, so that a reader never sees half of
+// it and a power cut never leaves half of it.
 package atomicfile
 
 import (
@@ -13,7 +13,7 @@ import (
 	"github.com/portalset/portalset/internal/sys/textfile"
 )
 
-// ErrChanged is the cause for which [Swap] leaves a file alone.
+// ErrChanged means that [Swap] found other content, and left the file alone.
 var ErrChanged = errors.New("the file changed meanwhile, so it was not overwritten")
 
 // Write gives the file at path this content, through any symbolic link. A file
@@ -23,8 +23,8 @@ func Write(path string, data []byte, perm fs.FileMode) error {
 	return withPath(path, write(path, data, perm, func() error { return nil }))
 }
 
-// Swap is [Write] for a file that must still hold old. It looks right before
-// the rename, which is as close as one can get to editors that take no lock.
+// Swap is like [Write], but fails unless the file still holds old. It checks right
+// before the rename, which is the best defence against editors that take no lock.
 func Swap(path string, old, data []byte) error {
 	return withPath(path, write(path, data, 0o600, func() error {
 		current, err := os.ReadFile(path)
@@ -67,8 +67,8 @@ func write(path string, data []byte, perm fs.FileMode, lastCheck func() error) e
 	return nil
 }
 
-// followLinks also follows a link whose target is yet to be made. It does not
-// clean the path, since ".." behind a linked folder is not what it seems.
+// followLinks resolves symbolic links, including one whose target does not exist yet.
+// It does not clean the path, since that would misread ".." after a linked folder.
 func followLinks(path string) string {
 	const maxLinks = 255
 	for range maxLinks {
@@ -101,7 +101,7 @@ func fill(file *os.File, data []byte, like fs.FileInfo) error {
 	return file.Close()
 }
 
-// syncDir makes the rename last, on the file systems that can.
+// syncDir makes the rename survive a power cut, where the file system allows it.
 func syncDir(path string) {
 	if dir, err := os.Open(path); err == nil {
 		_ = dir.Sync()

@@ -8,7 +8,8 @@ import (
 	"syscall"
 )
 
-// copyOwner falls back on the group alone, since only root may give a file away.
+// copyOwner gives file the owner and group of like. If that fails it sets only the
+// group, since only root may change the owner.
 func copyOwner(file *os.File, like fs.FileInfo) {
 	if stat, ok := like.Sys().(*syscall.Stat_t); ok && file.Chown(int(stat.Uid), int(stat.Gid)) != nil {
 		_ = file.Chown(-1, int(stat.Gid))

@@ -1,5 +1,5 @@
-// Package clock gives the engine a time that never jumps behind its back. A
-// router without a battery starts in 1970, and is set right minutes later.
+// Package clock provides a clock that jumps only when its user asks it to. A router
+// without a battery starts in 1970, and its time is set minutes later.
 package clock
 
 import (
@@ -8,14 +8,15 @@ import (
 )
 
 const (
-	// leastStep is the smallest jump of the system's clock that is followed.
-	leastStep = time.Second
-	// A system's clock that is behind is waited for, unless it is so far behind
-	// that ours must have been wrong.
-	leastStepBack = 30 * 24 * time.Hour
+	// minStep is the smallest jump of the system's clock that is followed.
+	minStep = time.Second
+	// minStepBack is the smallest backward jump that is followed. After a smaller one,
+	// this clock keeps its time. After a larger one, its time must have been wrong.
+	minStepBack = 30 * 24 * time.Hour
 )
 
-// IsSet reports whether t can be a real time, in Unix nanoseconds.
+// IsSet reports whether t, in Unix nanoseconds, is late enough to come from a clock
+// that has been set.
 func IsSet(t int64) bool {
 	const year2025 = 1_735_689_600
 	return t > year2025*int64(time.Second)
@@ -56,7 +57,7 @@ func (s *Steady) AtLeast(t time.Time) time.Duration {
 func (s *Steady) Sync() time.Duration {
 	wall := s.wall().Round(0)
 	step := wall.Sub(s.Now())
-	if step < leastStep && (step > -leastStepBack || !IsSet(wall.UnixNano())) {
+	if step < minStep && (step > -minStepBack || !IsSet(wall.UnixNano())) {
 		return 0
 	}
 	s.origin.Add(int64(step))

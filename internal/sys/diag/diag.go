@@ -1,4 +1,4 @@
-// Package diag holds the log, and keeps a fault of ours from ending DNS.
+// Package diag holds the log, and recovers from panics so that DNS keeps answering.
 package diag
 
 import (
@@ -20,7 +20,8 @@ func Recover(doing string) {
 	if cause == nil {
 		return
 	}
-	// A fault on the query path repeats with every query.
+	// Log at most once a second, since a fault on the query path repeats with every
+	// query.
 	if now := time.Now().Unix(); lastFault.Swap(now) != now {
 		Log.Errorf("internal fault while %s: %v\n%s", doing, cause, debug.Stack())
 	}

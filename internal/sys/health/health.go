@@ -17,7 +17,8 @@ type Status struct {
 	Error string `json:"error"`
 }
 
-// StatusOf is down for the first of faults that is not nil.
+// StatusOf returns "down" with the first fault that is not nil, or "up" if there is
+// none.
 func StatusOf(faults ...error) Status {
 	if err := cmp.Or(faults...); err != nil {
 		return Status{Error: err.Error()}
@@ -36,7 +37,7 @@ type Store struct {
 type Cluster struct {
 	Enabled bool `json:"enabled"`
 	Status
-	LagSeconds float64 `json:"lag_seconds"` // since all was last sent and read
+	LagSeconds float64 `json:"lag_seconds"` // the time since everything was last sent and read
 	Skipped    Skipped `json:"skipped"`
 }
 
@@ -53,7 +54,7 @@ type Source struct {
 	Status
 }
 
-// Sink is a target of a list, or one peer of it.
+// Sink is the state of a sink, or of one peer of a BGP sink.
 type Sink struct {
 	Name string `json:"name"`
 	Kind string `json:"kind"`

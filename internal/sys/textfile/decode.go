@@ -28,8 +28,8 @@ func Decode(data []byte) ([]byte, error) {
 	return unixLineEnds(bytes.TrimLeft(data, "\ufeff")), nil
 }
 
-// utf16Order returns nil unless data is UTF-16. With no mark, the zero byte of
-// a first ASCII character gives it away.
+// utf16Order returns the byte order of UTF-16 data, or nil for other data. Without a
+// byte order mark, it looks for the zero byte of a first ASCII character.
 func utf16Order(data []byte) binary.ByteOrder {
 	if len(data) < 2 {
 		return nil

@@ -8,9 +8,9 @@ import (
 
 const maxLinks = 40
 
-// trail returns the symbolic links on the way to path, and where it ends: at
+// followLinks returns the symbolic links on the way to path, and where it ends: at
 // the real file, or at the first part that is missing.
-func trail(path string) (links []string, end string) {
+func followLinks(path string) (links []string, end string) {
 	const separator = string(filepath.Separator)
 	if absolute, err := filepath.Abs(path); err == nil {
 		path = absolute
@@ -27,7 +27,7 @@ func trail(path string) (links []string, end string) {
 			end = next
 			continue
 		}
-		target, _ := os.Readlink(next) // if it has just gone, that is an event
+		target, _ := os.Readlink(next) // if the link has just been removed, an event follows
 		if filepath.IsAbs(target) {
 			end = separator
 		}

@@ -14,22 +14,23 @@ import (
 )
 
 const (
-	// quiet lets a save that takes several steps end.
-	quiet = 30 * time.Millisecond
-	// longestBurst bounds the wait for quiet.
+	// settleTime is the wait after an event, so that a save in several steps can
+	// finish.
+	settleTime = 30 * time.Millisecond
+	// longestBurst limits that wait when events keep coming.
 	longestBurst = 2 * time.Second
-	// fallback covers file systems that send no events, such as NFS.
-	fallback = 5 * time.Second
+	// pollInterval covers file systems that send no events, such as NFS.
+	pollInterval = 5 * time.Second
 )
 
 // Watcher follows a set of paths; the zero value follows none. It is not safe for concurrent use.
 type Watcher struct {
 	events *fsnotify.Watcher // nil if the system gives none
-	names  map[string]bool   // whose change matters
+	names  map[string]bool   // paths whose change matters
 	within map[string]bool   // folders in which every change matters
 }
 
-// Follow replaces the paths: files, or folders for their entries. Call it after
+// Follow sets the paths to watch. For a folder it watches the entries. Call it after
 // each change, since links may now lead elsewhere.
 func (w *Watcher) Follow(paths []string) {
 	if len(paths) == 0 && w.events == nil {
@@ -38,13 +39,13 @@ func (w *Watcher) Follow(paths []string) {
 	if w.names == nil {
 		var err error
 		if w.events, err = fsnotify.NewWatcher(); err != nil {
-			diag.Log.Warningf("cannot watch files, so a change takes up to %v: %v", fallback, err)
+			diag.Log.Warningf("cannot watch files, so a change takes up to %v: %v", pollInterval, err)
 		}
 	}
 	w.names, w.within = map[string]bool{}, map[string]bool{}
 	folders := map[string]bool{}
 	for _, path := range paths {
-		links, end := trail(path)
+		links, end := followLinks(path)
 		for _, name := range append(links, end, filepath.Dir(end)) {
 			w.names[name], folders[filepath.Dir(name)] = true, true
 		}
@@ -55,7 +56,7 @@ func (w *Watcher) Follow(paths []string) {
 	if w.events == nil {
 		return
 	}
-	// Where these fail, the fallback still sees the change.
+	// If these calls fail, polling still finds the change.
 	for _, folder := range w.events.WatchList() {
 		if !folders[folder] {
 			_ = w.events.Remove(folder)
@@ -66,18 +67,18 @@ func (w *Watcher) Follow(paths []string) {
 	}
 }
 
-// Wait returns once something may have changed, or after patience if that is
-// above zero. It gives the real paths that are known to have been touched.
-func (w *Watcher) Wait(ctx context.Context, patience time.Duration) (touched map[string]bool) {
+// Wait returns once something may have changed, or after timeout if that is above
+// zero. touched holds the paths, with links resolved, for which events arrived.
+func (w *Watcher) Wait(ctx context.Context, timeout time.Duration) (touched map[string]bool) {
 	var events <-chan fsnotify.Event
 	var faults <-chan error
 	if w.events != nil {
 		events, faults = w.events.Events, w.events.Errors
 	}
-	if patience <= 0 {
-		patience = fallback
+	if timeout <= 0 {
+		timeout = pollInterval
 	}
-	timer := time.NewTimer(patience)
+	timer := time.NewTimer(timeout)
 	defer timer.Stop()
 	touched = map[string]bool{}
 	for first := (time.Time{}); ; {
@@ -87,12 +88,13 @@ func (w *Watcher) Wait(ctx context.Context, patience time.Duration) (touched map
 			if !w.names[name] && !w.within[filepath.Dir(name)] {
 				continue
 			}
-			if touched[name] = true; first.IsZero() {
+			touched[name] = true
+			if first.IsZero() {
 				first = time.Now()
 			}
-			timer.Reset(min(quiet, longestBurst-time.Since(first)))
+			timer.Reset(min(settleTime, longestBurst-time.Since(first)))
 		case <-faults: // events were lost
-			timer.Reset(quiet)
+			timer.Reset(settleTime)
 		case <-timer.C:
 			return touched
 		case <-ctx.Done():

@@ -7,7 +7,7 @@ import (
 	"time"
 )
 
-// With no event, Wait would report nothing: the fallback cannot pass this.
+// With no event, Wait would report nothing: polling alone cannot pass this test.
 func TestEachKindOfChangeSendsAnEvent(t *testing.T) {
 	check := func(err error) {
 		t.Helper()

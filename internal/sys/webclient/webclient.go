@@ -1,4 +1,4 @@
-// Package webclient makes the HTTP requests that an option has asked for.
+// Package webclient makes the outgoing HTTP requests for downloads and RDAP.
 package webclient
 
 import (
@@ -32,7 +32,7 @@ func newTransport() *http.Transport {
 	return transport
 }
 
-// Get sends those of the headers that are not empty.
+// Get requests a URL. It leaves out the headers whose value is empty.
 func Get(ctx context.Context, location string, headers map[string]string) (*http.Response, error) {
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, location, nil)
 	if err != nil {
@@ -48,7 +48,7 @@ func Get(ctx context.Context, location string, headers map[string]string) (*http
 	return response, WithoutURL(err)
 }
 
-// WithoutURL returns the cause alone, since a URL may hold a secret.
+// WithoutURL removes the URL from an error of net/http, since it may hold a secret.
 func WithoutURL(err error) error {
 	if urlErr, ok := errors.AsType[*url.Error](err); ok {
 		return urlErr.Err

@@ -1,5 +1,5 @@
-// Package recipes carries docs/routers to the web page, so that the package
-// there need export nothing.
+// Package recipes passes the files of docs/routers to package web. It exists so that
+// docs/routers, which is a public package, does not have to export them.
 package recipes
 
 import "embed"
