@@ -21,7 +21,7 @@ func (r *reconciler) offer(g *engine.Generation, learned engine.Offer, hold time
 	if o, bears := shaping.OfferFor(g, r.options.List.Text, learned); bears {
 		done = r.takeInOrQueueLocked(o)
 	}
-	if done == nil || r.traits.NeverHolds || r.state != starting && r.state != up {
+	if done == nil || r.traits.NeverHolds || r.state != starting && (r.state != up || r.takes.For(learned.Addr) == sink.Nothing) {
 		return nil, false
 	}
 	if busy := r.busyForLocked(); busy > hold {

@@ -47,7 +47,6 @@ type reconciler struct {
 	wanted  *shaping.Live // what the target should hold; nil until it has been read
 	pending delta         // changes of wanted that have not been sent to the target
 	interim *interim      // nil unless a replacement for wanted is being shaped
-	warned  uint64        // the revision that has had its warnings
 
 	mu       sync.Mutex
 	revision uint64 // of the Corefile that options come from
@@ -56,7 +55,9 @@ type reconciler struct {
 	status   health.Sink
 	stale    error // why wanted cannot follow the list at present
 	trusted  trust
-	mustRead bool // a reload has given the target new options
+	takes    sink.Takes // as in wanted
+	warned   uint64     // the revision that has had its warnings
+	mustRead bool       // a reload has given the target new options
 
 	queued    []shaping.Offer // offers that run must take in before the next batch
 	next      chan struct{}   // closed once the next batch is applied, or has failed
@@ -135,17 +136,15 @@ func pause(ctx context.Context, d time.Duration) {
 func (r *reconciler) repair(ctx context.Context) error {
 	r.locked(func() { r.mustRead = false; r.markBusyLocked() })
 	var holding sink.Holding
-	err := r.call(func() (err error) { holding, err = r.target.Read(ctx); return err })
-	if err == nil {
-		err = r.compareWith(ctx, holding)
+	if err := r.call(func() (err error) { holding, err = r.target.Read(ctx); return err }); err != nil {
+		return err
 	}
+	entries, err := r.compareWith(ctx, holding)
 	if err == nil {
 		err = r.flush(ctx, &holding)
 	}
 	if err == nil {
-		r.listMu.Lock()
-		defer r.listMu.Unlock()
-		r.warn()
+		r.warn(entries)
 	}
 	return err
 }

@@ -9,6 +9,8 @@ import (
 	"sync"
 	"testing"
 
+	dto "github.com/prometheus/client_model/go"
+
 	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/sink"
 	"github.com/portalset/portalset/internal/testutil/enginetest"
@@ -185,7 +187,12 @@ func TestAnAnswerDoesNotWaitForWorkOnTheList(t *testing.T) {
 	f.awaitUp(true)
 	f.reconciler().listMu.Lock() // as during a long search
 	f.Answer("b.test", 0, "203.0.113.1")
+	f.Answer("b.test", 0, "2001:db8::1") // the target takes no IPv6
 	f.reconciler().listMu.Unlock()
+	var timeouts dto.Metric
+	if err := f.sinks.metrics.timeouts.Write(&timeouts); err != nil || timeouts.GetCounter().GetValue() != 1 {
+		t.Errorf("got %v, %v; want only the first answer held", &timeouts, err)
+	}
 	f.awaitEqual()
 }
 

@@ -48,24 +48,25 @@ func (r *reconciler) currentList() (*shaping.List, trust) {
 
 // compareWith makes the pending changes those that turn holding into the wanted
 // list. It first shapes that list, if there is none that suits the target.
-func (r *reconciler) compareWith(ctx context.Context, holding sink.Holding) error {
+func (r *reconciler) compareWith(ctx context.Context, holding sink.Holding) (entries setbuilder.Set, _ error) {
 	r.listMu.Lock()
 	defer r.listMu.Unlock()
 	if r.wanted == nil || r.wanted.Takes != holding.Takes {
 		r.wanted, r.interim = nil, nil
 		list, trusted := r.awaitList(ctx)
 		if err := ctx.Err(); err != nil {
-			return err
+			return entries, err
 		}
 		fresh, err := list.Live(shaping.Needs{Takes: holding.Takes, Stepwise: !r.traits.Atomic, Has: setbuilder.Minimise(holding.Entries...)})
 		if err != nil {
-			return err
+			return entries, err
 		}
 		r.adopt(fresh, trusted)
 		r.setStale(nil)
 	}
-	r.pending = deltaBetween(holding.Entries, r.wanted.Set())
-	return nil
+	entries = r.wanted.Set()
+	r.pending = deltaBetween(holding.Entries, entries)
+	return entries, nil
 }
 
 // awaitList returns once the list has all its sources, or ctx has ended.
@@ -91,7 +92,7 @@ func (r *reconciler) adopt(fresh *shaping.Live, trusted trust) {
 	if !fresh.Exact {
 		trusted = trust{}
 	}
-	r.locked(func() { r.wanted, r.trusted = fresh, trusted })
+	r.locked(func() { r.wanted, r.takes, r.trusted = fresh, fresh.Takes, trusted })
 }
 
 // refresh runs after each change in the engine, away from the answers. It brings
@@ -131,6 +132,7 @@ func (r *reconciler) reshape() {
 	if list != nil && !list.LacksMembers() && (list.LiveVersion(takes) != version || list.Name != name) {
 		if fresh, err = list.Live(shaping.Needs{Takes: takes, Stepwise: !r.traits.Atomic, Has: old}); err == nil {
 			added, removed = old.Diff(fresh.Set())
+			defer r.warn(fresh.Set())
 		}
 	}
 	if err == nil && list != nil && list.Pending() {
@@ -167,7 +169,6 @@ func (r *reconciler) reshape() {
 		r.takeIn(o, shaping.Thorough)
 	}
 	nudge(r.wake)
-	r.warn()
 }
 
 // setStale records why the wanted list cannot follow its list, or nil if it can.
