@@ -13,6 +13,7 @@ import (
 
 	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/service"
+	"github.com/portalset/portalset/internal/sink/push"
 )
 
 func init() { plugin.Register(corefile.Directive, setup) }
@@ -31,7 +32,7 @@ type instanceKey struct{}
 func setup(c *caddy.Controller) error {
 	shared, found := c.Get(instanceKey{}).(*instance)
 	if !found {
-		shared = &instance{reader: corefile.Reader{Getenv: os.Getenv}}
+		shared = &instance{reader: corefile.Reader{Getenv: os.Getenv, Sinks: push.Syntax()}}
 		c.Set(instanceKey{}, shared)
 		shared.followLifecycle(c)
 	}

@@ -31,7 +31,7 @@ func check(path string) error {
 	if err := dryRun(path, text); err != nil {
 		return err
 	}
-	cfg, err := corefile.FromCorefile(path, text, os.Getenv)
+	cfg, err := corefile.FromCorefile(path, text, os.Getenv, push.Syntax())
 	if err != nil {
 		return err
 	}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/policy"
+	"github.com/portalset/portalset/internal/sink/push"
 )
 
 // localFiles names the files that a command reads when it works without a server. Each
@@ -37,13 +38,13 @@ func (f localFiles) Policy() (*policy.Policy, error) {
 
 func (f localFiles) config() (*corefile.Config, error) {
 	if f.Corefile == "" {
-		return corefile.FromCorefile("defaults", []byte(". {\n"+corefile.Directive+"\n}"), os.Getenv)
+		return corefile.FromCorefile("defaults", []byte(". {\n"+corefile.Directive+"\n}"), os.Getenv, push.Syntax())
 	}
 	text, err := os.ReadFile(f.Corefile)
 	if err != nil {
 		return nil, err
 	}
-	cfg, err := corefile.FromCorefile(f.Corefile, text, os.Getenv)
+	cfg, err := corefile.FromCorefile(f.Corefile, text, os.Getenv, push.Syntax())
 	if err == nil && cfg == nil {
 		err = fmt.Errorf("%s: it has no %s directive", f.Corefile, corefile.Directive)
 	}

@@ -11,28 +11,28 @@ import (
 	"github.com/portalset/portalset/replace"
 )
 
-func (p *parser) readPortal(n node) error {
-	portal := Portal{Name: n.word(0)}
-	if err := appendParsed(&portal.Domains, n, n.args[1:], domain.Parse); err != nil {
+func (p *parser) readPortal(n Node) error {
+	portal := Portal{Name: n.Word(0)}
+	if err := appendParsed(&portal.Domains, n, n.Args[1:], domain.Parse); err != nil {
 		return err
 	}
-	err := p.readOptions(n, map[string]option{
-		"group":    textOption("NAME", &portal.Group),
+	err := p.readOptions(n, map[string]Option{
+		"group":    TextOption("NAME", &portal.Group),
 		"domains":  domainsOption(&portal.Domains),
 		"except":   domainsOption(&portal.Except),
 		"from":     p.sourcesOption(&portal.From),
-		"zones":    p.warningOfHostBits(valuesOption("CIDR...", &portal.Zones, cidr.Parse)),
-		"replace":  p.warningOfHostBits(option{usage: "KEY [VALUE...]", min: 1, max: many, read: portal.readKey}),
-		"redirect": wordOption("DSTLIST", &portal.Redirect),
+		"zones":    p.warningOfHostBits(ValuesOption("CIDR...", &portal.Zones, cidr.Parse)),
+		"replace":  p.warningOfHostBits(Option{Usage: "KEY [VALUE...]", Min: 1, Max: Many, Read: portal.readKey}),
+		"redirect": WordOption("DSTLIST", &portal.Redirect),
 		"no_aaaa":  flagOption(&portal.NoAAAA),
 	})
 	p.Portals = append(p.Portals, portal)
 	return err
 }
 
-func (portal *Portal) readKey(n node) error {
+func (portal *Portal) readKey(n Node) error {
 	var prefixes []netip.Prefix
-	if err := appendParsed(&prefixes, n, n.args, cidr.Parse); err != nil {
+	if err := appendParsed(&prefixes, n, n.Args, cidr.Parse); err != nil {
 		return err
 	}
 	key := replace.Key{Zone: prefixes[0], Values: prefixes[1:]}
@@ -43,9 +43,9 @@ func (portal *Portal) readKey(n node) error {
 	return nil
 }
 
-func (p *parser) readSet(n node) error {
-	set := Set{Name: n.word(0)}
-	for _, arg := range n.args[1:] {
+func (p *parser) readSet(n Node) error {
+	set := Set{Name: n.Word(0)}
+	for _, arg := range n.Args[1:] {
 		entries := &set.Prefixes
 		if rest, negated := strings.CutPrefix(arg, "!"); negated {
 			entries, arg = &set.Negated, rest
@@ -54,20 +54,20 @@ func (p *parser) readSet(n node) error {
 			return err
 		}
 	}
-	err := p.readOptions(n, map[string]option{"from": p.sourcesOption(&set.From)})
+	err := p.readOptions(n, map[string]Option{"from": p.sourcesOption(&set.From)})
 	p.Sets = append(p.Sets, set)
 	return err
 }
 
-func (p *parser) readList(n node) error {
-	list := List{Name: n.word(0)}
-	err := p.readOptions(n, map[string]option{
-		"portal":   wordsOption("NAME...", &list.Portals),
-		"group":    wordsOption("NAME...", &list.Groups),
-		"set":      wordsOption("NAME...", &list.Sets),
+func (p *parser) readList(n Node) error {
+	list := List{Name: n.Word(0)}
+	err := p.readOptions(n, map[string]Option{
+		"portal":   WordsOption("NAME...", &list.Portals),
+		"group":    WordsOption("NAME...", &list.Groups),
+		"set":      WordsOption("NAME...", &list.Sets),
 		"tight":    flagOption(&list.Tight),
-		"subtract": wordsOption("NAME...", &list.Subtract),
-		"avoid":    wordsOption("NAME...", &list.Avoid),
+		"subtract": WordsOption("NAME...", &list.Subtract),
+		"avoid":    WordsOption("NAME...", &list.Avoid),
 		"limit":    limitOption(&list.Limit),
 		"widest":   widestOption(&list.Widest),
 		"merge":    flagOption(&list.Merge),
@@ -76,24 +76,24 @@ func (p *parser) readList(n node) error {
 	return err
 }
 
-func (p *parser) readHTTP(n node) error {
+func (p *parser) readHTTP(n Node) error {
 	h := &p.HTTP
 	h.Addr = Word{DefaultHTTP, n.Place}
 	switch {
-	case len(n.args) == 0:
-	case n.args[0] == "off":
+	case len(n.Args) == 0:
+	case n.Args[0] == "off":
 		h.Addr.Text = ""
-	case isHostPort(n.args[0]):
-		h.Addr.Text = n.args[0]
+	case isHostPort(n.Args[0]):
+		h.Addr.Text = n.Args[0]
 	default:
-		return n.Errorf("%q is not an address with a port, such as %s or :8053", n.args[0], DefaultHTTP)
+		return n.Errorf("%q is not an address with a port, such as %s or :8053", n.Args[0], DefaultHTTP)
 	}
-	return p.readOptions(n, map[string]option{
-		"token":       textOption("SECRET", &h.Token),
-		"admin_token": textOption("SECRET", &h.AdminToken),
+	return p.readOptions(n, map[string]Option{
+		"token":       TextOption("SECRET", &h.Token),
+		"admin_token": TextOption("SECRET", &h.AdminToken),
 		"allow":       spaceOption(&h.Allow),
-		"tls": {usage: "CERT KEY", min: 2, max: 2, single: true, read: func(n node) error {
-			h.Cert, h.Key = p.path(n.word(0)), p.path(n.word(1))
+		"tls": {Usage: "CERT KEY", Min: 2, Max: 2, Single: true, Read: func(n Node) error {
+			h.Cert, h.Key = p.path(n.Word(0)), p.path(n.Word(1))
 			return nil
 		}},
 	})

@@ -43,11 +43,11 @@ func isTimeout(text string) bool {
 	return err == nil && d > 0
 }
 
-func (p *parser) readCluster(n node) error {
+func (p *parser) readCluster(n Node) error {
 	if !hasCluster {
 		return n.Errorf("this binary was built without it, by the tag nocluster")
 	}
-	query, err := checkClusterURL(n.args[0])
+	query, err := checkClusterURL(n.Args[0])
 	if err != nil {
 		return n.Errorf("%w", err)
 	}
@@ -58,7 +58,7 @@ func (p *parser) readCluster(n node) error {
 		return p.path(Word{Text: query.Get(name)}).Text
 	}
 	p.Cluster = Cluster{
-		URL: n.args[0], Prefix: Directive,
+		URL: n.Args[0], Prefix: Directive,
 		SentinelUser: query.Get("sentinel_username"), SentinelPassword: query.Get("sentinel_password"),
 		CA: file("tls_ca"), Cert: file("tls_cert"), Key: file("tls_key"),
 	}

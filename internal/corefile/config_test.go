@@ -56,7 +56,7 @@ func TestTheOptionsMayFollowABareDirective(t *testing.T) {
 	text := "a {\nportalset\n}\nb {\nroot /srv\nportalset {\ncatalog config\naggregate off\n}\n}\nc {\nportalset\n}"
 	cfg, err := corefile.FromCorefile("Corefile", []byte(text), func(name string) string {
 		return map[string]string{"SYS_REPLACE_AGGREGATE_SUBNETS": "true", "SYS_REPLACE_ESCALATE_IPS": "false"}[name]
-	})
+	}, nil)
 	if err != nil {
 		t.Fatal(err)
 	}

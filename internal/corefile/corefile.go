@@ -8,12 +8,12 @@ import (
 
 // FromCorefile reads the directive out of a whole Corefile, without starting a server.
 // It returns nil if no block has it. It does not check other directives.
-func FromCorefile(path string, text []byte, getenv func(string) string) (*Config, error) {
+func FromCorefile(path string, text []byte, getenv func(string) string, sinks map[string]SinkSyntax) (*Config, error) {
 	blocks, err := caddyfile.Parse(path, bytes.NewReader(text), nil)
 	if err != nil {
 		return nil, err
 	}
-	reader := Reader{Getenv: getenv}
+	reader := Reader{Getenv: getenv, Sinks: sinks}
 	for _, block := range blocks {
 		root := ""
 		if tokens := block.Tokens["root"]; len(tokens) > 1 {

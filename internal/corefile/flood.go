@@ -21,20 +21,20 @@ type Flood struct {
 	Exempt Space
 }
 
-func (p *parser) readFlood(n node) (err error) {
+func (p *parser) readFlood(n Node) (err error) {
 	p.Flood = Flood{Place: n.Place, Action: FloodIgnore}
-	if p.Flood.Hits, err = parsePositive(n.args[0]); err == nil {
-		p.Flood.Window, err = ParseDuration(n.args[1])
+	if p.Flood.Hits, err = parsePositive(n.Args[0]); err == nil {
+		p.Flood.Window, err = ParseDuration(n.Args[1])
 	}
 	if err != nil {
 		return n.Errorf("%w", err)
 	}
-	switch action := FloodAction(argAt(n, 2)); action {
+	switch action := FloodAction(n.Arg(2)); action {
 	case FloodIgnore, FloodRefuse, FloodDrop:
 		p.Flood.Action = action
 	case "":
 	default:
 		return n.Errorf("%q is not an action; use ignore, refuse or drop", action)
 	}
-	return p.readOptions(n, map[string]option{"exempt": spaceOption(&p.Flood.Exempt)})
+	return p.readOptions(n, map[string]Option{"exempt": spaceOption(&p.Flood.Exempt)})
 }

@@ -8,79 +8,73 @@ import "strconv"
 // To add an option, give it a field in [Config] and a line here, and describe it in
 // the manual. values.go has readers for the usual kinds of value. If the option
 // names a portal, set or list, store a [Word], and let package policy look it up.
-func (p *parser) topOptions() map[string]option {
-	return map[string]option{
-		"catalog": {usage: "DIR", min: 1, max: 1, read: p.readCatalog},
-		"portal":  {usage: "NAME [DOMAIN...]", min: 1, max: many, block: true, read: p.readPortal},
-		"set":     {usage: "NAME [[!]CIDR...]", min: 1, max: many, block: true, read: p.readSet},
-		"pools":   {usage: "FILE", min: 1, max: 1, read: p.readPools},
-		"list":    {usage: "NAME", min: 1, max: 1, block: true, read: p.readList},
+func (p *parser) topOptions() map[string]Option {
+	return map[string]Option{
+		"catalog": {Usage: "DIR", Min: 1, Max: 1, Read: p.readCatalog},
+		"portal":  {Usage: "NAME [DOMAIN...]", Min: 1, Max: Many, Block: true, Read: p.readPortal},
+		"set":     {Usage: "NAME [[!]CIDR...]", Min: 1, Max: Many, Block: true, Read: p.readSet},
+		"pools":   {Usage: "FILE", Min: 1, Max: 1, Read: p.readPools},
+		"list":    {Usage: "NAME", Min: 1, Max: 1, Block: true, Read: p.readList},
 
 		"escalate":      switchOption(&p.Replace.Escalate),
 		"aggregate":     switchOption(&p.Replace.Aggregate),
-		"collapse":      {usage: "ip4_24|ip4_16|ip6_64|ip6_32 N", min: 2, max: 2, read: p.readCollapse},
+		"collapse":      {Usage: "ip4_24|ip4_16|ip6_64|ip6_32 N", Min: 2, Max: 2, Read: p.readCollapse},
 		"auto_replace":  flagOption(&p.AutoReplace),
-		"bystanders":    {read: func(n node) error { p.Bystanders = &n.Place; return nil }},
+		"bystanders":    {Read: func(n Node) error { p.Bystanders = &n.Place; return nil }},
 		"never":         p.warningOfHostBits(spaceOption(&p.Never)),
 		"allow_private": flagOption(&p.AllowPrivate),
-		"dns64":         valuesOption("PREFIX", &p.DNS64, parseDNS64),
+		"dns64":         ValuesOption("PREFIX", &p.DNS64, parseDNS64),
 		"learn_from":    spaceOption(&p.LearnFrom),
-		"keep":          valueOption("DURATION", &p.Keep, ParseDuration),
-		"max_addresses": valueOption("N", &p.MaxAddresses, parsePositive),
-		"block_answers": wordsOption("[!]NAME...", &p.BlockAnswers),
-		"flood":         {usage: "HITS WINDOW [ignore|refuse|drop]", min: 2, max: 3, block: true, single: true, read: p.readFlood},
+		"keep":          ValueOption("DURATION", &p.Keep, ParseDuration),
+		"max_addresses": ValueOption("N", &p.MaxAddresses, parsePositive),
+		"block_answers": WordsOption("[!]NAME...", &p.BlockAnswers),
+		"flood":         {Usage: "HITS WINDOW [ignore|refuse|drop]", Min: 2, Max: 3, Block: true, Single: true, Read: p.readFlood},
 
-		"poll":       valueOption("DURATION", &p.Poll, ParseDuration),
-		"refresh":    {usage: "[INTERVAL] [RESOLVER...]", max: many, single: true, read: p.readRefresh},
+		"poll":       ValueOption("DURATION", &p.Poll, ParseDuration),
+		"refresh":    {Usage: "[INTERVAL] [RESOLVER...]", Max: Many, Single: true, Read: p.readRefresh},
 		"external":   flagOption(&p.External),
-		"grow":       {usage: "table FILE | rdap [URL]", min: 1, max: 2, block: true, single: true, read: p.readGrow},
+		"grow":       {Usage: "table FILE | rdap [URL]", Min: 1, Max: 2, Block: true, Single: true, Read: p.readGrow},
 		"write_back": flagOption(&p.WriteBack),
 
-		"store": {usage: "FILE|off", min: 1, max: 1, single: true, read: p.readStore},
-		"http":  {usage: "ADDR|off", max: 1, block: true, single: true, read: p.readHTTP},
+		"store": {Usage: "FILE|off", Min: 1, Max: 1, Single: true, Read: p.readStore},
+		"http":  {Usage: "ADDR|off", Max: 1, Block: true, Single: true, Read: p.readHTTP},
 
-		"cluster": {usage: "URL", min: 1, max: 1, single: true, read: p.readCluster},
+		"cluster": {Usage: "URL", Min: 1, Max: 1, Single: true, Read: p.readCluster},
 
-		"hold":     valueOption("DURATION|off", &p.Hold, parseHold),
-		"nftables": {usage: "LIST FAMILY TABLE SET4 [SET6]", min: 4, max: 5, block: true, read: p.readNFTables},
-		"ipset":    {usage: "LIST SET4 [SET6]", min: 2, max: 3, read: p.readIPSet},
-		"route":    {usage: "LIST", min: 1, max: 1, block: true, read: p.readRoute},
-		"bgp":      {usage: "LIST", min: 1, max: 1, block: true, read: p.readBGP},
-		"routeros": {usage: "LIST URL", min: 2, max: 2, block: true, read: p.readRouterOS},
-		"file":     {usage: "LIST FORMAT PATH", min: 3, max: 3, read: p.readFile},
+		"hold": ValueOption("DURATION|off", &p.Hold, parseHold),
 	}
 }
 
-func (p *parser) readCatalog(n node) error {
-	p.Catalogs = append(p.Catalogs, p.path(n.word(0)))
+func (p *parser) readCatalog(n Node) error {
+	p.Catalogs = append(p.Catalogs, p.path(n.Word(0)))
 	return nil
 }
 
-func (p *parser) readPools(n node) error {
-	p.Pools = append(p.Pools, p.path(n.word(0)))
+func (p *parser) readPools(n Node) error {
+	p.Pools = append(p.Pools, p.path(n.Word(0)))
 	return nil
 }
 
-func (p *parser) readStore(n node) error {
-	p.Store = p.path(n.word(0))
-	if n.args[0] == "off" {
+func (p *parser) readStore(n Node) error {
+	p.Store = p.path(n.Word(0))
+	if n.Args[0] == "off" {
 		p.Store.Text = ""
 	}
 	return nil
 }
 
-func (p *parser) readCollapse(n node) error {
+func (p *parser) readCollapse(n Node) error {
 	tiers := &p.Replace.Collapse
 	threshold, known := map[string]*uint64{
 		"ip4_24": &tiers.IPv4Narrow, "ip4_16": &tiers.IPv4Wide,
 		"ip6_64": &tiers.IPv6Narrow, "ip6_32": &tiers.IPv6Wide,
-	}[n.args[0]]
+	}[n.Args[0]]
 	if !known {
-		return n.Errorf("%q is not a tier; use ip4_24, ip4_16, ip6_64 or ip6_32", n.args[0])
+		return n.Errorf("%q is not a tier; use ip4_24, ip4_16, ip6_64 or ip6_32", n.Args[0])
 	}
 	var err error
-	if *threshold, err = strconv.ParseUint(n.args[1], 10, 64); err != nil {
-		return n.Errorf("%q is not a whole number; 0 turns the tier off", n.args[1])
+	if *threshold, err = strconv.ParseUint(n.Args[1], 10, 64); err != nil {
+		return n.Errorf("%q is not a whole number; 0 turns the tier off", n.Args[1])
 	}
 	return nil
 }

@@ -32,6 +32,7 @@ var lastRevision atomic.Uint64
 // Reader collects the directive from all the server blocks of one Corefile.
 type Reader struct {
 	Getenv func(name string) string
+	Sinks  map[string]SinkSyntax // by the name of the option
 
 	config  *Config
 	options *Place // where the directive with options stands; only one may have them
@@ -46,7 +47,7 @@ func (r *Reader) Read(d *caddyfile.Dispenser, root string) error {
 	for _, n := range directives {
 		hasOptions := len(n.children) > 0
 		switch {
-		case len(n.args) > 0:
+		case len(n.Args) > 0:
 			return n.Errorf("it takes no arguments, only a block")
 		case hasOptions && r.options != nil:
 			return n.Errorf("the options are already given at %s:%d; a further portalset must be bare", r.options.File, r.options.Line)
@@ -55,7 +56,7 @@ func (r *Reader) Read(d *caddyfile.Dispenser, root string) error {
 		case r.config != nil:
 			continue
 		}
-		if r.config, err = parse(n, root, r.Getenv); err != nil {
+		if r.config, err = r.parse(n, root); err != nil {
 			return err
 		}
 	}
@@ -67,25 +68,32 @@ func (r *Reader) Config() *Config { return r.config }
 
 type parser struct {
 	Config
-	root  string
-	owned map[string]int // the line of the sink that owns each thing
+	root      string
+	owned     map[string]int // the line of the sink that owns each thing
+	sinksHold time.Duration  // the longest DefaultHold of the sinks so far
 }
 
-func parse(directive node, root string, getenv func(string) string) (*Config, error) {
+func (r *Reader) parse(directive Node, root string) (*Config, error) {
 	p := &parser{root: root, owned: map[string]int{}, Config: Config{Revision: lastRevision.Add(1), Hold: -1, Keep: defaultKeep, MaxAddresses: defaultMaxAddresses}}
 	p.Store = p.path(Word{defaultStore, directive.Place})
 	p.HTTP.Addr = Word{DefaultHTTP, directive.Place}
 	var err error
-	if p.Replace, err = replace.OptionsFromEnv(getenv); err != nil {
+	if p.Replace, err = replace.OptionsFromEnv(r.Getenv); err != nil {
 		return nil, directive.Errorf("%w", err)
 	}
-	if err := p.readOptions(directive, p.topOptions()); err != nil {
+	options := p.topOptions()
+	for name, syntax := range r.Sinks {
+		options[name] = p.sinkOption(syntax)
+	}
+	if err := p.readOptions(directive, options); err != nil {
 		return nil, err
 	}
 	if p.AutoReplace && !p.Replace.Escalate {
 		return nil, directive.Errorf("auto_replace needs escalate, or a shared zone would leave nothing in its place")
 	}
-	p.finishSinks()
+	if p.Hold < 0 {
+		p.Hold = max(defaultHold, p.sinksHold)
+	}
 	p.Poll = cmp.Or(p.Poll, p.Refresh.Interval, defaultPoll)
 	if p.DNS64 == nil {
 		p.DNS64 = []netip.Prefix{defaultDNS64}

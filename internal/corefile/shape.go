@@ -34,10 +34,10 @@ func (s Shape) HasLimit() bool { return s.Limit != Limit{} }
 // Limit is the most lines that a list may have. A field that is 0 sets no bound.
 type Limit struct{ Total, IPv4, IPv6 int }
 
-func limitOption(dst *Limit) option {
-	return option{usage: "N | V4 V6", min: 1, max: 2, single: true, read: func(n node) error {
+func limitOption(dst *Limit) Option {
+	return Option{Usage: "N | V4 V6", Min: 1, Max: 2, Single: true, Read: func(n Node) error {
 		var counts []int
-		if err := appendParsed(&counts, n, n.args, parsePositive); err != nil {
+		if err := appendParsed(&counts, n, n.Args, parsePositive); err != nil {
 			return err
 		}
 		if *dst = (Limit{Total: counts[0]}); len(counts) == 2 {

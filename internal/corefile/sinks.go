@@ -1,96 +1,79 @@
 package corefile
 
 import (
-	"fmt"
 	"net/netip"
-	"net/url"
-	"runtime"
-	"slices"
 	"time"
 )
 
-const (
-	defaultHold = 100 * time.Millisecond
-	// routerOSHold allows for a request to a small router.
-	routerOSHold = 500 * time.Millisecond
+const defaultHold = 100 * time.Millisecond
 
-	// MainTable is the kernel's usual routing table.
-	MainTable = 254
-)
-
-// Sink is a place that a list is pushed to. Its List's Option names the kind.
+// Sink is a place that a list is pushed to.
 type Sink struct {
-	List   Word
-	Target any // NFTables, IPSet, Route, BGP, RouterOS or File
+	// List is the first argument. Its Option is the kind of sink, such as "ipset".
+	List Word
+	// Options are of a type that the sink's own package declares.
+	Options any
+	// Owns names each thing that the sink writes to, in words fit for an error. Two
+	// sinks may not own the same thing, since they would undo each other's work.
+	Owns []string
+	// Neighbours are the sink's next hops and peers. No list may cover them, or the
+	// sink could cut off its own traffic.
+	Neighbours []Neighbour
+	// DstList names a dstlist whose hosts the policy makes the Neighbours. Its Text
+	// is empty for none.
+	DstList Word
 }
 
-// RouterOS is the routeros option.
-type RouterOS struct {
-	URL            string // with no user or password
-	User, Password string
-	AddressList    string
+// Neighbour is a next hop or a peer. Device is empty unless one was given.
+type Neighbour struct {
+	Addr   netip.Addr
+	Device string
 }
 
-// File is the file option. Format may have parameters behind a "?".
-type File struct{ Format, Path string }
-
-// addSink refuses a target that another sink owns, since the two would undo
-// each other's work.
-func (p *parser) addSink(n node, target any, owns ...string) error {
-	if runtime.GOOS != "linux" && slices.Contains([]string{"nftables", "ipset", "route"}, n.Option) {
-		return n.Errorf("this sink needs Linux; on %s, use file or bgp", runtime.GOOS)
-	}
-	for _, thing := range owns {
-		if line, taken := p.owned[thing]; taken {
-			return n.Errorf("%s is already taken on line %d", thing, line)
-		}
-		p.owned[thing] = n.Line
-	}
-	p.Sinks = append(p.Sinks, Sink{n.word(0), target})
-	return nil
+// SinkSyntax describes the option of one kind of sink. The sink's package
+// declares it, since this package may not import that one.
+type SinkSyntax struct {
+	Usage    string // its arguments, of which the first is LIST
+	Min, Max int    // the number of arguments
+	Block    bool   // it may have an inner block
+	// DefaultHold is set by a sink for which the usual default of "hold" is too short.
+	DefaultHold time.Duration
+	// Read fills in what it can of the sink, whose List is set already.
+	Read func(SinkLine, *Sink) error
 }
 
-// finishSinks settles what depends on all of them.
-func (p *parser) finishSinks() {
-	hold, peers := defaultHold, map[int]int{}
-	for i, s := range p.Sinks {
-		switch target := s.Target.(type) {
-		case RouterOS:
-			hold = routerOSHold
-		case Route:
-			target.Rank = peers[target.Table]
-			p.Sinks[i].Target = target
-			peers[target.Table]++
-		}
-	}
-	for i, s := range p.Sinks {
-		if route, ok := s.Target.(Route); ok {
-			route.Peers = peers[route.Table]
-			p.Sinks[i].Target = route
-		}
-	}
-	if p.Hold < 0 {
-		p.Hold = hold
-	}
+// SinkLine is a sink's option as it stands in the Corefile.
+type SinkLine struct {
+	Node
+	parser *parser
 }
 
-// WaysOut returns the sink's next hops and peers, which no list may swallow.
-func (s Sink) WaysOut() (addrs []netip.Addr) {
-	switch target := s.Target.(type) {
-	case Route:
-		addrs = target.Via
-	case BGP:
-		addrs = slices.Clone(target.NextHops)
-		for _, peer := range target.Peers {
-			addrs = append(addrs, peer.Endpoint.Addr())
+// ReadBlock hands each line of the inner block to its option.
+func (l SinkLine) ReadBlock(options map[string]Option) error {
+	return l.parser.readOptions(l.Node, options)
+}
+
+// Path returns the argument at index i as a path. A relative one starts at the root.
+func (l SinkLine) Path(i int) string { return l.parser.path(l.Word(i)).Text }
+
+// Earlier returns the sinks that stand above this line.
+func (l SinkLine) Earlier() []Sink { return l.parser.Sinks }
+
+func (p *parser) sinkOption(syntax SinkSyntax) Option {
+	return Option{Usage: syntax.Usage, Min: syntax.Min, Max: syntax.Max, Block: syntax.Block, Read: func(n Node) error {
+		s := Sink{List: Word{n.Arg(0), n.Place}}
+		if err := syntax.Read(SinkLine{n, p}, &s); err != nil {
+			return err
 		}
-	case RouterOS:
-		u, _ := url.Parse(target.URL) // checked by the parser
-		if addr, err := netip.ParseAddr(u.Hostname()); err == nil {
-			addrs = append(addrs, addr)
+		for _, thing := range s.Owns {
+			if line, taken := p.owned[thing]; taken {
+				return n.Errorf("%s is already taken on line %d", thing, line)
+			}
+			p.owned[thing] = n.Line
 		}
-	}
-	return addrs
+		p.Sinks, p.sinksHold = append(p.Sinks, s), max(p.sinksHold, syntax.DefaultHold)
+		return nil
+	}}
 }
 
 func parseHold(text string) (time.Duration, error) {
@@ -98,47 +81,4 @@ func parseHold(text string) (time.Duration, error) {
 		return 0, nil
 	}
 	return ParseDuration(text)
-}
-
-func parseAddr(text string) (netip.Addr, error) {
-	addr, err := netip.ParseAddr(text)
-	if err != nil {
-		err = fmt.Errorf("%q is not an IP address", text)
-	}
-	return addr.Unmap(), err
-}
-
-func argAt(n node, i int) string {
-	if i < len(n.args) {
-		return n.args[i]
-	}
-	return ""
-}
-
-func (p *parser) readRouterOS(n node) error {
-	if err := checkURL(n.args[1]); err != nil {
-		return n.Errorf("%w", err)
-	}
-	u, _ := url.Parse(n.args[1])
-	t := RouterOS{User: u.User.Username(), AddressList: n.args[0]}
-	t.Password, _ = u.User.Password()
-	u.User = nil
-	t.URL = u.String()
-	err := p.readOptions(n, map[string]option{
-		"user":         textOption("NAME", &t.User),
-		"password":     textOption("SECRET", &t.Password),
-		"address_list": textOption("NAME", &t.AddressList),
-	})
-	if err != nil {
-		return err
-	}
-	if t.User == "" {
-		t.User = "admin"
-	}
-	return p.addSink(n, t, fmt.Sprintf("the address list %q of %s", t.AddressList, u.Host))
-}
-
-func (p *parser) readFile(n node) error {
-	t := File{Format: n.args[1], Path: p.path(n.word(2)).Text}
-	return p.addSink(n, t, "the file "+t.Path)
 }

@@ -18,21 +18,21 @@ const (
 // IsURL reports whether a source's location is a URL, and not a file.
 func IsURL(location string) bool { return strings.Contains(location, "://") }
 
-// checkURL leaves the URL out of its error, because it may hold a password.
-func checkURL(text string) error {
+// CheckURL accepts an HTTP or HTTPS URL. It leaves the URL out of its error, because it may hold a password.
+func CheckURL(text string) error {
 	if u, err := url.Parse(text); err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" {
 		return errors.New("a URL must be valid, and start with http:// or https://")
 	}
 	return nil
 }
 
-func (p *parser) sourcesOption(dst *[]Word) option {
-	return option{usage: "FILE|URL...", min: 1, max: many, read: func(n node) error {
+func (p *parser) sourcesOption(dst *[]Word) Option {
+	return Option{Usage: "FILE|URL...", Min: 1, Max: Many, Read: func(n Node) error {
 		for _, w := range n.words() {
 			w.Text = strings.TrimPrefix(w.Text, "file://")
 			if !IsURL(w.Text) {
 				w = p.path(w)
-			} else if err := checkURL(w.Text); err != nil {
+			} else if err := CheckURL(w.Text); err != nil {
 				return n.Errorf("%w", err)
 			}
 			*dst = append(*dst, w)
@@ -41,20 +41,20 @@ func (p *parser) sourcesOption(dst *[]Word) option {
 	}}
 }
 
-func (p *parser) readRefresh(n node) (err error) {
+func (p *parser) readRefresh(n Node) (err error) {
 	p.Refresh = Refresh{On: true}
-	resolvers := n.args
+	resolvers := n.Args
 	if len(resolvers) > 0 && !looksLikePrefix(resolvers[0]) {
 		if p.Refresh.Interval, err = ParseDuration(resolvers[0]); err != nil {
 			return n.Errorf("%w", err)
 		}
 		resolvers = resolvers[1:]
 	}
-	return appendParsed(&p.Refresh.Resolvers, n, resolvers, func(text string) (netip.AddrPort, error) { return parseEndpoint(text, dnsPort) })
+	return appendParsed(&p.Refresh.Resolvers, n, resolvers, func(text string) (netip.AddrPort, error) { return ParseEndpoint(text, dnsPort) })
 }
 
-// parseEndpoint reads ADDRESS[:PORT].
-func parseEndpoint(text string, defaultPort uint16) (netip.AddrPort, error) {
+// ParseEndpoint reads ADDRESS[:PORT].
+func ParseEndpoint(text string, defaultPort uint16) (netip.AddrPort, error) {
 	if addr, err := netip.ParseAddr(text); err == nil {
 		return netip.AddrPortFrom(addr.Unmap(), defaultPort), nil
 	}
@@ -65,28 +65,28 @@ func parseEndpoint(text string, defaultPort uint16) (netip.AddrPort, error) {
 	return endpoint, err
 }
 
-func (p *parser) readGrow(n node) error {
+func (p *parser) readGrow(n Node) error {
 	p.Grow = Grow{Widest: Widest{IPv4: 16, IPv6: 32}}
-	switch kind, hasLocation := n.args[0], len(n.args) == 2; {
+	switch kind, hasLocation := n.Args[0], len(n.Args) == 2; {
 	case kind == "table" && hasLocation:
-		p.Grow.Table = p.path(n.word(1))
+		p.Grow.Table = p.path(n.Word(1))
 	case kind == "rdap" && hasLocation:
-		if err := checkURL(n.args[1]); err != nil {
+		if err := CheckURL(n.Args[1]); err != nil {
 			return n.Errorf("%w", err)
 		}
-		p.Grow.RDAP = n.args[1]
+		p.Grow.RDAP = n.Args[1]
 	case kind == "rdap":
 		p.Grow.RDAP = defaultRDAP
 	default:
 		return n.Errorf("write: grow table FILE, or grow rdap [URL]")
 	}
-	return p.readOptions(n, map[string]option{"widest": widestOption(&p.Grow.Widest)})
+	return p.readOptions(n, map[string]Option{"widest": widestOption(&p.Grow.Widest)})
 }
 
-func widestOption(dst *Widest) option {
-	return option{usage: "V4 V6", min: 2, max: 2, single: true, read: func(n node) (err error) {
-		if dst.IPv4, err = ParseLength(n.args[0], 32); err == nil {
-			dst.IPv6, err = ParseLength(n.args[1], 128)
+func widestOption(dst *Widest) Option {
+	return Option{Usage: "V4 V6", Min: 2, Max: 2, Single: true, Read: func(n Node) (err error) {
+		if dst.IPv4, err = ParseLength(n.Args[0], 32); err == nil {
+			dst.IPv6, err = ParseLength(n.Args[1], 128)
 		}
 		if err != nil {
 			return n.Errorf("%w", err)

@@ -8,11 +8,11 @@ import (
 	"github.com/coredns/caddy/caddyfile"
 )
 
-// node is one option with its arguments and its inner block.
-type node struct {
+// Node is one option with its arguments and its inner block.
+type Node struct {
 	Place
-	args     []string
-	children []node
+	Args     []string
+	children []Node
 }
 
 type token struct {
@@ -22,7 +22,7 @@ type token struct {
 
 // readTree reads the dispenser's tokens. Caddy's NextBlock cannot tell an absent
 // inner block from the parent's next lines, so the nesting is done here.
-func readTree(d *caddyfile.Dispenser) ([]node, error) {
+func readTree(d *caddyfile.Dispenser) ([]Node, error) {
 	var tokens []token
 	for {
 		sameLine := len(tokens) > 0 && d.NextArg()
@@ -39,14 +39,14 @@ func readTree(d *caddyfile.Dispenser) ([]node, error) {
 }
 
 // readBlock reads nodes up to a closing brace, which it leaves in rest.
-func readBlock(tokens []token) (nodes []node, rest []token, err error) {
+func readBlock(tokens []token) (nodes []Node, rest []token, err error) {
 	for len(tokens) > 0 && tokens[0].Option != "}" {
-		n := node{Place: tokens[0].Place}
+		n := Node{Place: tokens[0].Place}
 		if n.Option == "{" {
 			return nil, nil, n.Errorf("a block needs an option in front of it")
 		}
 		for tokens = tokens[1:]; len(tokens) > 0 && !tokens[0].startsLine && !isBrace(tokens[0].Option); tokens = tokens[1:] {
-			n.args = append(n.args, tokens[0].Option)
+			n.Args = append(n.Args, tokens[0].Option)
 		}
 		if len(tokens) > 0 && tokens[0].Option == "{" {
 			if n.children, tokens, err = readBlock(tokens[1:]); err != nil {
@@ -64,50 +64,59 @@ func readBlock(tokens []token) (nodes []node, rest []token, err error) {
 
 func isBrace(text string) bool { return text == "{" || text == "}" }
 
-// many is an option's max when it takes any number of arguments.
-const many = -1
+// Many is an option's Max when it takes any number of arguments.
+const Many = -1
 
-// option describes one option of a block.
-type option struct {
-	usage    string // its arguments, for errors
-	min, max int
-	block    bool // it may have an inner block
-	single   bool // a repeat replaces it, which draws a warning
-	read     func(node) error
+// Option describes one option of a block.
+type Option struct {
+	Usage    string // its arguments, for errors
+	Min, Max int    // the number of arguments
+	Block    bool   // it may have an inner block
+	Single   bool   // a repeat replaces it, which draws a warning
+	Read     func(Node) error
 }
 
 // readOptions hands each child of parent to its option.
-func (p *parser) readOptions(parent node, options map[string]option) error {
+func (p *parser) readOptions(parent Node, options map[string]Option) error {
 	lineOf := map[string]int{}
 	for _, n := range parent.children {
 		o, known := options[n.Option]
 		switch {
 		case !known:
 			return n.Errorf("unknown option in %s; it takes %s", parent.Option, strings.Join(slices.Sorted(maps.Keys(options)), ", "))
-		case slices.Contains(n.args, ""):
+		case slices.Contains(n.Args, ""):
 			return n.Errorf("an argument is empty; is an environment variable unset?")
-		case len(n.args) < o.min || o.max != many && len(n.args) > o.max:
-			return n.Errorf("wrong number of arguments; write: %s", strings.TrimSpace(n.Option+" "+o.usage))
-		case len(n.children) > 0 && !o.block:
+		case len(n.Args) < o.Min || o.Max != Many && len(n.Args) > o.Max:
+			return n.Errorf("wrong number of arguments; write: %s", strings.TrimSpace(n.Option+" "+o.Usage))
+		case len(n.children) > 0 && !o.Block:
 			return n.Errorf("it takes no block")
 		}
-		if line, repeated := lineOf[n.Option]; repeated && o.single {
+		if line, repeated := lineOf[n.Option]; repeated && o.Single {
 			p.warn(n.Errorf("this replaces the one on line %d", line))
 		}
 		lineOf[n.Option] = n.Line
-		if err := o.read(n); err != nil {
+		if err := o.Read(n); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (n node) word(i int) Word { return Word{n.args[i], n.Place} }
+// Arg returns the argument at index i, or "" if the line has too few.
+func (n Node) Arg(i int) string {
+	if i < len(n.Args) {
+		return n.Args[i]
+	}
+	return ""
+}
 
-func (n node) words() []Word {
-	words := make([]Word, len(n.args))
+// Word returns the argument at index i with its place.
+func (n Node) Word(i int) Word { return Word{n.Args[i], n.Place} }
+
+func (n Node) words() []Word {
+	words := make([]Word, len(n.Args))
 	for i := range words {
-		words[i] = n.word(i)
+		words[i] = n.Word(i)
 	}
 	return words
 }

@@ -12,49 +12,52 @@ import (
 	"github.com/portalset/portalset/internal/match/domain"
 )
 
-func flagOption(dst *bool) option {
-	return option{read: func(node) error { *dst = true; return nil }}
+func flagOption(dst *bool) Option {
+	return Option{Read: func(Node) error { *dst = true; return nil }}
 }
 
 // switchOption reads "on" or "off"; alone, the option means on.
-func switchOption(dst *bool) option {
-	return option{usage: "[on|off]", max: 1, single: true, read: func(n node) error {
-		if len(n.args) == 1 && n.args[0] != "on" && n.args[0] != "off" {
-			return n.Errorf("%q is neither on nor off", n.args[0])
+func switchOption(dst *bool) Option {
+	return Option{Usage: "[on|off]", Max: 1, Single: true, Read: func(n Node) error {
+		if len(n.Args) == 1 && n.Args[0] != "on" && n.Args[0] != "off" {
+			return n.Errorf("%q is neither on nor off", n.Args[0])
 		}
-		*dst = len(n.args) == 0 || n.args[0] == "on"
+		*dst = len(n.Args) == 0 || n.Args[0] == "on"
 		return nil
 	}}
 }
 
-func textOption(usage string, dst *string) option {
-	return option{usage: usage, min: 1, max: 1, single: true, read: func(n node) error { *dst = n.args[0]; return nil }}
+// TextOption stores its one argument as it is.
+func TextOption(usage string, dst *string) Option {
+	return Option{Usage: usage, Min: 1, Max: 1, Single: true, Read: func(n Node) error { *dst = n.Args[0]; return nil }}
 }
 
-func wordOption(usage string, dst *Word) option {
-	return option{usage: usage, min: 1, max: 1, single: true, read: func(n node) error { *dst = n.word(0); return nil }}
+// WordOption stores its one argument with its place.
+func WordOption(usage string, dst *Word) Option {
+	return Option{Usage: usage, Min: 1, Max: 1, Single: true, Read: func(n Node) error { *dst = n.Word(0); return nil }}
 }
 
-func wordsOption(usage string, dst *[]Word) option {
-	return option{usage: usage, min: 1, max: many, read: func(n node) error { *dst = append(*dst, n.words()...); return nil }}
+// WordsOption adds each of its arguments to dst, with its place.
+func WordsOption(usage string, dst *[]Word) Option {
+	return Option{Usage: usage, Min: 1, Max: Many, Read: func(n Node) error { *dst = append(*dst, n.words()...); return nil }}
 }
 
-// valueOption reads one argument.
-func valueOption[T any](usage string, dst *T, parse func(string) (T, error)) option {
-	return option{usage: usage, min: 1, max: 1, single: true, read: func(n node) (err error) {
-		if *dst, err = parse(n.args[0]); err != nil {
+// ValueOption reads one argument.
+func ValueOption[T any](usage string, dst *T, parse func(string) (T, error)) Option {
+	return Option{Usage: usage, Min: 1, Max: 1, Single: true, Read: func(n Node) (err error) {
+		if *dst, err = parse(n.Args[0]); err != nil {
 			return n.Errorf("%w", err)
 		}
 		return nil
 	}}
 }
 
-// valuesOption adds each of its arguments to dst.
-func valuesOption[T any](usage string, dst *[]T, parse func(string) (T, error)) option {
-	return option{usage: usage, min: 1, max: many, read: func(n node) error { return appendParsed(dst, n, n.args, parse) }}
+// ValuesOption adds each of its arguments to dst.
+func ValuesOption[T any](usage string, dst *[]T, parse func(string) (T, error)) Option {
+	return Option{Usage: usage, Min: 1, Max: Many, Read: func(n Node) error { return appendParsed(dst, n, n.Args, parse) }}
 }
 
-func appendParsed[T any](dst *[]T, n node, args []string, parse func(string) (T, error)) error {
+func appendParsed[T any](dst *[]T, n Node, args []string, parse func(string) (T, error)) error {
 	for _, arg := range args {
 		value, err := parse(arg)
 		if err != nil {
@@ -65,18 +68,18 @@ func appendParsed[T any](dst *[]T, n node, args []string, parse func(string) (T,
 	return nil
 }
 
-func domainsOption(dst *[]domain.Rule) option { return valuesOption("DOMAIN...", dst, domain.Parse) }
+func domainsOption(dst *[]domain.Rule) Option { return ValuesOption("DOMAIN...", dst, domain.Parse) }
 
-func spaceOption(dst *Space) option {
-	return option{usage: "NAME|CIDR...", min: 1, max: many, read: func(n node) error {
-		for i, arg := range n.args {
+func spaceOption(dst *Space) Option {
+	return Option{Usage: "NAME|CIDR...", Min: 1, Max: Many, Read: func(n Node) error {
+		for i, arg := range n.Args {
 			switch prefix, err := cidr.Parse(arg); {
 			case err == nil:
 				dst.Prefixes = append(dst.Prefixes, prefix)
 			case looksLikePrefix(arg):
 				return n.Errorf("%w", err)
 			default:
-				dst.Names = append(dst.Names, n.word(i))
+				dst.Names = append(dst.Names, n.Word(i))
 			}
 		}
 		return nil
@@ -112,6 +115,15 @@ func ParseDuration(text string) (time.Duration, error) {
 	return time.Duration(whole) + duration, nil
 }
 
+// ParseAddr reads an IP address.
+func ParseAddr(text string) (netip.Addr, error) {
+	addr, err := netip.ParseAddr(text)
+	if err != nil {
+		err = fmt.Errorf("%q is not an IP address", text)
+	}
+	return addr.Unmap(), err
+}
+
 func parsePositive(text string) (int, error) {
 	n, err := strconv.Atoi(text)
 	if err != nil || n < 1 {
@@ -129,10 +141,10 @@ func parseDNS64(text string) (netip.Prefix, error) {
 }
 
 // warningOfHostBits catches a slip such as /2 for /32.
-func (p *parser) warningOfHostBits(o option) option {
-	read := o.read
-	o.read = func(n node) error {
-		for _, arg := range n.args {
+func (p *parser) warningOfHostBits(o Option) Option {
+	read := o.Read
+	o.Read = func(n Node) error {
+		for _, arg := range n.Args {
 			if prefix, err := netip.ParsePrefix(arg); err == nil && prefix != prefix.Masked() {
 				p.warn(n.Errorf("%s has host bits, and means %s", arg, prefix.Masked()))
 			}

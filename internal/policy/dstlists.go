@@ -1,6 +1,8 @@
 package policy
 
 import (
+	"slices"
+
 	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/match/domain"
 	"github.com/portalset/portalset/internal/source/ippool"
@@ -20,8 +22,8 @@ func (p *Policy) RedirectOf(name string) (list *ippool.DstList, noAAAA bool) {
 	return list, noAAAA
 }
 
-// Sinks returns the Corefile's sinks, with the hosts of each route's dstlist as
-// its gateways.
+// Sinks returns the Corefile's sinks, each with the hosts of its dstlist among
+// its neighbours.
 func (p *Policy) Sinks() []corefile.Sink { return p.sinks }
 
 func (b builder) resolveRedirects() (err error) {
@@ -39,15 +41,14 @@ func (b builder) resolveRedirects() (err error) {
 
 func (b builder) resolveNextHops() error {
 	for _, s := range b.Config.Sinks {
-		if route, is := s.Target.(corefile.Route); is && route.DstList.Text != "" {
-			list, err := b.dstList(route.DstList)
+		if s.DstList.Text != "" {
+			list, err := b.dstList(s.DstList)
 			if err != nil {
 				return err
 			}
 			for _, host := range list.Hosts {
-				route.Via, route.ViaDevs = append(route.Via, host.Addr), append(route.ViaDevs, host.Interface)
+				s.Neighbours = append(slices.Clip(s.Neighbours), corefile.Neighbour{Addr: host.Addr, Device: host.Interface})
 			}
-			s.Target = route
 		}
 		b.sinks = append(b.sinks, s)
 	}

@@ -12,7 +12,7 @@ import (
 
 func policyOf(t *testing.T, options string) *Policy {
 	t.Helper()
-	cfg, err := corefile.FromCorefile("Corefile", []byte(". {\nportalset {\n"+options+"\n}\n}"), func(string) string { return "" })
+	cfg, err := corefile.FromCorefile("Corefile", []byte(". {\nportalset {\n"+options+"\n}\n}"), func(string) string { return "" }, nil)
 	if err != nil {
 		t.Fatal(err)
 	}

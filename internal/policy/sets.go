@@ -80,8 +80,8 @@ func (b builder) resolveSpaces() (err error) {
 		if _, found := b.List(s.List.Text); !found {
 			return s.List.Errorf("no list, portal or set is named %q", s.List.Text)
 		}
-		for _, addr := range s.WaysOut() {
-			b.Never = setbuilder.Union(b.Never, setbuilder.Minimise(cidr.Host(addr.WithZone(""))))
+		for _, neighbour := range s.Neighbours {
+			b.Never = setbuilder.Union(b.Never, setbuilder.Minimise(cidr.Host(neighbour.Addr.WithZone(""))))
 		}
 	}
 	b.Withheld = setbuilder.Union(b.Never, b.NonPublic)

@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/list/shaping"
 	"github.com/portalset/portalset/internal/sys/health"
 )
@@ -65,9 +66,9 @@ const Nothing, Hosts, Prefixes = shaping.Nothing, shaping.Hosts, shaping.Prefixe
 
 // Adaptable is a target that can take new options and keep its connections.
 type Adaptable interface {
-	// Adapt reports false, and changes nothing, if the options are of another
-	// type or need a new target. Read follows it.
-	Adapt(options any) bool
+	// Adapt reports false, and changes nothing, if next is of another kind or
+	// needs a new target. Read follows it.
+	Adapt(next corefile.Sink) bool
 }
 
 // Divided is a target whose parts, such as peers, each have a health and a label.

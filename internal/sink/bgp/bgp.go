@@ -1,3 +1,5 @@
+//go:build !nobgp
+
 // Package bgp is the sink that announces a list to BGP peers.
 package bgp
 
@@ -11,21 +13,21 @@ import (
 	"time"
 
 	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/list/pull"
 	"github.com/portalset/portalset/internal/sink"
 	"github.com/portalset/portalset/internal/sys/health"
 )
 
 type target struct {
-	options corefile.BGP
+	options options
 	routes  map[netip.Prefix]struct{}
 	peers   *peers
 	speaker *speaker // nil before the first Apply, and after a failed one
 }
 
-// New returns the target of the bgp option.
-func New(options corefile.BGP) sink.Target {
-	t := &target{options: options, routes: map[netip.Prefix]struct{}{}, peers: new(peers)}
-	t.peers.follow(options.Peers)
+func newTarget(s corefile.Sink, _ *pull.Cache) sink.Target {
+	t := &target{options: s.Options.(options), routes: map[netip.Prefix]struct{}{}, peers: new(peers)}
+	t.peers.follow(t.options.Peers)
 	return t
 }
 
@@ -114,10 +116,10 @@ func (t *target) Close(removed bool) {
 
 // Adapt implements [sink.Adaptable]. Options that keep no peer may be meant for
 // another sink, and have no session to save.
-func (t *target) Adapt(options any) bool {
-	next, ok := options.(corefile.BGP)
+func (t *target) Adapt(s corefile.Sink) bool {
+	next, ok := s.Options.(options)
 	if !ok || next.AS != t.options.AS || next.RouterID != t.options.RouterID || next.Listen != t.options.Listen ||
-		!slices.ContainsFunc(next.Peers, func(p corefile.Peer) bool { return slices.Contains(t.options.Peers, p) }) {
+		!slices.ContainsFunc(next.Peers, func(p peerOptions) bool { return slices.Contains(t.options.Peers, p) }) {
 		return false
 	}
 	t.options = next

@@ -1,3 +1,5 @@
+//go:build !nobgp
+
 package bgp
 
 import (
@@ -6,7 +8,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/sys/diag"
 	"github.com/portalset/portalset/internal/sys/health"
 )
@@ -25,13 +26,13 @@ func (ps *peers) all() []*peer {
 }
 
 // follow keeps the health of each peer that stays.
-func (ps *peers) follow(wanted []corefile.Peer) {
+func (ps *peers) follow(wanted []peerOptions) {
 	old, next := ps.all(), make([]*peer, len(wanted))
 	for i, options := range wanted {
-		if at := slices.IndexFunc(old, func(p *peer) bool { return p.Peer == options }); at >= 0 {
+		if at := slices.IndexFunc(old, func(p *peer) bool { return p.peerOptions == options }); at >= 0 {
 			next[i] = old[at]
 		} else {
-			next[i] = &peer{Peer: options, status: health.Status{Error: "connecting"}}
+			next[i] = &peer{peerOptions: options, status: health.Status{Error: "connecting"}}
 		}
 	}
 	ps.list.Store(&next)
@@ -39,10 +40,10 @@ func (ps *peers) follow(wanted []corefile.Peer) {
 
 // peer is the health of one session.
 type peer struct {
-	corefile.Peer
+	peerOptions
 
 	mu      sync.Mutex
-	ours    corefile.BGP
+	ours    options
 	watched *time.Timer // nil while the speaker does not have the peer
 	status  health.Status
 	errors  uint64
@@ -61,7 +62,7 @@ func (p *peer) health() health.Sink {
 	return health.Sink{Name: p.name(), Status: p.status, Errors: p.errors}
 }
 
-func (p *peer) watch(ours corefile.BGP) {
+func (p *peer) watch(ours options) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.ours = ours

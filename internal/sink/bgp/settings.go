@@ -1,11 +1,11 @@
+//go:build !nobgp
+
 package bgp
 
 import (
 	"context"
 
 	"github.com/osrg/gobgp/v4/api"
-
-	"github.com/portalset/portalset/internal/corefile"
 )
 
 const (
@@ -28,7 +28,7 @@ func restartable(family *api.Family) *api.AfiSafi {
 }
 
 // neighbour always offers both families, so that a new next hop needs no new session.
-func neighbour(p corefile.Peer, password string) *api.Peer {
+func neighbour(p peerOptions, password string) *api.Peer {
 	return &api.Peer{
 		Conf:         &api.PeerConf{NeighborAddress: p.Endpoint.Addr().String(), PeerAsn: p.AS, AuthPassword: password},
 		Transport:    &api.Transport{RemotePort: uint32(p.Endpoint.Port())},

@@ -1,3 +1,5 @@
+//go:build !nobgp
+
 package bgp
 
 import (
@@ -14,7 +16,6 @@ import (
 	packet "github.com/osrg/gobgp/v4/pkg/packet/bgp"
 	"github.com/osrg/gobgp/v4/pkg/server"
 
-	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/sink"
 	"github.com/portalset/portalset/internal/sys/diag"
 )
@@ -25,12 +26,12 @@ const pathsAtOnce = 1024
 // speaker is one run of gobgp, which cannot start again once it has stopped.
 type speaker struct {
 	server  *server.BgpServer
-	options corefile.BGP
+	options options
 	peers   *peers
 	met     []*peer // those that the server has
 }
 
-func newSpeaker(options corefile.BGP, peers *peers) *speaker {
+func newSpeaker(options options, peers *peers) *speaker {
 	s := server.NewBgpServer(server.LoggerOption(slog.New(events{peers: peers}), new(slog.LevelVar)))
 	go diag.Safely("speaking BGP", s.Serve)
 	return &speaker{server: s, options: options, peers: peers}
@@ -96,7 +97,7 @@ func (s *speaker) meetPeers(ctx context.Context) error {
 	for _, p := range wanted {
 		if !slices.Contains(known, p) {
 			p.watch(s.options)
-			if err := s.server.AddPeer(ctx, &api.AddPeerRequest{Peer: neighbour(p.Peer, s.options.Password)}); err != nil {
+			if err := s.server.AddPeer(ctx, &api.AddPeerRequest{Peer: neighbour(p.peerOptions, s.options.Password)}); err != nil {
 				return fmt.Errorf("peer %s: %w", p.address(), err)
 			}
 		}

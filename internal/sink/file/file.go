@@ -4,10 +4,8 @@ package file
 import (
 	"bytes"
 	"context"
-	"net/url"
 	"os"
 	"path/filepath"
-	"strings"
 	"time"
 
 	"github.com/portalset/portalset/internal/corefile"
@@ -28,19 +26,10 @@ type target struct {
 	equal   bool // the file was right at that stamp
 }
 
-// Request returns what the file option asks for.
-func Request(list string, options corefile.File) (pull.Request, error) {
-	format, query, _ := strings.Cut(options.Format, "?")
-	values, err := url.ParseQuery(query)
-	if err != nil {
-		return pull.Request{}, err
-	}
-	return pull.Parse(list, format, values)
-}
-
-// New returns the target that writes the answer to request at path.
-func New(path string, request pull.Request, cache *pull.Cache) sink.Target {
-	return &target{path: path, request: request, cache: cache}
+func newTarget(s corefile.Sink, cache *pull.Cache) sink.Target {
+	o := s.Options.(options)
+	request, _ := o.request() // check has passed
+	return &target{path: o.path, request: request, cache: cache}
 }
 
 func (t *target) Traits() sink.Traits {

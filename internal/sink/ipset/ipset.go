@@ -1,5 +1,6 @@
 //go:build linux
 
+// Package ipset is the sink that keeps a list in the kernel's ipsets.
 package ipset
 
 import (
@@ -12,6 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/list/pull"
 	"github.com/portalset/portalset/internal/sink"
 	"github.com/portalset/portalset/internal/sink/kernel"
 	"github.com/portalset/portalset/internal/sys/nlsock"
@@ -23,11 +25,28 @@ type ipsets struct {
 	socket *nlsock.Socket
 }
 
-// New returns the target of the ipset option.
-func New(options corefile.IPSet) sink.Target {
-	t := &ipsets{sets: []*ipset{newIPSet(options.Set4, unix.NFPROTO_IPV4)}}
-	if options.Set6 != "" {
-		t.sets = append(t.sets, newIPSet(options.Set6, unix.NFPROTO_IPV6))
+// Kind is the option "ipset".
+var Kind = sink.Kind{
+	Syntax: corefile.SinkSyntax{Usage: "LIST SET4 [SET6]", Min: 2, Max: 3, Read: readOptions},
+	New:    newTarget,
+}
+
+// longestName is the kernel's limit on the name of a set.
+const longestName = 31
+
+// options name the sets. The IPv6 one may be empty.
+type options struct{ set4, set6 string }
+
+func readOptions(l corefile.SinkLine, s *corefile.Sink) error {
+	s.Options = options{l.Args[1], l.Arg(2)}
+	return sink.OwnSets(s, "ipset", longestName, l.Args[1:]...)
+}
+
+func newTarget(s corefile.Sink, _ *pull.Cache) sink.Target {
+	o := s.Options.(options)
+	t := &ipsets{sets: []*ipset{newIPSet(o.set4, unix.NFPROTO_IPV4)}}
+	if o.set6 != "" {
+		t.sets = append(t.sets, newIPSet(o.set6, unix.NFPROTO_IPV6))
 	}
 	return t
 }

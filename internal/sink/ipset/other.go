@@ -2,10 +2,7 @@
 
 package ipset
 
-import (
-	"github.com/portalset/portalset/internal/corefile"
-	"github.com/portalset/portalset/internal/sink"
-)
+import "github.com/portalset/portalset/internal/sink"
 
-// New is never called on this system.
-func New(corefile.IPSet) sink.Target { panic("the Corefile's reader accepts this sink only on Linux") }
+// Kind is an error in the Corefile on this system.
+var Kind = sink.NeedsLinux

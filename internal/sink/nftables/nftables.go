@@ -15,6 +15,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/list/pull"
 	"github.com/portalset/portalset/internal/sink"
 	"github.com/portalset/portalset/internal/sink/kernel"
 )
@@ -40,19 +41,19 @@ type nftTarget struct {
 // nftPair is the sets of one family. Either may be nil.
 type nftPair struct{ main, hosts *nftSet }
 
-// New returns the target of the nftables option.
-func New(options corefile.NFTables) sink.Target {
-	t := &nftTarget{name: fmt.Sprintf("nftables:%s/%s/%s", options.Family, options.Table, options.Set4)}
+func newTarget(s corefile.Sink, _ *pull.Cache) sink.Target {
+	o := s.Options.(options)
+	t := &nftTarget{name: fmt.Sprintf("nftables:%s/%s/%s", o.family, o.table, o.set4)}
 	own := func(name string, ipv6 bool, flags uint32) *nftSet {
 		if name == "" {
 			return nil
 		}
-		set := &nftSet{family: nftFamilies[options.Family], table: options.Table, name: name, tag: uint32(len(t.sets) + 1), ipv6: ipv6, flags: flags}
+		set := &nftSet{family: nftFamilies[o.family], table: o.table, name: name, tag: uint32(len(t.sets) + 1), ipv6: ipv6, flags: flags}
 		t.sets = append(t.sets, set)
 		return set
 	}
-	t.ipv4 = nftPair{own(options.Set4, false, unix.NFT_SET_INTERVAL), own(options.Hosts4, false, 0)}
-	t.ipv6 = nftPair{own(options.Set6, true, unix.NFT_SET_INTERVAL), own(options.Hosts6, true, 0)}
+	t.ipv4 = nftPair{own(o.set4, false, unix.NFT_SET_INTERVAL), own(o.hosts4, false, 0)}
+	t.ipv6 = nftPair{own(o.set6, true, unix.NFT_SET_INTERVAL), own(o.hosts6, true, 0)}
 	return t
 }
 

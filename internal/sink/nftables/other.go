@@ -2,12 +2,7 @@
 
 package nftables
 
-import (
-	"github.com/portalset/portalset/internal/corefile"
-	"github.com/portalset/portalset/internal/sink"
-)
+import "github.com/portalset/portalset/internal/sink"
 
-// New is never called on this system.
-func New(corefile.NFTables) sink.Target {
-	panic("the Corefile's reader accepts this sink only on Linux")
-}
+// Kind is an error in the Corefile on this system.
+var Kind = sink.NeedsLinux

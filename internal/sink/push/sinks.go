@@ -3,7 +3,6 @@
 package push
 
 import (
-	"os"
 	"reflect"
 	"slices"
 	"sync/atomic"
@@ -13,11 +12,6 @@ import (
 	"github.com/portalset/portalset/internal/list/pull"
 	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/internal/sink"
-	"github.com/portalset/portalset/internal/sink/file"
-	"github.com/portalset/portalset/internal/sink/ipset"
-	"github.com/portalset/portalset/internal/sink/nftables"
-	"github.com/portalset/portalset/internal/sink/route"
-	"github.com/portalset/portalset/internal/sink/routeros"
 	"github.com/portalset/portalset/internal/sys/health"
 )
 
@@ -33,49 +27,6 @@ type Sinks struct {
 // New returns sinks for e, of which there are none yet.
 func New(e *engine.Engine, cache *pull.Cache) *Sinks {
 	return &Sinks{engine: e, cache: cache, metrics: newHoldMetrics()}
-}
-
-// Check reports what is wrong with cfg's sinks, without touching any.
-func Check(cfg *corefile.Config) error {
-	for _, s := range cfg.Sinks {
-		if options, is := s.Target.(corefile.File); is {
-			if _, err := file.Request(s.List.Text, options); err != nil {
-				return s.List.Errorf("%w", err)
-			}
-			if isInput(cfg, options.Path, s.List.File) {
-				return s.List.Errorf("%s is one of the server's own files, which this would overwrite", options.Path)
-			}
-		}
-	}
-	return nil
-}
-
-func isInput(cfg *corefile.Config, path, corefilePath string) bool {
-	inputs := slices.Concat(cfg.Sources(), cfg.Pools, []corefile.Word{cfg.Store, cfg.Grow.Table, cfg.HTTP.Cert, cfg.HTTP.Key, {Text: corefilePath}})
-	written, _ := os.Stat(path)
-	return slices.ContainsFunc(inputs, func(input corefile.Word) bool {
-		read, _ := os.Stat(input.Text)
-		return input.Text == path || os.SameFile(written, read)
-	})
-}
-
-func (s *Sinks) newTarget(options corefile.Sink) sink.Target {
-	switch target := options.Target.(type) {
-	case corefile.NFTables:
-		return nftables.New(target)
-	case corefile.IPSet:
-		return ipset.New(target)
-	case corefile.Route:
-		return route.New(target)
-	case corefile.BGP:
-		return newBGP(target)
-	case corefile.RouterOS:
-		return routeros.New(target)
-	case corefile.File:
-		request, _ := file.Request(options.List.Text, target) // Check has passed
-		return file.New(target.Path, request, s.cache)
-	}
-	panic("no target for " + options.List.Option)
 }
 
 func (s *Sinks) all() []*reconciler {
@@ -107,7 +58,7 @@ func (s *Sinks) Configure(p *policy.Policy) {
 	}
 	for i, options := range sinks {
 		if next[i] == nil {
-			next[i] = startReconciler(s.engine, s.newTarget(options), revision, options)
+			next[i] = startReconciler(s.engine, kinds[options.List.Option].New(options, s.cache), revision, options)
 		}
 	}
 	if s.reconcilers.Store(&next); len(next) > 0 {
@@ -120,11 +71,10 @@ func (s *Sinks) Configure(p *policy.Policy) {
 // suits reports whether r can serve options, as it is or once it has adapted.
 func (r *reconciler) suits(options corefile.Sink, adapting bool) (ok bool) {
 	if !adapting {
-		_, isFile := options.Target.(corefile.File) // whose target knows its list
-		return reflect.DeepEqual(r.options.Target, options.Target) && (!isFile || r.options.List.Text == options.List.Text)
+		return reflect.DeepEqual(r.options.Options, options.Options) && slices.Equal(r.options.Neighbours, options.Neighbours)
 	}
 	if adaptable, is := r.target.(sink.Adaptable); is {
-		_ = r.call(func() error { ok = adaptable.Adapt(options.Target); return nil })
+		_ = r.call(func() error { ok = adaptable.Adapt(options); return nil })
 	}
 	return ok
 }

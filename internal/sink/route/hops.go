@@ -41,9 +41,9 @@ type device struct {
 }
 
 // findWays is the one place where options become next hops.
-func findWays(ctx context.Context, socket *nlsock.Socket, options corefile.Route) (w ways, err error) {
-	if len(options.Via) == 0 {
-		dev, err := findDevice(ctx, socket, options.Dev)
+func findWays(ctx context.Context, socket *nlsock.Socket, gateways []corefile.Neighbour, devName string) (w ways, err error) {
+	if len(gateways) == 0 {
+		dev, err := findDevice(ctx, socket, devName)
 		if w.ipv4 = (hops{{device: dev}}); dev.hasIPv6 {
 			w.ipv6 = w.ipv4
 		} else {
@@ -51,12 +51,10 @@ func findWays(ctx context.Context, socket *nlsock.Socket, options corefile.Route
 		}
 		return w, err
 	}
-	for i, via := range options.Via {
-		h, own := hop{gateway: via.WithZone("")}, via.Zone()
-		if i < len(options.ViaDevs) {
-			own = options.ViaDevs[i]
-		}
-		if name := cmp.Or(own, options.Dev); name != "" {
+	for _, gateway := range gateways {
+		via := gateway.Addr
+		h := hop{gateway: via.WithZone("")}
+		if name := cmp.Or(gateway.Device, devName); name != "" {
 			if h.device, err = findDevice(ctx, socket, name); err != nil {
 				return w, err
 			}

@@ -17,7 +17,7 @@ func (t *routes) listen() (err error) {
 	if t.notices, err = nlsock.Open(unix.NETLINK_ROUTE, groups); err != nil {
 		return err
 	}
-	return t.notices.Filter(noticeFilter(t.socket.Port(), uint32(t.options.Table), t.metric()))
+	return t.notices.Filter(noticeFilter(t.socket.Port(), t.options.table, t.metric()))
 }
 
 // heardOfChange empties the queue of notices. A lost one counts as a change.

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/list/pull"
 	"github.com/portalset/portalset/internal/sink"
 	"github.com/portalset/portalset/internal/sink/kernel"
 	"github.com/portalset/portalset/internal/sys/nlsock"
@@ -26,7 +27,8 @@ const (
 
 // routes is the routes of one table that have our protocol and one metric.
 type routes struct {
-	options         corefile.Route
+	options         *options
+	gateways        []corefile.Neighbour
 	socket, notices *nlsock.Socket
 	request         []byte
 
@@ -36,27 +38,28 @@ type routes struct {
 	orphans  []route               // ours, of a sink that has gone
 }
 
-// New returns the target of the route option.
-func New(options corefile.Route) sink.Target { return &routes{options: options} }
+func newTarget(s corefile.Sink, _ *pull.Cache) sink.Target {
+	return &routes{options: s.Options.(*options), gateways: s.Neighbours}
+}
 
 func (t *routes) Traits() sink.Traits {
-	name := fmt.Sprint("route:", t.options.Table)
-	if t.options.Rank > 0 {
-		name = fmt.Sprint(name, "/", t.options.Rank)
+	name := fmt.Sprint("route:", t.options.table)
+	if t.options.rank > 0 {
+		name = fmt.Sprint(name, "/", t.options.rank)
 	}
 	return sink.Traits{Name: name, CheckEvery: kernel.LookEvery}
 }
 
-func (t *routes) metric() uint32 { return uint32(firstMetric + t.options.Rank) }
+func (t *routes) metric() uint32 { return firstMetric + t.options.rank }
 
 // Adapt takes new next hops. When the table's sinks change in number, their
 // lists may move between metrics, which a new target does in the right order.
-func (t *routes) Adapt(options any) bool {
-	next, is := options.(corefile.Route)
-	if !is || next.Table != t.options.Table || next.Rank != t.options.Rank || next.Peers != t.options.Peers {
+func (t *routes) Adapt(s corefile.Sink) bool {
+	next, is := s.Options.(*options)
+	if !is || next.table != t.options.table || next.rank != t.options.rank || next.sinksInTable != t.options.sinksInTable {
 		return false
 	}
-	t.options = next
+	t.options, t.gateways = next, s.Neighbours
 	return true
 }
 
@@ -77,7 +80,7 @@ func (t *routes) Read(ctx context.Context) (holding sink.Holding, err error) {
 	if err := t.connect(); err != nil {
 		return holding, kernel.Explain(err)
 	}
-	if t.ways, err = findWays(ctx, t.socket, t.options); err != nil {
+	if t.ways, err = findWays(ctx, t.socket, t.gateways, t.options.dev); err != nil {
 		return holding, err
 	}
 	t.taken, t.outdated, t.orphans = map[netip.Prefix]bool{}, map[netip.Prefix]bool{}, nil
@@ -90,7 +93,7 @@ func (t *routes) Read(ctx context.Context) (holding sink.Holding, err error) {
 			}
 		case r.metric == t.metric():
 			t.taken[r.prefix] = true
-		case r.protocol == routeProtocol && t.options.Rank == 0 && (r.metric < firstMetric || r.metric >= uint32(firstMetric+t.options.Peers)):
+		case r.protocol == routeProtocol && t.options.rank == 0 && (r.metric < firstMetric || r.metric >= firstMetric+t.options.sinksInTable):
 			t.orphans = append(t.orphans, route{prefix: r.prefix, metric: r.metric})
 		}
 	})
@@ -157,7 +160,7 @@ func (t *routes) withoutTaken(ops []sink.Op) (kept []sink.Op) {
 }
 
 func (t *routes) Intact(ctx context.Context) bool {
-	now, err := findWays(ctx, t.socket, t.options)
+	now, err := findWays(ctx, t.socket, t.gateways, t.options.dev)
 	return err == nil && now.equal(t.ways) && !t.heardOfChange()
 }
 

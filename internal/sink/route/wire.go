@@ -28,7 +28,7 @@ func appendRouteHeader(b []byte, h unix.RtMsg) []byte {
 
 // dump visits every route of the table, whoever made it.
 func (t *routes) dump(ctx context.Context, visit func(route)) error {
-	table := uint32(t.options.Table)
+	table := t.options.table
 	for family, zero := range map[byte]netip.Addr{unix.AF_INET: netip.IPv4Unspecified(), unix.AF_INET6: netip.IPv6Unspecified()} {
 		request := nlsock.AppendUint32(appendRouteHeader(nil, unix.RtMsg{Family: family}), unix.RTA_TABLE, table)
 		err := t.socket.Ask(ctx, unix.RTM_GETROUTE, unix.NLM_F_DUMP, request, func(body []byte) {
@@ -73,7 +73,7 @@ func (t *routes) begin(h unix.RtMsg, p netip.Prefix, metric uint32) {
 		h.Family = unix.AF_INET
 	}
 	t.request = nlsock.Append(appendRouteHeader(t.request[:0], h), unix.RTA_DST, p.Addr().AsSlice()...)
-	t.request = nlsock.AppendUint32(t.request, unix.RTA_TABLE, uint32(t.options.Table))
+	t.request = nlsock.AppendUint32(t.request, unix.RTA_TABLE, t.options.table)
 	t.request = nlsock.AppendUint32(t.request, unix.RTA_PRIORITY, metric)
 }
 

@@ -12,11 +12,9 @@ import (
 	"io"
 	"net"
 	"net/http"
-	"net/url"
 	"strings"
 	"time"
 
-	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/sys/webclient"
 )
 
@@ -37,10 +35,10 @@ type client struct {
 	user, password string
 }
 
-func newClient(options corefile.RouterOS) *client {
-	u, _ := url.Parse(options.URL) // checked by the parser
+func newClient(o options) *client {
+	u := o.url
 	return &client{
-		host: u.Host, user: options.User, password: options.Password,
+		host: u.Host, user: o.user, password: o.password,
 		base: u.Scheme + "://" + u.Host + strings.TrimSuffix(strings.TrimRight(u.EscapedPath(), "/"), "/rest") + "/rest",
 		http: &http.Client{
 			CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/list/pull"
 	"github.com/portalset/portalset/internal/sink"
 )
 
@@ -26,9 +27,9 @@ type target struct {
 	held map[netip.Prefix]entry
 }
 
-// New returns the target of the routeros option.
-func New(options corefile.RouterOS) sink.Target {
-	list := addressList{newClient(options), options.AddressList}
+func newTarget(s corefile.Sink, _ *pull.Cache) sink.Target {
+	o := s.Options.(options)
+	list := addressList{newClient(o), o.addressList}
 	return &target{list: list, renewer: renewer{list: list}}
 }
 

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/netip"
+	"net/url"
 	"slices"
 	"strings"
 	"testing"
@@ -25,9 +26,17 @@ type fixture struct {
 	router *routerostest.Router
 }
 
+func targetFor(t *testing.T, routerURL string) sink.Target {
+	u, err := url.Parse(routerURL)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return newTarget(corefile.Sink{Options: options{u, routerostest.User, routerostest.Password, listName}}, nil)
+}
+
 func newFixture(t *testing.T) fixture {
 	router := routerostest.Start(t, false)
-	to := New(corefile.RouterOS{URL: router.URL, User: routerostest.User, Password: routerostest.Password, AddressList: listName})
+	to := targetFor(t, router.URL)
 	t.Cleanup(func() { to.Close(false) })
 	f := fixture{t, to.(*target), router}
 	f.read()

@@ -14,7 +14,7 @@ import (
 
 // Config parses the options of a portalset block, which start on line 3.
 func Config(options string) (*corefile.Config, error) {
-	return corefile.FromCorefile("Corefile", []byte(". {\nportalset {\n"+options+"\n}\n}"), func(string) string { return "" })
+	return corefile.FromCorefile("Corefile", []byte(". {\nportalset {\n"+options+"\n}\n}"), func(string) string { return "" }, nil)
 }
 
 // Policy loads the options of a portalset block.

@@ -1,5 +1,0 @@
-//go:build nobgp
-
-package corefile
-
-const hasBGP = false
