@@ -15,14 +15,13 @@ import (
 	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/list/pull"
 	"github.com/portalset/portalset/internal/sink"
-	"github.com/portalset/portalset/internal/sink/kernel"
 	"github.com/portalset/portalset/internal/sys/nlsock"
 )
 
-// ipsets is an IPv4 set, and perhaps an IPv6 one after it.
-type ipsets struct {
-	sets   []*ipset
+type target struct {
+	sets   []*ipset // the IPv4 set, and then the IPv6 one if there is one
 	socket *nlsock.Socket
+	batch  nlsock.Batch
 }
 
 // Kind is the option "ipset".
@@ -44,21 +43,22 @@ func readOptions(l corefile.SinkLine, s *corefile.Sink) error {
 
 func newTarget(s corefile.Sink, _ *pull.Cache) sink.Target {
 	o := s.Options.(options)
-	t := &ipsets{sets: []*ipset{newIPSet(o.set4, unix.NFPROTO_IPV4)}}
+	t := new(target)
+	t.sets = []*ipset{newIPSet(o.set4, unix.NFPROTO_IPV4, &t.batch)}
 	if o.set6 != "" {
-		t.sets = append(t.sets, newIPSet(o.set6, unix.NFPROTO_IPV6))
+		t.sets = append(t.sets, newIPSet(o.set6, unix.NFPROTO_IPV6, &t.batch))
 	}
 	return t
 }
 
-func (t *ipsets) Traits() sink.Traits {
-	return sink.Traits{Name: "ipset:" + t.sets[0].name, CheckEvery: kernel.LookEvery}
+func (t *target) Traits() sink.Traits {
+	return sink.Traits{Name: "ipset:" + t.sets[0].name, CheckEvery: sink.KernelCheckEvery}
 }
 
-func (t *ipsets) Read(ctx context.Context) (holding sink.Holding, err error) {
+func (t *target) Read(ctx context.Context) (holding sink.Holding, err error) {
 	t.Close(false)
 	if t.socket, err = nlsock.Open(unix.NETLINK_NETFILTER, 0); err != nil {
-		return holding, kernel.Explain(err)
+		return holding, err
 	}
 	var abilities [2]sink.Ability
 	var notes []string
@@ -77,33 +77,37 @@ func (t *ipsets) Read(ctx context.Context) (holding sink.Holding, err error) {
 	return holding, nil
 }
 
-func (t *ipsets) setFor(p netip.Prefix) *ipset {
+func (t *target) setFor(p netip.Prefix) *ipset {
 	if p.Addr().Is4() {
 		return t.sets[0]
 	}
 	return t.sets[len(t.sets)-1]
 }
 
-func (t *ipsets) Apply(ctx context.Context, ops []sink.Op) error {
-	failed, err := kernel.SendOps(ctx, t.socket, halveDefaults(ops), func(op sink.Op) bool {
+func (t *target) Apply(ctx context.Context, ops []sink.Op) error {
+	failed, err := sink.SendOps(ctx, t.socket, &t.batch, splitSlashZero(ops), func(op sink.Op) {
 		set := t.setFor(op.Prefix)
-		set.expect(op)
-		return set.queue(t.socket, op)
+		set.write(op)
+		if op.Remove {
+			set.elements--
+		} else {
+			set.elements++
+		}
 	})
 	if err != nil {
 		return t.setFor(failed.Prefix).explain(err)
 	}
 	for _, set := range t.sets {
-		if set.elements > set.maxElements { // with forceadd, the kernel drops another entry instead
+		if set.elements > set.maxElements { // a full set with forceadd drops an entry and reports no error
 			return set.explain(errHashFull)
 		}
 	}
 	return nil
 }
 
-// halveDefaults writes a /0, which the kernel refuses, as its two halves. A half
+// splitSlashZero writes a /0, which the kernel refuses, as its two halves. A half
 // that is both added and removed is there already, and stays.
-func halveDefaults(ops []sink.Op) []sink.Op {
+func splitSlashZero(ops []sink.Op) []sink.Op {
 	if !slices.ContainsFunc(ops, func(op sink.Op) bool { return op.Prefix.Bits() == 0 }) {
 		return ops
 	}
@@ -116,7 +120,8 @@ func halveDefaults(ops []sink.Op) []sink.Op {
 			upper, _ := netip.AddrFromSlice(bytes)
 			parts = []sink.Op{{Prefix: netip.PrefixFrom(op.Prefix.Addr(), 1), Remove: op.Remove}, {Prefix: netip.PrefixFrom(upper, 1), Remove: op.Remove}}
 		}
-		if halved = append(halved, parts...); op.Prefix.Bits() <= 1 {
+		halved = append(halved, parts...)
+		if op.Prefix.Bits() <= 1 {
 			halves = append(halves, parts...)
 		}
 	}
@@ -125,11 +130,11 @@ func halveDefaults(ops []sink.Op) []sink.Op {
 	})
 }
 
-func (t *ipsets) Intact(ctx context.Context) bool {
+func (t *target) Intact(ctx context.Context) bool {
 	return !slices.ContainsFunc(t.sets, func(set *ipset) bool { return !set.intact(ctx, t.socket) })
 }
 
-func (t *ipsets) Close(bool) {
+func (t *target) Close(bool) {
 	t.socket.Close()
 	t.socket = nil
 }

@@ -12,15 +12,15 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/portalset/portalset/internal/sink"
-	"github.com/portalset/portalset/internal/sink/kernel"
 	"github.com/portalset/portalset/internal/sys/nlsock"
 )
 
 const (
 	hashNet = "hash:net"
 	hashIP  = "hash:ip"
-	// ipsetSize equals that of the format ipset-restore, so either can come first.
-	ipsetSize = 1 << 20
+	// defaultMaxElements is the maxelem that the format ipset-restore writes too, so either
+	// of the two can create the set.
+	defaultMaxElements = 1 << 20
 
 	errHashFull   = unix.Errno(nl.IPSET_ERR_TYPE_SPECIFIC)
 	errNoSuchType = unix.Errno(nl.IPSET_ERR_FIND_TYPE)
@@ -30,29 +30,32 @@ const (
 // ipset is one set, as we last knew it.
 type ipset struct {
 	name string
-	ipsetHeader
-	request []byte
+	header
+	batch *nlsock.Batch // shared by the sets of one sink
 }
 
-func newIPSet(name string, family byte) *ipset {
-	return &ipset{name: name, ipsetHeader: ipsetHeader{kind: hashNet, family: family, maxElements: ipsetSize}}
+func newIPSet(name string, family byte, batch *nlsock.Batch) *ipset {
+	return &ipset{name: name, batch: batch, header: header{kind: hashNet, family: family, maxElements: defaultMaxElements}}
 }
 
+// read returns the entries of the set, which it creates if need be. It removes
+// "nomatch" entries, and makes those with a timeout permanent.
 func (s *ipset) read(ctx context.Context, socket *nlsock.Socket) ([]netip.Prefix, error) {
 	var entries []netip.Prefix
 	var fixes []sink.Op
-	collect := func(entry ipsetEntry) {
+	collect := func(entry setEntry) {
 		if !entry.isException {
 			entries = append(entries, entry.prefix)
 		}
-		// Adding an entry again stops its clock.
-		if entry.isException || entry.runsOut {
+		// Adding an entry again cancels its timeout.
+		if entry.isException || entry.expires {
 			fixes = append(fixes, sink.Op{Prefix: entry.prefix, Remove: entry.isException})
 		}
 	}
 	found, err := s.list(ctx, socket, collect)
 	if errors.Is(err, unix.ENOENT) {
-		if err = s.create(ctx, socket); err == nil || errors.Is(err, unix.EEXIST) {
+		err = s.create(ctx, socket)
+		if err == nil || errors.Is(err, unix.EEXIST) {
 			found, err = s.list(ctx, socket, collect)
 		}
 	}
@@ -66,28 +69,20 @@ func (s *ipset) read(ctx context.Context, socket *nlsock.Socket) ([]netip.Prefix
 	case found.isMasked:
 		return nil, errors.New("it has a netmask or bitmask, which would widen its addresses")
 	}
-	s.ipsetHeader = found
+	s.header = found
 	s.elements = len(entries)
-	_, err = kernel.SendOps(ctx, socket, fixes, func(op sink.Op) bool { return s.queue(socket, op) })
+	_, err = sink.SendOps(ctx, socket, s.batch, fixes, s.write)
 	return entries, err
 }
 
-// expect notes what op will do to the set.
-func (s *ipset) expect(op sink.Op) {
-	if op.Remove {
-		s.elements--
-	} else {
-		s.elements++
-	}
-}
-
-// intact must ask, since ipset gives no notice of changes. The header's seed
-// tells a set of the same size that was swapped in.
+// intact compares the set's header with the one we expect, since ipset sends no
+// notifications. The header's hash seed reveals a swap for a set of the same size.
 func (s *ipset) intact(ctx context.Context, socket *nlsock.Socket) bool {
 	now, err := s.list(ctx, socket, nil)
-	return err == nil && now == s.ipsetHeader
+	return err == nil && now == s.header
 }
 
+// explain names the set in err, and the likely cause.
 func (s *ipset) explain(err error) error {
 	switch {
 	case errors.Is(err, errHashFull):
@@ -99,5 +94,5 @@ func (s *ipset) explain(err error) error {
 	case errors.Is(err, unix.EINVAL), errors.Is(err, unix.EOPNOTSUPP):
 		err = fmt.Errorf("%w: the kernel may lack ipset", err)
 	}
-	return fmt.Errorf("the set %q: %w", s.name, kernel.Explain(err))
+	return fmt.Errorf("the set %q: %w", s.name, err)
 }

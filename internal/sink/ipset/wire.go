@@ -4,8 +4,8 @@ package ipset
 
 import (
 	"context"
-	"encoding/binary"
 	"net/netip"
+	"slices"
 
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
@@ -16,15 +16,17 @@ import (
 
 // These are from linux/netfilter/ipset/ip_set.h.
 const (
-	ipsetCommand     = unix.NFNL_SUBSYS_IPSET << 8
-	ipsetAttrBitmask = 12
-	ipsetAttrSeed    = 17
-	ipsetHeaderOnly  = 1 << 2
-	ipsetNoMatch     = 1 << 2
+	attrBitmask    = 12
+	attrSeed       = 17
+	flagHeaderOnly = 1 << 2
+	flagNoMatch    = 1 << 2
 )
 
-// ipsetHeader is what a set says of itself.
-type ipsetHeader struct {
+// bigEndian is a flag that ipset demands on the type of each number and address.
+const bigEndian = unix.NLA_F_NET_BYTEORDER
+
+// header is the kernel's description of a set.
+type header struct {
 	kind                  string
 	family                byte
 	hasTimeout, isMasked  bool
@@ -32,36 +34,26 @@ type ipsetHeader struct {
 	elements, maxElements int
 }
 
-type ipsetEntry struct {
+type setEntry struct {
 	prefix               netip.Prefix
-	runsOut, isException bool
+	expires, isException bool
 }
 
-func ipsetNumber(value []byte) uint32 {
-	if len(value) != 4 {
-		return 0
-	}
-	return binary.BigEndian.Uint32(value)
-}
-
-func appendIPSetNumber(b []byte, kind uint16, value uint32) []byte {
-	return nlsock.Append(b, kind|unix.NLA_F_NET_BYTEORDER, byte(value>>24), byte(value>>16), byte(value>>8), byte(value))
-}
-
-// begin starts a request about the set, in the space of the last one.
-func (s *ipset) begin() []byte {
-	s.request = append(s.request[:0], s.family, unix.NFNETLINK_V0, 0, 0)
-	s.request = nlsock.Append(s.request, nl.IPSET_ATTR_PROTOCOL, nl.IPSET_PROTOCOL)
-	return nlsock.AppendString(s.request, nl.IPSET_ATTR_SETNAME, s.name)
+// begin starts a request about the set.
+func (s *ipset) begin(command, flags uint16) {
+	b := s.batch
+	b.Begin(unix.NFNL_SUBSYS_IPSET<<8|command, flags, s.family, unix.NFNETLINK_V0, 0, 0)
+	b.Bytes(nl.IPSET_ATTR_PROTOCOL, nl.IPSET_PROTOCOL)
+	b.Text(nl.IPSET_ATTR_SETNAME, s.name)
 }
 
 // list returns the header, and visits the entries unless visit is nil.
-func (s *ipset) list(ctx context.Context, socket *nlsock.Socket, visit func(ipsetEntry)) (h ipsetHeader, err error) {
-	request := s.begin()
+func (s *ipset) list(ctx context.Context, socket *nlsock.Socket, visit func(setEntry)) (h header, err error) {
+	s.begin(nl.IPSET_CMD_LIST, unix.NLM_F_DUMP)
 	if visit == nil {
-		request = appendIPSetNumber(request, nl.IPSET_ATTR_FLAGS, ipsetHeaderOnly)
+		s.batch.BigEndian32(nl.IPSET_ATTR_FLAGS|bigEndian, flagHeaderOnly)
 	}
-	err = socket.Ask(ctx, ipsetCommand|nl.IPSET_CMD_LIST, unix.NLM_F_DUMP, request, func(body []byte) {
+	err = socket.Send(ctx, s.batch, func(body []byte) {
 		for kind, value := range nlsock.Attributes(nlsock.After(body, nl.SizeofNfgenmsg)) {
 			switch {
 			case kind == nl.IPSET_ATTR_TYPENAME:
@@ -72,7 +64,7 @@ func (s *ipset) list(ctx context.Context, socket *nlsock.Socket, visit func(ipse
 				h.parse(value)
 			case kind == nl.IPSET_ATTR_ADT && visit != nil:
 				for _, entry := range nlsock.Attributes(value) {
-					visit(parseIPSetEntry(entry))
+					visit(parseEntry(entry))
 				}
 			}
 		}
@@ -80,16 +72,16 @@ func (s *ipset) list(ctx context.Context, socket *nlsock.Socket, visit func(ipse
 	return h, err
 }
 
-func (h *ipsetHeader) parse(data []byte) {
+func (h *header) parse(data []byte) {
 	for kind, value := range nlsock.Attributes(data) {
-		switch number := ipsetNumber(value); kind {
+		switch number := nlsock.BigEndian32(value); kind {
 		case nl.IPSET_ATTR_TIMEOUT:
 			h.hasTimeout, h.timeout = true, number
-		case nl.IPSET_ATTR_NETMASK, ipsetAttrBitmask:
+		case nl.IPSET_ATTR_NETMASK, attrBitmask:
 			h.isMasked = true
 		case nl.IPSET_ATTR_CADT_FLAGS:
 			h.flags = number
-		case ipsetAttrSeed:
+		case attrSeed:
 			h.seed = number
 		case nl.IPSET_ATTR_ELEMENTS:
 			h.elements = int(number)
@@ -99,67 +91,73 @@ func (h *ipsetHeader) parse(data []byte) {
 	}
 }
 
-func parseIPSetEntry(data []byte) ipsetEntry {
+func parseEntry(data []byte) setEntry {
 	var addr netip.Addr
 	for _, value := range nlsock.Attributes(nlsock.Find(data, nl.IPSET_ATTR_IP)) {
-		addr, _ = netip.AddrFromSlice(value)
+		addr = nlsock.Addr(value)
 	}
 	bits := addr.BitLen()
 	if value := nlsock.Find(data, nl.IPSET_ATTR_CIDR); len(value) > 0 {
 		bits = int(value[0])
 	}
-	return ipsetEntry{
+	return setEntry{
 		prefix:      netip.PrefixFrom(addr, bits),
-		runsOut:     ipsetNumber(nlsock.Find(data, nl.IPSET_ATTR_TIMEOUT)) != 0,
-		isException: ipsetNumber(nlsock.Find(data, nl.IPSET_ATTR_CADT_FLAGS))&ipsetNoMatch != 0,
+		expires:     nlsock.BigEndian32(nlsock.Find(data, nl.IPSET_ATTR_TIMEOUT)) != 0,
+		isException: nlsock.BigEndian32(nlsock.Find(data, nl.IPSET_ATTR_CADT_FLAGS))&flagNoMatch != 0,
 	}
 }
 
-// create makes the set as it last was, in the type's newest revision, as the
-// ipset program does: its "create -exist" refuses a set of another.
+// create makes the set as it last was. Like the ipset program, it asks for the
+// newest revision of the type, since "ipset create -exist" refuses a set of another.
 func (s *ipset) create(ctx context.Context, socket *nlsock.Socket) error {
-	request := nlsock.AppendString(s.begin(), nl.IPSET_ATTR_TYPENAME, s.kind)
-	request = nlsock.Append(request, nl.IPSET_ATTR_FAMILY, s.family)
-	err := socket.Ask(ctx, ipsetCommand|nl.IPSET_CMD_TYPE, 0, request, func(body []byte) {
-		revision := nlsock.Find(nlsock.After(body, nl.SizeofNfgenmsg), nl.IPSET_ATTR_REVISION)
-		request = nlsock.Append(request, nl.IPSET_ATTR_REVISION, revision...)
+	b := s.batch
+	beginWithType := func(command, flags uint16) {
+		s.begin(command, flags)
+		b.Text(nl.IPSET_ATTR_TYPENAME, s.kind)
+		b.Bytes(nl.IPSET_ATTR_FAMILY, s.family)
+	}
+	var revision []byte
+	beginWithType(nl.IPSET_CMD_TYPE, 0)
+	err := socket.Send(ctx, b, func(body []byte) {
+		revision = slices.Clone(nlsock.Find(nlsock.After(body, nl.SizeofNfgenmsg), nl.IPSET_ATTR_REVISION))
 	})
 	if err != nil {
 		return err
 	}
-	data := appendIPSetNumber(nil, nl.IPSET_ATTR_MAXELEM, uint32(s.maxElements))
+	beginWithType(nl.IPSET_CMD_CREATE, unix.NLM_F_EXCL)
+	b.Bytes(nl.IPSET_ATTR_REVISION, revision...)
+	data := b.Nest(nl.IPSET_ATTR_DATA)
+	b.BigEndian32(nl.IPSET_ATTR_MAXELEM|bigEndian, uint32(s.maxElements))
 	if s.hasTimeout {
-		data = appendIPSetNumber(data, nl.IPSET_ATTR_TIMEOUT, s.timeout)
+		b.BigEndian32(nl.IPSET_ATTR_TIMEOUT|bigEndian, s.timeout)
 	}
 	if s.flags != 0 {
-		data = appendIPSetNumber(data, nl.IPSET_ATTR_CADT_FLAGS, s.flags)
+		b.BigEndian32(nl.IPSET_ATTR_CADT_FLAGS|bigEndian, s.flags)
 	}
-	request = nlsock.Append(request, nl.IPSET_ATTR_DATA|unix.NLA_F_NESTED, data...)
-	return socket.Ask(ctx, ipsetCommand|nl.IPSET_CMD_CREATE, unix.NLM_F_EXCL, request, func([]byte) {})
+	b.Close(data)
+	return socket.Send(ctx, b, nil)
 }
 
-// about returns a request about one entry.
-func (s *ipset) about(p netip.Prefix) []byte {
-	version := uint16(nl.IPSET_ATTR_IPADDR_IPV6)
-	if p.Addr().Is4() {
+// write adds the request for op to the batch. It leaves out NLM_F_EXCL, so the
+// kernel accepts an op that is done already.
+func (s *ipset) write(op sink.Op) {
+	b, command, version := s.batch, uint16(nl.IPSET_CMD_ADD), uint16(nl.IPSET_ATTR_IPADDR_IPV6)
+	if op.Remove {
+		command = nl.IPSET_CMD_DEL
+	}
+	if op.Prefix.Addr().Is4() {
 		version = nl.IPSET_ATTR_IPADDR_IPV4
 	}
-	addr := nlsock.Append(make([]byte, 0, 20), version|unix.NLA_F_NET_BYTEORDER, p.Addr().AsSlice()...)
-	data := nlsock.Append(make([]byte, 0, 40), nl.IPSET_ATTR_IP|unix.NLA_F_NESTED, addr...)
-	if !p.IsSingleIP() {
-		data = nlsock.Append(data, nl.IPSET_ATTR_CIDR, byte(p.Bits()))
+	s.begin(command, 0)
+	data := b.Nest(nl.IPSET_ATTR_DATA)
+	addr := b.Nest(nl.IPSET_ATTR_IP)
+	b.Addr(version|bigEndian, op.Prefix.Addr())
+	b.Close(addr)
+	if !op.Prefix.IsSingleIP() {
+		b.Bytes(nl.IPSET_ATTR_CIDR, byte(op.Prefix.Bits()))
 	}
 	if s.hasTimeout {
-		data = appendIPSetNumber(data, nl.IPSET_ATTR_TIMEOUT, 0) // for ever
+		b.BigEndian32(nl.IPSET_ATTR_TIMEOUT|bigEndian, 0) // it never expires
 	}
-	s.request = nlsock.Append(s.begin(), nl.IPSET_ATTR_DATA|unix.NLA_F_NESTED, data...)
-	return s.request
-}
-
-// queue leaves out NLM_F_EXCL, so the kernel does not mind an op that is done already.
-func (s *ipset) queue(socket *nlsock.Socket, op sink.Op) (full bool) {
-	if op.Remove {
-		return socket.Queue(ipsetCommand|nl.IPSET_CMD_DEL, 0, s.about(op.Prefix))
-	}
-	return socket.Queue(ipsetCommand|nl.IPSET_CMD_ADD, 0, s.about(op.Prefix))
+	b.Close(data)
 }

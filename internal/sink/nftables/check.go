@@ -9,129 +9,80 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mdlayher/netlink"
 	"golang.org/x/sys/unix"
 
 	"github.com/portalset/portalset/internal/sys/diag"
+	"github.com/portalset/portalset/internal/sys/nft"
+	"github.com/portalset/portalset/internal/sys/nlsock"
 )
 
-// The kernel says only that some program has changed the ruleset. Reading a
-// large set takes seconds, in which no new address would get in. So a few
-// entries stand witness against a flush, and the rest is compared in the
-// background. (Notices would tell more, but a listener makes the kernel hold
-// kilobytes for each element of a transaction.)
+// This file finds out whether another program has changed our sets.
+//
+// The kernel says only that the ruleset has changed. Small sets are then simply
+// read again. Reading a large one takes seconds, in which no new address would
+// get in. So we look up a few sample entries, which shows a flush at once, and
+// compare the rest in the background, in an audit.
+//
+// Notifications would tell more, but while anyone listens to them, the kernel
+// holds kilobytes for each element of a transaction.
+
 const (
-	nftSmall     = 1000 // entries that are read at once
-	nftWitnesses = 16
-	// The pause after an audit is this many times its length.
-	nftAuditShare = 5
+	// smallSink is the most entries that are read again at once.
+	smallSink  = 1000
+	maxSamples = 16
+	// The pause after an audit is this many times as long as the audit took.
+	auditPauseFactor = 5
 )
 
-var nftSeed = maphash.MakeSeed()
+var digestSeed = maphash.MakeSeed()
 
-// nftTally is what we believe a set to hold.
-type nftTally struct {
-	count             int
-	digest            uint64
-	witnesses, recent []netip.Prefix // added before the last check, and since
+// summary describes what we expect a set to hold, without a copy of it.
+type summary struct {
+	count  int
+	digest uint64 // the XOR of the entries' hashes
+	// Samples were added before the last check, and recent entries since. Only the
+	// former can show a flush, since the latter may have been added after it.
+	samples, recent []netip.Prefix
 }
 
-func (t *nftTally) note(p netip.Prefix, remove bool) {
-	if t.digest ^= maphash.Comparable(nftSeed, p); !remove {
-		if t.count++; len(t.recent) < nftWitnesses {
-			t.recent = append(t.recent, p)
-		}
+func summaryOf(entries []netip.Prefix) (s summary) {
+	for _, p := range entries {
+		s.record(p, false)
+	}
+	s.renewSamples()
+	return s
+}
+
+// record notes that p was added or removed.
+func (s *summary) record(p netip.Prefix, remove bool) {
+	s.digest ^= maphash.Comparable(digestSeed, p)
+	if remove {
+		s.count--
+		isP := func(q netip.Prefix) bool { return p == q }
+		s.samples, s.recent = slices.DeleteFunc(s.samples, isP), slices.DeleteFunc(s.recent, isP)
 		return
 	}
-	t.count--
-	is := func(q netip.Prefix) bool { return p == q }
-	t.witnesses, t.recent = slices.DeleteFunc(t.witnesses, is), slices.DeleteFunc(t.recent, is)
+	s.count++
+	if len(s.recent) < maxSamples {
+		s.recent = append(s.recent, p)
+	}
 }
 
-// confirm makes witnesses of the recent entries, which will be the last to expire.
-func (t *nftTally) confirm() {
-	t.witnesses, t.recent = append(t.witnesses, t.recent...), t.recent[:0]
-	t.witnesses = slices.Delete(t.witnesses, 0, max(0, len(t.witnesses)-nftWitnesses))
+// renewSamples prefers the recent entries, since they will be the last to expire.
+func (s *summary) renewSamples() {
+	s.samples, s.recent = append(s.samples, s.recent...), s.recent[:0]
+	s.samples = slices.Delete(s.samples, 0, max(0, len(s.samples)-maxSamples))
 }
 
-// seemsWhole reports whether the set is there, and has not been flushed.
-func (s *nftSet) seemsWhole(ctx context.Context, socket *nftSocket) bool {
-	if flags := s.flags; s.inspect(ctx, socket) != nil || s.missing || s.flags != flags {
+func (t *target) Intact(ctx context.Context) bool {
+	commits, err := nft.OthersCommits(ctx, t.socket)
+	rulesetChanged := commits != t.othersCommits
+	if err != nil || rulesetChanged && !t.passesSpotCheck(ctx) {
 		return false
 	}
-	for _, p := range s.tally.witnesses {
-		var request nftWriter
-		s.message(&request, unix.NFT_MSG_GETSETELEM, 0)
-		list := request.nest(unix.NFTA_SET_ELEM_LIST_ELEMENTS)
-		nftElement{addr: p.Addr()}.write(&request, false)
-		request.close(list)
-		if socket.ask(ctx, &request, func(*netlink.AttributeDecoder) {}) != nil {
-			return false
-		}
-	}
-	return len(s.tally.witnesses) > 0 || s.tally.count == 0
-}
-
-// nftAudit compares whole sets with their tallies. Any change of ours ends it.
-type nftAudit struct {
-	due       bool
-	notBefore time.Time
-	began     time.Time
-	cancel    context.CancelFunc // nil unless it is running
-	equal     chan bool
-}
-
-func (a *nftAudit) start(sets []*nftSet) {
-	ctx, cancel := context.WithCancel(context.Background())
-	equal, copies := make(chan bool, 1), make([]nftSet, len(sets))
-	for i, set := range sets {
-		copies[i] = *set
-	}
-	a.due, a.began, a.cancel, a.equal = false, time.Now(), cancel, equal
-	go diag.Safely("comparing nftables sets", func() { equal <- matchTallies(ctx, copies) })
-}
-
-func matchTallies(ctx context.Context, sets []nftSet) bool {
-	socket, err := dialNFT()
-	if err != nil {
-		return false
-	}
-	defer socket.close()
-	for _, set := range sets {
-		entries, plain, err := set.entries(ctx, socket)
-		var found nftTally
-		for _, p := range entries {
-			found.note(p, false)
-		}
-		if err != nil || !plain || found.digest != set.tally.digest {
-			return false
-		}
-	}
-	return true
-}
-
-// interrupt puts off a running audit. A busy sink is thus never audited, and
-// learns of a stray edit only when a change of its own fails.
-func (a *nftAudit) interrupt() {
-	if a.cancel != nil {
-		a.end()
-		a.due = true
-	}
-}
-
-func (a *nftAudit) end() {
-	a.cancel()
-	a.cancel, a.equal, a.notBefore = nil, nil, time.Now().Add(nftAuditShare*time.Since(a.began))
-}
-
-func (t *nftTarget) Intact(ctx context.Context) bool {
-	commits, err := t.socket.othersCommits(ctx)
-	if err != nil || commits != t.othersCommits && !t.seemsWhole(ctx) {
-		return false
-	}
-	t.audit.due, t.othersCommits = t.audit.due || commits != t.othersCommits, commits
+	t.audit.due, t.othersCommits = t.audit.due || rulesetChanged, commits
 	for _, set := range t.sets {
-		set.tally.confirm()
+		set.summary.renewSamples()
 	}
 	select {
 	case equal := <-t.audit.equal:
@@ -145,10 +96,70 @@ func (t *nftTarget) Intact(ctx context.Context) bool {
 	return true
 }
 
-func (t *nftTarget) seemsWhole(ctx context.Context) bool {
+// passesSpotCheck reports whether each set is declared as before and still has
+// its samples. It reports false for a small sink, which is better read again.
+func (t *target) passesSpotCheck(ctx context.Context) bool {
 	count := 0
 	for _, set := range t.sets {
-		count += set.tally.count
+		count += set.summary.count
 	}
-	return count > nftSmall && !slices.ContainsFunc(t.sets, func(s *nftSet) bool { return !s.seemsWhole(ctx, t.socket) })
+	return count > smallSink && !slices.ContainsFunc(t.sets, func(s *ownedSet) bool { return !s.passesSpotCheck(ctx, t.socket) })
+}
+
+func (s *ownedSet) passesSpotCheck(ctx context.Context, socket *nlsock.Socket) bool {
+	flags := s.Flags
+	exists, err := s.Inspect(ctx, socket)
+	if err != nil || !exists || s.Flags != flags || len(s.summary.samples) == 0 && s.summary.count > 0 {
+		return false
+	}
+	return !slices.ContainsFunc(s.summary.samples, func(p netip.Prefix) bool { return !s.Has(ctx, socket, p.Addr()) })
+}
+
+// audit compares whole sets with their digests, in a goroutine of its own.
+type audit struct {
+	due       bool
+	notBefore time.Time
+	began     time.Time
+	cancel    context.CancelFunc // nil unless it is running
+	equal     chan bool          // receives the result
+}
+
+func (a *audit) start(sets []*ownedSet) {
+	ctx, cancel := context.WithCancel(context.Background())
+	equal, copies := make(chan bool, 1), make([]ownedSet, len(sets))
+	for i, set := range sets {
+		copies[i] = *set
+	}
+	a.due, a.began, a.cancel, a.equal = false, time.Now(), cancel, equal
+	go diag.Safely("comparing nftables sets", func() { equal <- matchDigests(ctx, copies) })
+}
+
+func matchDigests(ctx context.Context, sets []ownedSet) bool {
+	socket, err := nlsock.Open(unix.NETLINK_NETFILTER, 0)
+	if err != nil {
+		return false
+	}
+	defer socket.Close()
+	for _, set := range sets {
+		entries, plain, err := set.Entries(ctx, socket)
+		if err != nil || !plain || summaryOf(entries).digest != set.summary.digest {
+			return false
+		}
+	}
+	return true
+}
+
+// interrupt postpones a running audit, which a change of ours would make wrong. A
+// busy sink is thus never audited, and learns of another program's edit only when
+// a change of its own fails.
+func (a *audit) interrupt() {
+	if a.cancel != nil {
+		a.end()
+		a.due = true
+	}
+}
+
+func (a *audit) end() {
+	a.cancel()
+	a.cancel, a.equal, a.notBefore = nil, nil, time.Now().Add(auditPauseFactor*time.Since(a.began))
 }

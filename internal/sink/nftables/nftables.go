@@ -10,65 +10,76 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
-	"time"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/list/pull"
 	"github.com/portalset/portalset/internal/sink"
-	"github.com/portalset/portalset/internal/sink/kernel"
+	"github.com/portalset/portalset/internal/sys/nft"
+	"github.com/portalset/portalset/internal/sys/nlsock"
 )
 
 const (
-	nftCheckEvery = 200 * time.Millisecond
-	// nftReadTries allows for a firewall that is reloading meanwhile.
-	nftReadTries = 4
+	// readTries allows for a firewall that is reloading while we read.
+	readTries = 4
+	// largestScratch bounds the entries for which room is kept between changes.
+	largestScratch = 500
 )
 
-type nftTarget struct {
+type target struct {
 	name       string
-	sets       []*nftSet
-	ipv4, ipv6 nftPair
+	sets       []*ownedSet // each at the index of its ID, less one
+	ipv4, ipv6 familySets
 
-	socket        *nftSocket // nil until Read
-	othersCommits uint32     // at the last check
-	audit         nftAudit
-	batch         nftWriter
-	chosen        []netip.Prefix // room for one set's share of a change
+	socket        *nlsock.Socket // nil until Read
+	othersCommits uint32         // as of the last check
+	audit         audit
+	// These two are kept, so that a change allocates nothing while an answer waits.
+	batch   nlsock.Batch
+	scratch []netip.Prefix
 }
 
-// nftPair is the sets of one family. Either may be nil.
-type nftPair struct{ main, hosts *nftSet }
+// ownedSet is a set of the sink, with what we know of its content.
+type ownedSet struct {
+	nft.Set
+	summary summary
+	// mustFlush is true if the set holds something that we would not write. The next
+	// change then empties it first.
+	mustFlush bool
+}
+
+// familySets are the sets of one address family. Either may be nil.
+type familySets struct{ main, hosts *ownedSet }
 
 func newTarget(s corefile.Sink, _ *pull.Cache) sink.Target {
 	o := s.Options.(options)
-	t := &nftTarget{name: fmt.Sprintf("nftables:%s/%s/%s", o.family, o.table, o.set4)}
-	own := func(name string, ipv6 bool, flags uint32) *nftSet {
+	t := &target{name: fmt.Sprintf("nftables:%s/%s/%s", o.family, o.table, o.set4)}
+	own := func(name string, ipv6 bool, flags uint32) *ownedSet {
 		if name == "" {
 			return nil
 		}
-		set := &nftSet{family: nftFamilies[o.family], table: o.table, name: name, tag: uint32(len(t.sets) + 1), ipv6: ipv6, flags: flags}
+		set := &ownedSet{Set: nft.Set{Family: nft.Families[o.family], Table: o.table, Name: name, ID: uint32(len(t.sets) + 1), IPv6: ipv6, Flags: flags}}
 		t.sets = append(t.sets, set)
 		return set
 	}
-	t.ipv4 = nftPair{own(o.set4, false, unix.NFT_SET_INTERVAL), own(o.hosts4, false, 0)}
-	t.ipv6 = nftPair{own(o.set6, true, unix.NFT_SET_INTERVAL), own(o.hosts6, true, 0)}
+	t.ipv4 = familySets{own(o.set4, false, unix.NFT_SET_INTERVAL), own(o.hosts4, false, 0)}
+	t.ipv6 = familySets{own(o.set6, true, unix.NFT_SET_INTERVAL), own(o.hosts6, true, 0)}
 	return t
 }
 
-func (p nftPair) ability() sink.Ability {
+func (p familySets) ability() sink.Ability {
 	switch {
 	case p.main == nil:
 		return sink.Nothing
-	case p.main.isInterval():
+	case p.main.IsInterval():
 		return sink.Prefixes
 	}
 	return sink.Hosts
 }
 
-// homeOf returns the set that an entry belongs in.
-func (t *nftTarget) homeOf(entry netip.Prefix) *nftSet {
+// setFor returns the set that an entry belongs in.
+func (t *target) setFor(entry netip.Prefix) *ownedSet {
 	pair := t.ipv6
 	if entry.Addr().Is4() {
 		pair = t.ipv4
@@ -79,132 +90,125 @@ func (t *nftTarget) homeOf(entry netip.Prefix) *nftSet {
 	return pair.main
 }
 
-func (t *nftTarget) Traits() sink.Traits {
-	return sink.Traits{Name: t.name, CheckEvery: nftCheckEvery, Atomic: true}
+func (t *target) Traits() sink.Traits {
+	return sink.Traits{Name: t.name, CheckEvery: sink.KernelCheckEvery, Atomic: true}
 }
 
-func (t *nftTarget) Read(ctx context.Context) (holding sink.Holding, err error) {
+func (t *target) Read(ctx context.Context) (holding sink.Holding, err error) {
 	if t.socket == nil {
-		if t.socket, err = dialNFT(); err != nil {
-			return holding, kernel.Explain(err)
+		if t.socket, err = nlsock.Open(unix.NETLINK_NETFILTER, 0); err != nil {
+			return holding, err
 		}
 	}
 	t.audit.interrupt()
 	t.audit.due = false
-	for range nftReadTries {
-		if holding, err = t.read(ctx); !errors.Is(err, unix.ENOENT) && !errors.Is(err, unix.EEXIST) {
+	for range readTries {
+		holding, err = t.read(ctx)
+		if !errors.Is(err, unix.ENOENT) && !errors.Is(err, unix.EEXIST) {
 			break
 		}
 	}
-	return holding, t.blame(err)
+	return holding, t.explain(err)
 }
 
-func (t *nftTarget) read(ctx context.Context) (holding sink.Holding, err error) {
-	if t.othersCommits, err = t.socket.othersCommits(ctx); errors.Is(err, unix.EINVAL) {
-		return holding, errors.New("the kernel has no nftables; load the module nf_tables")
-	} else if err != nil {
+func (t *target) read(ctx context.Context) (holding sink.Holding, err error) {
+	if t.othersCommits, err = nft.OthersCommits(ctx, t.socket); err != nil {
 		return holding, err
 	}
-	if err := t.provideSets(ctx); err != nil {
+	if err := t.createMissingSets(ctx); err != nil {
 		return holding, err
 	}
 	for _, set := range t.sets {
-		entries, plain, err := set.entries(ctx, t.socket)
+		entries, plain, err := set.Entries(ctx, t.socket)
 		if err != nil {
 			return holding, err
 		}
-		set.foreign = !plain || slices.ContainsFunc(entries, func(p netip.Prefix) bool { return t.homeOf(p) != set })
-		if set.tally = (nftTally{}); !set.foreign {
-			holding.Entries = append(holding.Entries, entries...)
-			for _, p := range entries {
-				set.tally.note(p, false)
-			}
-			set.tally.confirm()
+		set.mustFlush = !plain || slices.ContainsFunc(entries, func(p netip.Prefix) bool { return t.setFor(p) != set })
+		if set.mustFlush {
+			entries = nil
 		}
+		set.summary = summaryOf(entries)
+		holding.Entries = append(holding.Entries, entries...)
 	}
 	holding.Takes = sink.Takes{IPv4: t.ipv4.ability(), IPv6: t.ipv6.ability()}
 	var notes []string
-	for _, pair := range []nftPair{t.ipv4, t.ipv6} {
+	for _, pair := range []familySets{t.ipv4, t.ipv6} {
 		if pair.ability() == sink.Hosts {
-			notes = append(notes, fmt.Sprintf("the set %q lacks the flag interval, so it gets known addresses only, and zones are left out", pair.main.name))
+			notes = append(notes, fmt.Sprintf("the set %q lacks the flag interval, so it gets known addresses only, and zones are left out", pair.main.Name))
 		}
 	}
 	holding.Note = strings.Join(notes, "; ")
 	return holding, nil
 }
 
-// provideSets creates the sets that are missing, once the others are found fit.
-func (t *nftTarget) provideSets(ctx context.Context) error {
-	t.batch.beginBatch()
+// createMissingSets creates nothing unless all the sets that exist are fit for use.
+func (t *target) createMissingSets(ctx context.Context) error {
+	nft.BeginTransaction(&t.batch)
 	missing := false
 	for _, set := range t.sets {
-		if err := set.inspect(ctx, t.socket); err != nil {
+		exists, err := set.Inspect(ctx, t.socket)
+		if err != nil {
 			return err
 		}
-		if set.missing {
-			set.declare(&t.batch)
+		if !exists {
+			set.Declare(&t.batch)
 			missing = true
 		}
 	}
 	if !missing {
 		return nil
 	}
-	return t.socket.commit(ctx, &t.batch, true)
+	return nft.Commit(ctx, t.socket, &t.batch, true)
 }
 
-func (t *nftTarget) Apply(ctx context.Context, ops []sink.Op) error {
+func (t *target) Apply(ctx context.Context, ops []sink.Op) error {
 	t.audit.interrupt()
-	t.batch.beginBatch()
+	nft.BeginTransaction(&t.batch)
 	flushes := false
 	for _, set := range t.sets {
-		if set.foreign {
-			set.message(&t.batch, unix.NFT_MSG_DELSETELEM, 0) // with no list, it means all
-			set.foreign, flushes = false, true
+		if set.mustFlush {
+			set.Flush(&t.batch)
+			set.mustFlush, flushes = false, true
 		}
 		// Ranges may not overlap even within a transaction, so removals go first.
 		for _, remove := range [...]bool{true, false} {
-			t.chosen = t.chosen[:0]
+			t.scratch = t.scratch[:0]
 			for _, op := range ops {
-				if op.Remove == remove && t.homeOf(op.Prefix) == set {
-					t.chosen = append(t.chosen, op.Prefix)
-					set.tally.note(op.Prefix, remove)
+				if op.Remove == remove && t.setFor(op.Prefix) == set {
+					t.scratch = append(t.scratch, op.Prefix)
+					set.summary.record(op.Prefix, remove)
 				}
 			}
-			set.write(&t.batch, t.chosen, remove)
+			set.Write(&t.batch, t.scratch, remove)
 		}
 	}
-	if cap(t.chosen) > nftChunk {
-		t.chosen = nil
+	if cap(t.scratch) > largestScratch {
+		t.scratch = nil
 	}
 	if len(ops) == 0 && !flushes {
 		return nil
 	}
-	return t.blame(t.socket.commit(ctx, &t.batch, len(ops) > 0))
+	return t.explain(nft.Commit(ctx, t.socket, &t.batch, len(ops) > 0))
 }
 
-// blame names the set that the kernel's error is about, and the likely cause.
-func (t *nftTarget) blame(err error) error {
-	if err == nil {
-		return nil
+// explain names the set that the kernel's error is about, and the likely cause.
+func (t *target) explain(err error) error {
+	refusal, refused := errors.AsType[*nlsock.Refusal](err)
+	if !refused || refusal.Tag == 0 || int(refusal.Tag) > len(t.sets) {
+		return err
 	}
-	refusal, is := errors.AsType[nftRefusal](err)
-	if !is || refusal.tag == 0 || int(refusal.tag) > len(t.sets) {
-		return kernel.Explain(err)
-	}
-	set := t.sets[refusal.tag-1]
+	name := t.sets[refusal.Tag-1].Name
 	switch refusal.Errno {
 	case unix.ENFILE:
-		return fmt.Errorf("the set %q is full; declare it with a larger size, or with none", set.name)
-	case unix.EPERM: // without the capability, the untagged request for the generation has failed first
-		return fmt.Errorf("the set %q is in a table that another program owns; use a table without the flag owner", set.name)
+		return fmt.Errorf("the set %q is full; declare it with a larger size, or with none", name)
+	case unix.EPERM: // We have the capability, or nft.OthersCommits would have failed first.
+		return fmt.Errorf("the set %q is in a table that another program owns; use a table without the flag owner", name)
 	}
-	return fmt.Errorf("the set %q: %w", set.name, err)
+	return fmt.Errorf("the set %q: %w", name, err)
 }
 
-func (t *nftTarget) Close(bool) {
+func (t *target) Close(bool) {
 	t.audit.interrupt()
-	if t.socket != nil {
-		t.socket.close()
-		t.socket = nil
-	}
+	t.socket.Close()
+	t.socket = nil
 }

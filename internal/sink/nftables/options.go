@@ -8,6 +8,7 @@ import (
 
 	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/sink"
+	"github.com/portalset/portalset/internal/sys/nft"
 )
 
 // Kind is the option "nftables".
@@ -27,7 +28,7 @@ type options struct {
 
 func readOptions(l corefile.SinkLine, s *corefile.Sink) error {
 	o := options{family: l.Args[1], table: l.Args[2], set4: l.Args[3], set6: l.Arg(4)}
-	if _, known := nftFamilies[o.family]; !known {
+	if _, known := nft.Families[o.family]; !known {
 		return l.Errorf("%q is not a family; use one of inet, ip, ip6, bridge, netdev, arp", o.family)
 	}
 	err := l.ReadBlock(map[string]corefile.Option{"hosts": {Usage: "SET4 [SET6]", Min: 1, Max: 2, Single: true, Read: func(n corefile.Node) error {

@@ -5,110 +5,80 @@ package route
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
 	"strings"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/sink"
 	"github.com/portalset/portalset/internal/sys/nlsock"
+	"github.com/portalset/portalset/internal/sys/rtnl"
 )
 
-// hop is a next hop: a gateway, a device, or both.
-type hop struct {
-	gateway netip.Addr
-	device  device // if zero, the kernel chooses
-	// extraWeight is its weight less one, among several.
-	extraWeight byte
-}
+// hops are the next hops of one route.
+type hops []rtnl.Hop
 
-type hops []hop
-
-// ways is the next hops of each family.
-type ways struct {
+// nextHops are those of each address family.
+type nextHops struct {
 	ipv4, ipv6 hops
-	note       string
+	note       string // for the status
 }
 
-type device struct {
-	name    string
-	index   uint32
-	hasIPv6 bool
-}
-
-// findWays is the one place where options become next hops.
-func findWays(ctx context.Context, socket *nlsock.Socket, gateways []corefile.Neighbour, devName string) (w ways, err error) {
+// findNextHops looks up the devices of the sink's gateways. With no gateway, the
+// device itself is the next hop.
+func findNextHops(ctx context.Context, socket *nlsock.Socket, gateways []corefile.Neighbour, devName string) (next nextHops, err error) {
 	if len(gateways) == 0 {
-		dev, err := findDevice(ctx, socket, devName)
-		if w.ipv4 = (hops{{device: dev}}); dev.hasIPv6 {
-			w.ipv6 = w.ipv4
+		dev, err := rtnl.FindDevice(ctx, socket, devName)
+		next.ipv4 = hops{{Device: dev}}
+		if dev.HasIPv6 {
+			next.ipv6 = next.ipv4
 		} else {
-			w.note = fmt.Sprintf("IPv6 is off on the device %q", dev.name)
+			next.note = fmt.Sprintf("IPv6 is off on the device %q", devName)
 		}
-		return w, err
+		return next, err
 	}
 	for _, gateway := range gateways {
 		via := gateway.Addr
-		h := hop{gateway: via.WithZone("")}
+		h := rtnl.Hop{Gateway: via.WithZone("")}
 		if name := cmp.Or(gateway.Device, devName); name != "" {
-			if h.device, err = findDevice(ctx, socket, name); err != nil {
-				return w, err
+			if h.Device, err = rtnl.FindDevice(ctx, socket, name); err != nil {
+				return next, err
 			}
 		} else if via.Is6() && via.IsLinkLocalUnicast() {
-			return w, fmt.Errorf("the gateway %v is link-local, so it needs dev", via)
+			return next, fmt.Errorf("the gateway %v is link-local, so it needs dev", via)
 		}
-		family := &w.ipv6
+		family := &next.ipv6
 		if via.Is4() {
-			family = &w.ipv4
+			family = &next.ipv4
 		}
 		if !slices.Contains(*family, h) {
 			*family = append(*family, h)
 		}
 	}
-	return w, nil
+	return next, nil
 }
 
-func findDevice(ctx context.Context, socket *nlsock.Socket, name string) (device, error) {
-	const disableIPv6 = 4 * 26 // the offset of DEVCONF_DISABLE_IPV6
-	dev, isUp := device{name: name}, false
-	request := nlsock.AppendString(make([]byte, unix.SizeofIfInfomsg), unix.IFLA_IFNAME, name)
-	err := socket.Ask(ctx, unix.RTM_GETLINK, 0, request, func(body []byte) {
-		dev.index, isUp = nlsock.Uint32(nlsock.After(body, 4)), nlsock.Uint32(nlsock.After(body, 8))&unix.IFF_UP != 0
-		settings := nlsock.Find(nlsock.After(body, unix.SizeofIfInfomsg), unix.IFLA_AF_SPEC, unix.AF_INET6, unix.IFLA_INET6_CONF)
-		dev.hasIPv6 = settings != nil && nlsock.Uint32(nlsock.After(settings, disableIPv6)) == 0
-	})
-	switch {
-	case errors.Is(err, unix.ENODEV), len(name) >= unix.IFNAMSIZ && err != nil:
-		err = fmt.Errorf("there is no device %q", name)
-	case err != nil:
-		err = fmt.Errorf("the device %q: %w", name, err)
-	case !isUp:
-		err = fmt.Errorf("the device %q is down", name)
-	}
-	return dev, err
-}
-
-func (w ways) to(p netip.Prefix) hops {
+func (next nextHops) to(p netip.Prefix) hops {
 	if p.Addr().Is4() {
-		return w.ipv4
+		return next.ipv4
 	}
-	return w.ipv6
+	return next.ipv6
 }
 
-func (w ways) equal(other ways) bool {
-	return slices.Equal(w.ipv4, other.ipv4) && slices.Equal(w.ipv6, other.ipv6)
+func (next nextHops) equal(other nextHops) bool {
+	return slices.Equal(next.ipv4, other.ipv4) && slices.Equal(next.ipv6, other.ipv6)
 }
 
-// mayUse reports whether a route may lead through the device of this index.
-func (w ways) mayUse(index uint32) bool {
-	return slices.ContainsFunc(slices.Concat(w.ipv4, w.ipv6), func(h hop) bool { return h.mayUse(index) })
+// mayUse reports whether one of our routes may lead through the device of this index.
+func (next nextHops) mayUse(index uint32) bool {
+	return slices.ContainsFunc(slices.Concat(next.ipv4, next.ipv6), func(h rtnl.Hop) bool { return allowsDevice(h, index) })
 }
 
-func (h hop) mayUse(index uint32) bool { return h.device.index == 0 || h.device.index == index }
+// allowsDevice is true if h names that device, or leaves the choice to the kernel.
+func allowsDevice(h rtnl.Hop, index uint32) bool {
+	return h.Device.Index == 0 || h.Device.Index == index
+}
 
 func (hs hops) ability() sink.Ability {
 	if len(hs) == 0 {
@@ -117,11 +87,11 @@ func (hs hops) ability() sink.Ability {
 	return sink.Prefixes
 }
 
-func (hs hops) areThoseOf(r route) bool {
-	theirs := r.hops()
-	return len(theirs) == len(hs) && !slices.ContainsFunc(hs, func(want hop) bool {
-		return !slices.ContainsFunc(theirs, func(got hop) bool {
-			return got.gateway == want.gateway && want.mayUse(got.device.index) && (len(hs) == 1 || got.extraWeight == want.extraWeight)
+// match reports whether a route that the kernel has leads where hs would.
+func (hs hops) match(theirs []rtnl.Hop) bool {
+	return len(theirs) == len(hs) && !slices.ContainsFunc(hs, func(want rtnl.Hop) bool {
+		return !slices.ContainsFunc(theirs, func(got rtnl.Hop) bool {
+			return got.Gateway == want.Gateway && allowsDevice(want, got.Device.Index) && (len(hs) == 1 || got.ExtraWeight == want.ExtraWeight)
 		})
 	})
 }
@@ -129,11 +99,11 @@ func (hs hops) areThoseOf(r route) bool {
 func (hs hops) String() string {
 	var words []string
 	for _, h := range hs {
-		if h.gateway.IsValid() {
-			words = append(words, "via", h.gateway.String())
+		if h.Gateway.IsValid() {
+			words = append(words, "via", h.Gateway.String())
 		}
-		if h.device.name != "" {
-			words = append(words, "dev", h.device.name)
+		if h.Device.Name != "" {
+			words = append(words, "dev", h.Device.Name)
 		}
 	}
 	return strings.Join(words, " ")

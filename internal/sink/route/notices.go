@@ -3,16 +3,18 @@
 package route
 
 import (
+	"context"
 	"encoding/binary"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/portalset/portalset/internal/sys/nlsock"
+	"github.com/portalset/portalset/internal/sys/rtnl"
 )
 
-// listen subscribes to what can change our routes. Devices and addresses are
-// among it, since IPv4 routes go with them and leave no notice of their own.
-func (t *routes) listen() (err error) {
+// listen subscribes to what can change our routes. That includes devices and
+// addresses, since Linux removes IPv4 routes along with them and does not say so.
+func (t *target) listen() (err error) {
 	const groups = unix.RTMGRP_LINK | unix.RTMGRP_IPV4_IFADDR | unix.RTMGRP_IPV4_ROUTE | unix.RTMGRP_IPV6_ROUTE
 	if t.notices, err = nlsock.Open(unix.NETLINK_ROUTE, groups); err != nil {
 		return err
@@ -20,26 +22,26 @@ func (t *routes) listen() (err error) {
 	return t.notices.Filter(noticeFilter(t.socket.Port(), t.options.table, t.metric()))
 }
 
-// heardOfChange empties the queue of notices. A lost one counts as a change.
-func (t *routes) heardOfChange() (changed bool) {
-	err := t.notices.Drain(func(m nlsock.Message) {
-		index := nlsock.Uint32(nlsock.After(m.Body, 4))
+// notifiedOfChange reads all waiting notifications, and reports whether one of them
+// concerns our routes. A lost one counts as such.
+func (t *target) notifiedOfChange(ctx context.Context) (changed bool) {
+	err := t.notices.Receive(ctx, func(m nlsock.Message) {
+		index, _, changedFlags := rtnl.LinkHeader(m.Body)
 		switch m.Kind {
 		case unix.RTM_NEWROUTE, unix.RTM_DELROUTE:
 			changed = true
 		case unix.RTM_DELLINK, unix.RTM_DELADDR:
-			changed = changed || t.ways.mayUse(index)
+			changed = changed || t.hops.mayUse(index)
 		case unix.RTM_NEWLINK:
-			flipped := nlsock.Uint32(nlsock.After(m.Body, 12))
-			changed = changed || flipped&unix.IFF_UP != 0 && t.ways.mayUse(index)
+			changed = changed || changedFlags&unix.IFF_UP != 0 && t.hops.mayUse(index)
 		}
 	})
 	return changed || err != nil
 }
 
-// noticeFilter passes a notice of a route only if it has our table and metric,
-// and another made the change. Else our own work, or a routing daemon's, would
-// overflow the queue.
+// noticeFilter returns a socket filter, in classic BPF. It passes a notification
+// about a route only if the route has our table and metric, and the change was not
+// ours. Otherwise our own work, or a routing daemon's, would overflow the queue.
 func noticeFilter(ownPort, table, metric uint32) []unix.SockFilter {
 	const (
 		kindAt, portAt = 4, 12

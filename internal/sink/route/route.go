@@ -4,17 +4,17 @@ package route
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/list/pull"
 	"github.com/portalset/portalset/internal/sink"
-	"github.com/portalset/portalset/internal/sink/kernel"
 	"github.com/portalset/portalset/internal/sys/nlsock"
+	"github.com/portalset/portalset/internal/sys/rtnl"
 )
 
 const (
@@ -25,36 +25,38 @@ const (
 	firstMetric = 5300
 )
 
-// routes is the routes of one table that have our protocol and one metric.
-type routes struct {
+// target owns the routes of one table that have our protocol and one metric.
+type target struct {
 	options         *options
 	gateways        []corefile.Neighbour
 	socket, notices *nlsock.Socket
-	request         []byte
+	batch           nlsock.Batch
 
-	ways     ways
-	taken    map[netip.Prefix]bool // by another's route with our metric
-	outdated map[netip.Prefix]bool // ours, with other next hops
-	orphans  []route               // ours, of a sink that has gone
+	// These are what the last Read found.
+	hops     nextHops
+	taken    map[netip.Prefix]bool // another program has a route there with our metric
+	outdated map[netip.Prefix]bool // our route there has the wrong next hops
+	orphans  []rtnl.Route          // they belong to a sink that has left the Corefile
 }
 
 func newTarget(s corefile.Sink, _ *pull.Cache) sink.Target {
-	return &routes{options: s.Options.(*options), gateways: s.Neighbours}
+	// To remove a route that has gone already is no failure.
+	return &target{options: s.Options.(*options), gateways: s.Neighbours, batch: nlsock.Batch{Harmless: unix.ESRCH}}
 }
 
-func (t *routes) Traits() sink.Traits {
+func (t *target) Traits() sink.Traits {
 	name := fmt.Sprint("route:", t.options.table)
 	if t.options.rank > 0 {
 		name = fmt.Sprint(name, "/", t.options.rank)
 	}
-	return sink.Traits{Name: name, CheckEvery: kernel.LookEvery}
+	return sink.Traits{Name: name, CheckEvery: sink.KernelCheckEvery}
 }
 
-func (t *routes) metric() uint32 { return firstMetric + t.options.rank }
+func (t *target) metric() uint32 { return firstMetric + t.options.rank }
 
 // Adapt takes new next hops. When the table's sinks change in number, their
 // lists may move between metrics, which a new target does in the right order.
-func (t *routes) Adapt(s corefile.Sink) bool {
+func (t *target) Adapt(s corefile.Sink) bool {
 	next, is := s.Options.(*options)
 	if !is || next.table != t.options.table || next.rank != t.options.rank || next.sinksInTable != t.options.sinksInTable {
 		return false
@@ -63,48 +65,53 @@ func (t *routes) Adapt(s corefile.Sink) bool {
 	return true
 }
 
-func (t *routes) connect() (err error) {
+// routeTo returns the sink's route to p.
+func (t *target) routeTo(p netip.Prefix) rtnl.Route {
+	return rtnl.Route{Prefix: p, Table: t.options.table, Metric: t.metric(), Protocol: routeProtocol}
+}
+
+func (t *target) connect(ctx context.Context) (err error) {
 	t.Close(false)
 	if t.socket, err = nlsock.Open(unix.NETLINK_ROUTE, 0); err != nil {
 		return err
 	}
-	// Anyone may read routes. This request does nothing, but needs the right to write.
-	t.socket.Queue(unix.RTM_NEWROUTE, 0, make([]byte, unix.SizeofRtMsg))
-	if err := t.socket.Flush(0); errors.Is(err, unix.EPERM) {
+	if err := rtnl.CheckRights(ctx, t.socket); err != nil {
 		return err
 	}
 	return t.listen()
 }
 
-func (t *routes) Read(ctx context.Context) (holding sink.Holding, err error) {
-	if err := t.connect(); err != nil {
-		return holding, kernel.Explain(err)
+func (t *target) Read(ctx context.Context) (holding sink.Holding, err error) {
+	if err := t.connect(ctx); err != nil {
+		return holding, err
 	}
-	if t.ways, err = findWays(ctx, t.socket, t.gateways, t.options.dev); err != nil {
+	if t.hops, err = findNextHops(ctx, t.socket, t.gateways, t.options.dev); err != nil {
 		return holding, err
 	}
 	t.taken, t.outdated, t.orphans = map[netip.Prefix]bool{}, map[netip.Prefix]bool{}, nil
-	err = t.dump(ctx, func(r route) {
+	err = rtnl.EachRoute(ctx, t.socket, t.options.table, func(r rtnl.Route) {
 		switch {
-		case r.metric == t.metric() && r.protocol == routeProtocol:
-			holding.Entries = append(holding.Entries, r.prefix)
-			if hops := t.ways.to(r.prefix); len(hops) > 0 && !hops.areThoseOf(r) {
-				t.outdated[r.prefix] = true
+		case r.Metric == t.metric() && r.Protocol == routeProtocol:
+			holding.Entries = append(holding.Entries, r.Prefix)
+			if hops := t.hops.to(r.Prefix); len(hops) > 0 && !hops.match(r.Hops()) {
+				t.outdated[r.Prefix] = true
 			}
-		case r.metric == t.metric():
-			t.taken[r.prefix] = true
-		case r.protocol == routeProtocol && t.options.rank == 0 && (r.metric < firstMetric || r.metric >= firstMetric+t.options.sinksInTable):
-			t.orphans = append(t.orphans, route{prefix: r.prefix, metric: r.metric})
+		case r.Metric == t.metric():
+			t.taken[r.Prefix] = true
+		// The table's first sink cleans up the routes whose metric no sink has any more.
+		case r.Protocol == routeProtocol && t.options.rank == 0 && (r.Metric < firstMetric || r.Metric >= firstMetric+t.options.sinksInTable):
+			t.orphans = append(t.orphans, r)
 		}
 	})
 	if err != nil {
 		return holding, fmt.Errorf("reading the routes: %w", err)
 	}
-	holding.Takes, holding.Note = sink.Takes{IPv4: t.ways.ipv4.ability(), IPv6: t.ways.ipv6.ability()}, t.ways.note
+	holding.Takes, holding.Note = sink.Takes{IPv4: t.hops.ipv4.ability(), IPv6: t.hops.ipv6.ability()}, t.hops.note
 	return holding, nil
 }
 
-func (t *routes) Apply(ctx context.Context, ops []sink.Op) error {
+// Apply also mends the outdated routes and removes the orphans that Read found.
+func (t *target) Apply(ctx context.Context, ops []sink.Op) error {
 	err := t.send(ctx, ops, unix.NLM_F_EXCL)
 	if err != nil || len(t.outdated)+len(t.orphans) == 0 {
 		return err
@@ -119,52 +126,45 @@ func (t *routes) Apply(ctx context.Context, ops []sink.Op) error {
 	if err := t.send(ctx, again, unix.NLM_F_REPLACE); err != nil {
 		return err
 	}
-	for i, orphan := range t.orphans {
-		if full := t.queueRemoval(orphan.prefix, orphan.metric); full || i == len(t.orphans)-1 {
-			if err := t.socket.Flush(unix.ESRCH); err != nil {
-				return fmt.Errorf("removing the routes of an earlier sink: %w", kernel.Explain(err))
-			}
+	for orphans := range slices.Chunk(t.orphans, nlsock.MaxRequests) {
+		for _, orphan := range orphans {
+			orphan.Remove(&t.batch)
+		}
+		if err := t.socket.Send(ctx, &t.batch, nil); err != nil {
+			return fmt.Errorf("removing the routes of an earlier sink: %w", err)
 		}
 	}
 	t.outdated, t.orphans = nil, nil
 	return nil
 }
 
-func (t *routes) send(ctx context.Context, ops []sink.Op, ifThere uint16) error {
+func (t *target) send(ctx context.Context, ops []sink.Op, ifExists uint16) error {
 	if len(t.taken) > 0 {
-		ops = t.withoutTaken(ops)
+		// These additions would fail on another program's route, or replace it.
+		ops = slices.DeleteFunc(slices.Clone(ops), func(op sink.Op) bool { return !op.Remove && t.taken[op.Prefix] })
 	}
-	failed, err := kernel.SendOps(ctx, t.socket, ops, func(op sink.Op) bool {
+	failed, err := sink.SendOps(ctx, t.socket, &t.batch, ops, func(op sink.Op) {
 		if op.Remove {
-			return t.queueRemoval(op.Prefix, t.metric())
+			t.routeTo(op.Prefix).Remove(&t.batch)
+		} else {
+			t.routeTo(op.Prefix).Add(&t.batch, t.hops.to(op.Prefix), ifExists)
 		}
-		return t.queueAddition(op.Prefix, ifThere)
 	})
 	switch {
 	case err == nil:
 		return nil
 	case failed.Remove:
-		return fmt.Errorf("removing the route to %v: %w", failed.Prefix, kernel.Explain(err))
+		return fmt.Errorf("removing the route to %v: %w", failed.Prefix, err)
 	}
-	return fmt.Errorf("adding the route to %v %v: %w", failed.Prefix, t.ways.to(failed.Prefix), kernel.Explain(err))
+	return fmt.Errorf("adding the route to %v %v: %w", failed.Prefix, t.hops.to(failed.Prefix), err)
 }
 
-// withoutTaken drops the additions that would fail on another's route, or replace it.
-func (t *routes) withoutTaken(ops []sink.Op) (kept []sink.Op) {
-	for _, op := range ops {
-		if op.Remove || !t.taken[op.Prefix] {
-			kept = append(kept, op)
-		}
-	}
-	return kept
+func (t *target) Intact(ctx context.Context) bool {
+	now, err := findNextHops(ctx, t.socket, t.gateways, t.options.dev)
+	return err == nil && now.equal(t.hops) && !t.notifiedOfChange(ctx)
 }
 
-func (t *routes) Intact(ctx context.Context) bool {
-	now, err := findWays(ctx, t.socket, t.gateways, t.options.dev)
-	return err == nil && now.equal(t.ways) && !t.heardOfChange()
-}
-
-func (t *routes) Close(bool) {
+func (t *target) Close(bool) {
 	t.socket.Close()
 	t.notices.Close()
 	t.socket, t.notices = nil, nil

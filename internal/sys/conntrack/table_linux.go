@@ -1,8 +1,8 @@
 package conntrack
 
 import (
+	"cmp"
 	"context"
-	"encoding/binary"
 	"net/netip"
 
 	"github.com/vishvananda/netlink/nl"
@@ -17,18 +17,20 @@ const (
 	dying     = 1 << 9
 )
 
-// eachDestination passes over the kernel's table, and keeps none of it.
+// eachDestination visits the destination of each live connection, before and after
+// NAT, until visit returns false. It does not keep the table in memory.
 func eachDestination(visit func(netip.Addr) (more bool)) {
 	socket, err := nlsock.Open(unix.NETLINK_NETFILTER, 0)
 	if err != nil {
 		return
 	}
 	defer socket.Close()
-	ctx, enough := context.WithCancel(context.Background())
-	defer enough()
-	allFamilies := make([]byte, nl.SizeofNfgenmsg)
-	// It is usual to lack conntrack, or the right to read it.
-	_ = socket.Ask(ctx, unix.NFNL_SUBSYS_CTNETLINK<<8|nl.IPCTNL_MSG_CT_GET, unix.NLM_F_DUMP, allFamilies, func(body []byte) {
+	ctx, stop := context.WithCancel(context.Background())
+	defer stop()
+	var request nlsock.Batch
+	request.Begin(unix.NFNL_SUBSYS_CTNETLINK<<8|nl.IPCTNL_MSG_CT_GET, unix.NLM_F_DUMP, unix.AF_UNSPEC, unix.NFNETLINK_V0, 0, 0)
+	// The error is dropped, since it is usual to lack conntrack or the right to read it.
+	_ = socket.Send(ctx, &request, func(body []byte) {
 		flow := nlsock.After(body, nl.SizeofNfgenmsg)
 		if !isLive(flow) {
 			return
@@ -36,14 +38,13 @@ func eachDestination(visit func(netip.Addr) (more bool)) {
 		asked := address(flow, nl.CTA_TUPLE_ORIG, nl.CTA_IP_V4_DST, nl.CTA_IP_V6_DST)
 		answering := address(flow, nl.CTA_TUPLE_REPLY, nl.CTA_IP_V4_SRC, nl.CTA_IP_V6_SRC)
 		if !visit(asked) || answering != asked && !visit(answering) {
-			enough()
+			stop()
 		}
 	})
 }
 
 func isLive(flow []byte) bool {
-	status := nlsock.Find(flow, nl.CTA_STATUS)
-	if len(status) != 4 || binary.BigEndian.Uint32(status)&(seenReply|dying) != seenReply {
+	if nlsock.BigEndian32(nlsock.Find(flow, nl.CTA_STATUS))&(seenReply|dying) != seenReply {
 		return false
 	}
 	// Other protocols and offloaded flows have no state. A connection that one
@@ -54,9 +55,5 @@ func isLive(flow []byte) bool {
 
 func address(flow []byte, tuple, ipv4, ipv6 uint16) netip.Addr {
 	ends := nlsock.Find(flow, tuple, nl.CTA_TUPLE_IP)
-	addr, found := netip.AddrFromSlice(nlsock.Find(ends, ipv4))
-	if !found {
-		addr, _ = netip.AddrFromSlice(nlsock.Find(ends, ipv6))
-	}
-	return addr
+	return cmp.Or(nlsock.Addr(nlsock.Find(ends, ipv4)), nlsock.Addr(nlsock.Find(ends, ipv6)))
 }

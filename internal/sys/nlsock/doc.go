@@ -1,4 +1,7 @@
-// Package nlsock is a Linux netlink socket for two jobs at which the usual
-// libraries allocate for each message or keep a whole dump: requests that cost
-// two system calls a batch, and dumps that pass through one buffer.
+// Package nlsock is the one way in which portalset speaks netlink to Linux.
+// Packages nft, rtnl and conntrack build on it.
+//
+// The usual libraries allocate for each message, keep a whole dump in memory, or
+// read it in small parts. Here a batch of requests costs two system calls and no
+// allocation, and a dump passes through one large buffer.
 package nlsock

@@ -1,13 +1,14 @@
 package nlsock
 
 import (
-	"fmt"
+	"encoding/binary"
 	"iter"
+	"net/netip"
 
 	"golang.org/x/sys/unix"
 )
 
-// Message is valid until its socket is next read.
+// Message is a reply or a notification. Its Body is valid until its socket is next read.
 type Message struct {
 	Kind     uint16
 	Body     []byte
@@ -19,34 +20,38 @@ type Message struct {
 type Refusal struct {
 	Errno  unix.Errno
 	Reason string // the kernel's own words, if it gave any
-	Index  int    // of the request in its batch
+	Tag    uint32 // the batch's Tag when the request was begun
 }
 
 func (r *Refusal) Unwrap() error { return r.Errno }
 
 func (r *Refusal) Error() string {
-	if r.Reason == "" {
-		return r.Errno.Error()
+	text := r.Errno.Error()
+	if r.Reason != "" {
+		text += " (" + r.Reason + ")"
 	}
-	return fmt.Sprintf("%v (%s)", r.Errno, r.Reason)
+	if r.Errno == unix.EPERM {
+		text += ": the server needs the capability CAP_NET_ADMIN"
+	}
+	return text
 }
 
-func (m Message) refusal() error {
+// refusal returns the error in a message of the kind NLMSG_ERROR or NLMSG_DONE,
+// or nil if it reports success or the harmless error.
+func (m Message) refusal(harmless unix.Errno) error {
 	code := int32(Uint32(m.Body))
-	if m.Kind != unix.NLMSG_ERROR && m.Kind != unix.NLMSG_DONE || code >= 0 {
+	if code >= 0 || unix.Errno(-code) == harmless {
 		return nil
 	}
-	r := &Refusal{Errno: unix.Errno(-code), Index: int(m.sequence)}
+	r := &Refusal{Errno: unix.Errno(-code), Tag: m.sequence}
 	if m.flags&unix.NLM_F_CAPPED != 0 {
 		r.Reason = unix.ByteSliceToString(Find(After(m.Body, unix.SizeofNlMsgerr), unix.NLMSGERR_ATTR_MSG))
 	}
 	return r
 }
 
-func align(size int) int { return (size + 3) &^ 3 }
-
 // After returns what follows a header of this size and its padding.
-func After(b []byte, size int) []byte { return b[min(align(size), len(b)):] }
+func After(b []byte, size int) []byte { return b[min((size+3)&^3, len(b)):] }
 
 func messages(b []byte) iter.Seq[Message] {
 	return func(yield func(Message) bool) {
@@ -61,7 +66,7 @@ func messages(b []byte) iter.Seq[Message] {
 	}
 }
 
-// Attributes yields each attribute's type, less its flags, and its value.
+// Attributes yields each attribute's type, without its flags, and its value.
 func Attributes(b []byte) iter.Seq2[uint16, []byte] {
 	return func(yield func(uint16, []byte) bool) {
 		for rest := b; len(rest) >= unix.NLA_HDRLEN; {
@@ -95,20 +100,16 @@ func Uint32(value []byte) uint32 {
 	return native.Uint32(value)
 }
 
-// Append adds an attribute of under 64 KiB.
-func Append(b []byte, kind uint16, value ...byte) []byte {
-	b = native.AppendUint16(b, uint16(unix.NLA_HDRLEN+len(value)))
-	b = native.AppendUint16(b, kind)
-	b = append(b, value...)
-	return append(b, make([]byte, align(len(value))-len(value))...)
+// BigEndian32 reads a number in network byte order. A missing one is 0.
+func BigEndian32(value []byte) uint32 {
+	if len(value) != 4 {
+		return 0
+	}
+	return binary.BigEndian.Uint32(value)
 }
 
-// AppendUint32 adds an attribute that is a number in the machine's byte order.
-func AppendUint32(b []byte, kind uint16, value uint32) []byte {
-	return native.AppendUint32(native.AppendUint16(native.AppendUint16(b, unix.NLA_HDRLEN+4), kind), value)
-}
-
-// AppendString adds an attribute that is text.
-func AppendString(b []byte, kind uint16, value string) []byte {
-	return Append(b, kind, append([]byte(value), 0)...)
+// Addr reads an address. A missing one is the zero Addr.
+func Addr(value []byte) netip.Addr {
+	addr, _ := netip.AddrFromSlice(value)
+	return addr
 }

@@ -1,6 +1,7 @@
 package nlsock
 
 import (
+	"cmp"
 	"context"
 	"encoding/binary"
 	"errors"
@@ -10,39 +11,43 @@ import (
 )
 
 const (
-	// maxBatch lets a refusal of each request fit the default receive buffer.
-	maxBatch = 64
-	// The kernel fills a datagram of a dump to 32 KiB at most.
-	bufferSize = 64 << 10
+	// MaxRequests is how many requests a batch should have if each may fail by
+	// itself. That many refusals fit the default receive buffer.
+	MaxRequests = 64
+	// largestPart is the most that the kernel puts in one part of a dump. It walks
+	// an nftables set from the start for each part, so a smaller buffer would make
+	// a large set many times slower to read.
+	largestPart = 32 << 10
 )
 
 var native = binary.NativeEndian
 
-// Socket serves one goroutine at a time. After an error that is not the
-// kernel's refusal, replies may be left in it, so close it.
+// Socket serves one goroutine at a time. The kernel does its work within our own
+// system calls, so no call waits for a reply. After an error that is not a
+// Refusal, replies may be left in the socket, so close it.
 type Socket struct {
-	fd     int
-	in     []byte
-	out    []byte
-	queued int
+	fd       int
+	in       []byte
+	sendRoom int // the size to which the send buffer has been raised
 }
 
-// Open returns a socket of a netlink protocol, which hears the groups of a mask.
+// Open returns a socket of a netlink protocol. It receives the notifications of
+// the multicast groups in the mask, which may be 0.
 func Open(protocol int, groups uint32) (*Socket, error) {
-	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC, protocol)
-	if err != nil {
-		return nil, fmt.Errorf("opening netlink: %w", err)
+	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, protocol)
+	if err == nil {
+		if err = unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: groups}); err != nil {
+			_ = unix.Close(fd)
+		}
 	}
-	// An old kernel lacks these, and then words no error and filters no dump.
+	if errno, failed := errors.AsType[unix.Errno](err); failed {
+		return nil, fmt.Errorf("opening netlink: %w", &Refusal{Errno: errno})
+	}
+	// An old kernel lacks these. Its errors then have no text, and it filters no dump.
 	for _, option := range []int{unix.NETLINK_CAP_ACK, unix.NETLINK_EXT_ACK, unix.NETLINK_GET_STRICT_CHK} {
 		_ = unix.SetsockoptInt(fd, unix.SOL_NETLINK, option, 1)
 	}
-	s := &Socket{fd: fd, in: make([]byte, bufferSize)}
-	if err := unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: groups}); err != nil {
-		s.Close()
-		return nil, fmt.Errorf("opening netlink: %w", err)
-	}
-	return s, nil
+	return &Socket{fd: fd, in: make([]byte, 2*largestPart)}, nil
 }
 
 // Close does nothing to a nil socket.
@@ -52,7 +57,7 @@ func (s *Socket) Close() {
 	}
 }
 
-// Port is the sender in the notices of changes that this socket made.
+// Port returns the number by which notifications name this socket as the cause of a change.
 func (s *Socket) Port() uint32 {
 	name, _ := unix.Getsockname(s.fd)
 	if name, is := name.(*unix.SockaddrNetlink); is {
@@ -66,85 +71,60 @@ func (s *Socket) Filter(program []unix.SockFilter) error {
 	return unix.SetsockoptSockFprog(s.fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &unix.SockFprog{Len: uint16(len(program)), Filter: &program[0]})
 }
 
-// Queue adds a request to the batch, and reports whether that is now full.
-func (s *Socket) Queue(kind, flags uint16, body []byte) (full bool) {
-	s.out = native.AppendUint32(s.out, uint32(unix.NLMSG_HDRLEN+len(body)))
-	s.out = native.AppendUint16(s.out, kind)
-	s.out = native.AppendUint16(s.out, flags|unix.NLM_F_REQUEST)
-	s.out = native.AppendUint32(s.out, uint32(s.queued))
-	s.out = native.AppendUint32(s.out, 0)
-	s.out = append(s.out, body...)
-	s.queued++
-	return s.queued >= maxBatch
-}
-
-func (s *Socket) send() error {
-	batch := s.out
-	s.out, s.queued = s.out[:0], 0
-	for {
-		if _, err := unix.Write(s.fd, batch); !errors.Is(err, unix.EINTR) {
-			return err
-		}
-	}
-}
-
-// Flush sends the batch, and returns the first refusal other than harmless. The
-// kernel goes on after a refusal, and has done all when the write returns.
-func (s *Socket) Flush(harmless unix.Errno) (first error) {
-	if s.queued == 0 {
-		return nil
-	}
-	if err := s.send(); err != nil {
+// Send sends the batch and empties it. It passes the body of each reply to visit,
+// which may be nil, and returns the first refusal. The kernel goes on with the
+// other requests after one has failed.
+func (s *Socket) Send(ctx context.Context, b *Batch, visit func(body []byte)) (refusal error) {
+	defer b.Reset()
+	if err := s.write(b.finish()); err != nil {
 		return err
 	}
-	err := s.Drain(func(m Message) {
-		if err := m.refusal(); first == nil && err != nil && !errors.Is(err, harmless) {
-			first = err
+	err := s.Receive(ctx, func(m Message) {
+		if m.Kind == unix.NLMSG_ERROR || m.Kind == unix.NLMSG_DONE {
+			refusal = cmp.Or(refusal, m.refusal(b.Harmless))
+		} else if visit != nil {
+			visit(m.Body)
 		}
 	})
-	if first != nil {
-		return first
+	return cmp.Or(refusal, err)
+}
+
+func (s *Socket) write(data []byte) error {
+	if len(data) > max(s.sendRoom, largestPart) {
+		// Only SO_SNDBUFFORCE can pass the system's limit, and a container may not use it.
+		if unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, len(data)) == nil {
+			s.sendRoom = len(data)
+		} else {
+			_ = unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_SNDBUF, len(data))
+		}
+	}
+	_, err := unix.Write(s.fd, data)
+	for errors.Is(err, unix.EINTR) {
+		_, err = unix.Write(s.fd, data)
+	}
+	if errors.Is(err, unix.EMSGSIZE) {
+		return fmt.Errorf("a change of %d bytes does not fit the socket; raise net.core.wmem_max on the host", len(data))
 	}
 	return err
 }
 
-// Drain visits the messages that wait. ENOBUFS means that some were lost.
-func (s *Socket) Drain(visit func(Message)) error {
-	for {
-		n, _, err := unix.Recvfrom(s.fd, s.in, unix.MSG_DONTWAIT)
-		if errors.Is(err, unix.EAGAIN) {
-			return nil
-		} else if err != nil {
-			return err
-		}
-		for m := range messages(s.in[:n]) {
-			visit(m)
-		}
-	}
-}
-
-// Ask sends one request, and visits its replies to their end. With NLM_F_DUMP
-// the kernel makes each datagram as the last is read, so nothing blocks.
-func (s *Socket) Ask(ctx context.Context, kind, flags uint16, body []byte, visit func(body []byte)) error {
-	s.Queue(kind, flags|unix.NLM_F_ACK, body)
-	if err := s.send(); err != nil {
-		return err
-	}
+// Receive visits the messages that are waiting, until none is left or ctx ends.
+// That includes all of a dump, since the kernel makes each part as the last one
+// is read. The error ENOBUFS means that some messages were lost.
+func (s *Socket) Receive(ctx context.Context, visit func(Message)) (lost error) {
 	for ctx.Err() == nil {
-		n, _, err := unix.Recvfrom(s.fd, s.in, unix.MSG_DONTWAIT)
-		if err != nil {
-			return fmt.Errorf("reading netlink: %w", err)
-		}
-		for m := range messages(s.in[:n]) {
-			if m.Kind == unix.NLMSG_DONE || m.Kind == unix.NLMSG_ERROR {
-				refusal := m.refusal()
-				// Some kernels acknowledge a dump besides ending it.
-				if err := s.Drain(func(Message) {}); err != nil {
-					return err
-				}
-				return refusal
+		size, err := unix.Read(s.fd, s.in)
+		switch {
+		case err == nil:
+			for m := range messages(s.in[:size]) {
+				visit(m)
 			}
-			visit(m.Body)
+		case errors.Is(err, unix.EAGAIN):
+			return lost
+		case errors.Is(err, unix.ENOBUFS) && lost == nil:
+			lost = err // the kernel reports it ahead of the messages that did fit
+		default:
+			return fmt.Errorf("reading netlink: %w", err)
 		}
 	}
 	return ctx.Err()

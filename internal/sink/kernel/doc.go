@@ -1,2 +1,0 @@
-// Package kernel holds what the sinks in the Linux kernel share.
-package kernel

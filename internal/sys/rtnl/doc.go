@@ -1,0 +1,2 @@
+// Package rtnl reads Linux's network devices, and reads and writes its routes.
+package rtnl
