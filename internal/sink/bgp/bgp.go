@@ -27,7 +27,7 @@ type target struct {
 
 func newTarget(s corefile.Sink, _ *pull.Cache) sink.Target {
 	t := &target{options: s.Options.(options), routes: map[netip.Prefix]struct{}{}, peers: new(peers)}
-	t.peers.follow(t.options.Peers)
+	t.peers.replace(t.options.Peers)
 	return t
 }
 
@@ -65,14 +65,14 @@ func (t *target) Apply(ctx context.Context, ops []sink.Op) error {
 			t.routes[op.Prefix] = struct{}{}
 		}
 	}
-	err := t.tellSpeaker(ctx, ops)
+	err := t.updateSpeaker(ctx, ops)
 	if err != nil {
 		t.Close(false)
 	}
 	return err
 }
 
-func (t *target) tellSpeaker(ctx context.Context, ops []sink.Op) error {
+func (t *target) updateSpeaker(ctx context.Context, ops []sink.Op) error {
 	// A password belongs to a connection, so a new one takes a graceful restart.
 	if t.speaker != nil && t.speaker.options.Password != t.options.Password {
 		t.Close(false)
@@ -100,8 +100,9 @@ func (t *target) tellSpeaker(ctx context.Context, ops []sink.Op) error {
 			return err
 		}
 	}
-	// The peers come last: End-of-RIB makes them drop what they were not sent.
-	return t.speaker.meetPeers(ctx)
+	// The peers are added last, since at our End-of-RIB they drop each route that
+	// they have not been sent again.
+	return t.speaker.updatePeers(ctx)
 }
 
 // Intact is true, since the table is ours alone and each new session gets all of it.
@@ -114,8 +115,8 @@ func (t *target) Close(removed bool) {
 	}
 }
 
-// Adapt implements [sink.Adaptable]. Options that keep no peer may be meant for
-// another sink, and have no session to save.
+// Adapt implements [sink.Adaptable]. It refuses options that share no peer with
+// the present ones: they may be meant for another sink, and no session would be saved.
 func (t *target) Adapt(s corefile.Sink) bool {
 	next, ok := s.Options.(options)
 	if !ok || next.AS != t.options.AS || next.RouterID != t.options.RouterID || next.Listen != t.options.Listen ||
@@ -123,7 +124,7 @@ func (t *target) Adapt(s corefile.Sink) bool {
 		return false
 	}
 	t.options = next
-	t.peers.follow(next.Peers)
+	t.peers.replace(next.Peers)
 	return true
 }
 

@@ -11,7 +11,7 @@ import (
 const (
 	// restartSeconds is how long a peer keeps our routes while we are away.
 	restartSeconds = 120
-	// The next two are the least that gobgp takes.
+	// These two are the lowest values that gobgp accepts.
 	retrySeconds    = 2
 	deferralSeconds = 1
 )
@@ -27,7 +27,8 @@ func restartable(family *api.Family) *api.AfiSafi {
 	}
 }
 
-// neighbour always offers both families, so that a new next hop needs no new session.
+// neighbour returns the settings for a peer. It always offers both families, so
+// that a new next hop needs no new session.
 func neighbour(p peerOptions, password string) *api.Peer {
 	return &api.Peer{
 		Conf:         &api.PeerConf{NeighborAddress: p.Endpoint.Addr().String(), PeerAsn: p.AS, AuthPassword: password},
@@ -41,10 +42,11 @@ func neighbour(p peerOptions, password string) *api.Peer {
 	}
 }
 
-// restartKeeper is a peer that is never contacted. gobgp tells its peers to keep
-// our routes only while it awaits someone's End-of-RIB, and sends no route of an
-// awaited family. So the real peers are hardly awaited, and this one for the
-// whole restart time, in a family that we do not use.
+// restartKeeper is a dummy peer that is never contacted. It works round two rules
+// of gobgp. First, gobgp asks its peers to keep our routes only while it is waiting
+// for some peer's End-of-RIB. Second, it sends no route of a family for which it is
+// waiting. So it waits only a second for the real peers, and the whole restart time
+// for this one, in a family that we do not use.
 func restartKeeper() *api.Peer {
 	return &api.Peer{
 		Conf:      &api.PeerConf{NeighborAddress: "100::", PeerAsn: 1, AdminDown: true}, // a discard address
@@ -56,8 +58,8 @@ func restartKeeper() *api.Peer {
 	}
 }
 
-// setPolicies lets only our own routes into the table, and none out of it with
-// a next hop of the other family.
+// setPolicies makes gobgp ignore the peers' routes, and announce no route whose
+// next hop is of the other family.
 func (s *speaker) setPolicies(ctx context.Context) error {
 	const accept, reject = api.RouteAction_ROUTE_ACTION_ACCEPT, api.RouteAction_ROUTE_ACTION_REJECT
 	rule := func(name string, action api.RouteAction, conditions *api.Conditions) *api.Statement {

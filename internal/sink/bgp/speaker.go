@@ -28,13 +28,15 @@ type speaker struct {
 	server  *server.BgpServer
 	options options
 	peers   *peers
-	met     []*peer // those that the server has
+	added   []*peer // those that the server has
+
+	stopEvents context.CancelFunc
 }
 
 func newSpeaker(options options, peers *peers) *speaker {
-	s := server.NewBgpServer(server.LoggerOption(slog.New(events{peers: peers}), new(slog.LevelVar)))
+	s := server.NewBgpServer(server.LoggerOption(slog.New(causeLog{peers: peers}), new(slog.LevelVar)))
 	go diag.Safely("speaking BGP", s.Serve)
-	return &speaker{server: s, options: options, peers: peers}
+	return &speaker{server: s, options: options, peers: peers, stopEvents: func() {}}
 }
 
 func (s *speaker) start(ctx context.Context) error {
@@ -48,6 +50,11 @@ func (s *speaker) start(ctx context.Context) error {
 	if err := s.server.StartBgp(ctx, &api.StartBgpRequest{Global: global}); errors.Is(err, syscall.EACCES) {
 		return fmt.Errorf("%w; a port below 1024 needs CAP_NET_BIND_SERVICE", err)
 	} else if err != nil {
+		return err
+	}
+	events, stopEvents := context.WithCancel(context.Background())
+	s.stopEvents = stopEvents
+	if err := s.server.WatchEvent(events, server.WatchEventMessageCallbacks{OnPeerUpdate: s.peers.onEvent}, server.WatchPeer()); err != nil {
 		return err
 	}
 	if err := s.setPolicies(ctx); err != nil {
@@ -67,10 +74,11 @@ func listenEverywhere() []string {
 	return []string{"0.0.0.0", "::"}
 }
 
-// stop ends the sessions: with a Cease to withdraw, or else without a word,
-// which a peer takes for a restart.
+// stop ends the sessions. To withdraw our routes it sends a Cease. Otherwise it
+// only closes the connections, which a peer takes for a graceful restart.
 func (s *speaker) stop(withdraw bool) {
-	for _, p := range s.met {
+	s.stopEvents()
+	for _, p := range s.added {
 		p.stopWatching()
 	}
 	// Both fail only if the server has stopped already.
@@ -78,13 +86,13 @@ func (s *speaker) stop(withdraw bool) {
 	s.server.Stop()
 }
 
-// meetPeers gives the server the peers of the Corefile, and no others.
-func (s *speaker) meetPeers(ctx context.Context) error {
+// updatePeers gives the server the peers of the Corefile, and no others.
+func (s *speaker) updatePeers(ctx context.Context) error {
 	wanted := s.peers.all()
-	if slices.Equal(s.met, wanted) {
+	if slices.Equal(s.added, wanted) {
 		return nil
 	}
-	for _, p := range s.met {
+	for _, p := range s.added {
 		if !slices.Contains(wanted, p) {
 			p.stopWatching()
 			if err := s.server.DeletePeer(ctx, &api.DeletePeerRequest{Address: p.address()}); err != nil {
@@ -92,8 +100,8 @@ func (s *speaker) meetPeers(ctx context.Context) error {
 			}
 		}
 	}
-	known := s.met
-	s.met = wanted
+	known := s.added
+	s.added = wanted
 	for _, p := range wanted {
 		if !slices.Contains(known, p) {
 			p.watch(s.options)
@@ -131,7 +139,7 @@ func (s *speaker) send(ops []sink.Op) error {
 }
 
 func (s *speaker) path(p netip.Prefix) (*apiutil.Path, error) {
-	// In place of an unspecified next hop, gobgp puts our address in each session.
+	// gobgp replaces an unspecified next hop with our own address in each session.
 	family, hop := packet.RF_IPv6_UC, netip.IPv6Unspecified()
 	if p.Addr().Is4() {
 		family, hop = packet.RF_IPv4_UC, netip.IPv4Unspecified()

@@ -3,6 +3,7 @@
 package bgp
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"log/slog"
@@ -12,32 +13,33 @@ import (
 	packet "github.com/osrg/gobgp/v4/pkg/packet/bgp"
 )
 
-// events turns gobgp's log into the peers' health. Only the log says why a
-// session does not come up.
-type events struct {
+// causeLog is the handler of gobgp's log, from which it learns why a peer is down.
+// The peer events say whether a session is up, but nothing of a failed attempt to
+// connect, and a graceful restart hides the cause of a session's end from them.
+// If gobgp rewords its log, a peer's status thus loses only its detail.
+type causeLog struct {
 	peers *peers
 	peer  *peer // nil in the log of the server as a whole
 }
 
-func (e events) WithAttrs(attrs []slog.Attr) slog.Handler {
+// WithAttrs finds the peer that gobgp names in the attribute "Key".
+func (l causeLog) WithAttrs(attrs []slog.Attr) slog.Handler {
 	for _, attr := range attrs {
-		for _, p := range e.peers.all() {
-			if attr.Key == "Key" && attr.Value.String() == p.address() {
-				e.peer = p
-			}
+		if attr.Key == "Key" {
+			l.peer = cmp.Or(l.peers.find(attr.Value.String()), l.peer)
 		}
 	}
-	return e
+	return l
 }
 
-func (e events) WithGroup(string) slog.Handler { return e }
+func (l causeLog) WithGroup(string) slog.Handler { return l }
 
-// Enabled spares a working session the debug record of each route.
-func (e events) Enabled(_ context.Context, level slog.Level) bool {
-	return e.peer != nil && (level > slog.LevelDebug || !e.peer.isUp())
+// Enabled skips the debug records of a session that is up, since there is one for each route.
+func (l causeLog) Enabled(_ context.Context, level slog.Level) bool {
+	return l.peer != nil && (level > slog.LevelDebug || !l.peer.isUp())
 }
 
-func (e events) Handle(_ context.Context, record slog.Record) error {
+func (l causeLog) Handle(_ context.Context, record slog.Record) error {
 	field := func(key string) (value string) {
 		record.Attrs(func(attr slog.Attr) bool {
 			if attr.Key == key {
@@ -47,51 +49,47 @@ func (e events) Handle(_ context.Context, record slog.Record) error {
 		})
 		return value
 	}
-	e.peer.note(record.Message, field)
+	l.peer.readLog(record.Message, field)
 	return nil
 }
 
-func (p *peer) isUp() bool {
+// readLog takes one record of the peer's log.
+func (p *peer) readLog(message string, field func(key string) string) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return p.status.Up
-}
-
-func (p *peer) note(event string, field func(key string) string) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if p.watched == nil || p.status.Up && event != "Peer Down" {
+	if message == "Peer Down" {
+		p.endReason = field("Reason") // the peer event follows
+	}
+	if p.silenceTimer == nil || p.status.Up {
 		return
 	}
-	switch event {
-	case "Peer Up":
-		p.upLocked()
-	case "Peer Down":
-		p.failLocked(endCause(field("Reason")))
+	switch message {
 	case "failed to connect":
-		p.told = false
+		p.notified = false
 		p.failLocked(p.dialCauseLocked(field("Error")))
 	case "outgoing connection established":
-		p.dialled = true
+		p.connected = true
 	case "try to connect":
-		if p.dialled && p.told {
-			// A router that has found fault with us hangs up for a while.
+		if p.connected && p.notified {
+			// A router that has sent an error then closes our connections for a while,
+			// so the cause is still the same.
 			p.failLocked(p.status.Error)
-		} else if p.dialled {
+		} else if p.connected {
 			p.failLocked(p.refusalLocked())
 		}
 	case "sent notification", "received notification":
 		code, _ := strconv.ParseUint(field("Code"), 10, 8)
 		subcode, _ := strconv.ParseUint(field("Subcode"), 10, 8)
 		if code == packet.BGP_ERROR_CEASE && subcode == packet.BGP_ERROR_SUB_CONNECTION_COLLISION_RESOLUTION {
-			p.dialled = false // both sides dialled, and the other connection goes on
+			p.connected = false // both sides dialled, and the other connection goes on
 			return
 		}
-		p.told = true
-		p.failLocked(p.notificationCauseLocked(event == "sent notification", uint8(code), uint8(subcode)))
+		p.notified = true
+		p.failLocked(p.notificationCauseLocked(message == "sent notification", uint8(code), uint8(subcode)))
 	}
 }
 
+// endCause rewords the reason that gobgp gives for the end of a session.
 func endCause(reason string) string {
 	switch reason {
 	case "read-failed", "write-failed":
@@ -102,7 +100,8 @@ func endCause(reason string) string {
 	return "the session ended: " + strings.NewReplacer("notification-received", "the peer said", "notification-sent", "we said").Replace(reason)
 }
 
-// dialCauseLocked allows for TCP dropping in silence what is signed wrongly.
+// dialCauseLocked explains a failure to connect. A timeout may mean a wrong
+// password, since TCP silently drops what is signed wrongly.
 func (p *peer) dialCauseLocked(fault string) string {
 	switch {
 	case strings.Contains(fault, "refused"):
