@@ -1,5 +1,6 @@
-// Package sink says what a place must do to have a list pushed to it. The
-// packages below it are those places, and package push keeps them in step.
+// Package sink defines what a sink must provide: a [Kind], which reads its option
+// in the Corefile, and a [Target], which writes the list. Each kind of sink is a
+// package below this one. Package push keeps the targets equal to their lists.
 package sink
 
 import (
@@ -12,8 +13,9 @@ import (
 	"github.com/portalset/portalset/internal/sys/health"
 )
 
-// Target holds prefixes. Making one does nothing that can fail. One goroutine
-// calls it at a time, and each call ends soon after its context.
+// Target is a place that holds prefixes, such as a kernel set. Creating one has no
+// side effects, and cannot fail. One goroutine calls it at a time, and each call
+// returns soon after its context ends.
 //
 // An error names the cause for a person, and holds no secret. After one, the
 // next call is Read or Close.
@@ -26,15 +28,15 @@ type Target interface {
 	// only what is absent and removes only what is there, as far as is known;
 	// once it is done, no two entries overlap.
 	Apply(ctx context.Context, ops []Op) error
-	// Intact tells at little cost that nobody else has changed the target. In
-	// doubt it reports false, which brings a Read.
+	// Intact is a cheap check that nobody else has changed the target. When it
+	// cannot tell, it reports false, and Read is called next.
 	Intact(ctx context.Context) bool
-	// Close leaves the target filled. Removed says that the sink has left the
-	// Corefile, where otherwise the server is stopping.
+	// Close leaves the target filled. Removed is true if the sink has left the
+	// Corefile, and false if the server is stopping.
 	Close(removed bool)
 }
 
-// Traits never change.
+// Traits are the facts about a target that never change.
 type Traits struct {
 	Name       string        // the sink label, as "kind:detail"
 	CheckEvery time.Duration // between calls of Intact; it also bounds the pause between retries
@@ -42,7 +44,7 @@ type Traits struct {
 	NeverHolds bool          // no answer waits for it
 }
 
-// Holding is what a target has, and what it can take.
+// Holding is the result of Read: the target's entries, and which kinds it can hold.
 type Holding struct {
 	// Entries are in any order, and may overlap. What is there but cannot be
 	// removed as one prefix is left out, and the next Apply removes it.
@@ -71,7 +73,8 @@ type Adaptable interface {
 	Adapt(next corefile.Sink) bool
 }
 
-// Divided is a target whose parts, such as peers, each have a health and a label.
+// Divided is a target that has several parts, such as BGP peers. Each part has its
+// own status and label.
 type Divided interface {
 	// Parts fills in Name, Status and Errors. It may be called at any time,
 	// from any goroutine, and does not block.

@@ -15,15 +15,16 @@ import (
 	"github.com/portalset/portalset/internal/sys/watch"
 )
 
-// target takes no entries: a format may need more than prefixes, so it pulls.
+// target gets no entries from the reconciler, since a format may need more than
+// prefixes. It asks the cache for the whole content, as the HTTP API does.
 type target struct {
 	path    string
 	request pull.Request
 	cache   *pull.Cache
 
-	written string // the ETag
-	stamp   watch.Stamp
-	equal   bool // the file was right at that stamp
+	written string      // the ETag of what was last written
+	stamp   watch.Stamp // taken when the file was last compared
+	equal   bool        // the file had the right content then
 }
 
 func newTarget(s corefile.Sink, cache *pull.Cache) sink.Target {
@@ -43,27 +44,27 @@ func (t *target) Apply(ctx context.Context, _ []sink.Op) error {
 	if err != nil {
 		return err
 	}
-	// An equal file keeps its time, so that a restart wakes none of its readers.
-	if !t.holds(answer.Body) {
+	// A file that is right is not written, so that a restart wakes none of its readers.
+	t.compare(answer.Body)
+	if !t.equal {
 		if err := os.MkdirAll(filepath.Dir(t.path), 0o755); err != nil {
 			return err
 		}
 		if err := atomicfile.Write(t.path, answer.Body, 0o644); err != nil {
 			return err
 		}
-		t.holds(answer.Body)
+		t.compare(answer.Body)
 	}
 	t.written = answer.ETag
 	return nil
 }
 
-// holds compares the file with body. Stamped first, it can have no change that
-// the next check would miss.
-func (t *target) holds(body []byte) bool {
+// compare notes in t.equal whether the file has this content. It takes the stamp
+// first, so that the next check sees any change made during the reading.
+func (t *target) compare(body []byte) {
 	t.stamp = watch.StampOf(t.path)
 	content, err := os.ReadFile(t.path)
 	t.equal = err == nil && bytes.Equal(content, body)
-	return t.equal
 }
 
 func (t *target) Intact(ctx context.Context) bool {
@@ -71,7 +72,7 @@ func (t *target) Intact(ctx context.Context) bool {
 	return err == nil && t.equal && answer.ETag == t.written && !t.stamp.Outdated(nil)
 }
 
-// Close writes what was learned in the last moment.
+// Close writes the file once more, with what was learned since the last check.
 func (t *target) Close(removed bool) {
 	if !removed && t.written != "" {
 		_ = t.Apply(context.Background(), nil) // nobody is left to try again

@@ -15,7 +15,7 @@ const (
 	menu6 = "/ipv6/firewall/address-list"
 )
 
-// addressList is the requests about one list of a router.
+// addressList makes the requests about one address list of a router.
 type addressList struct {
 	*client
 	name string
@@ -30,28 +30,30 @@ func (l addressList) entries(ctx context.Context, menu, address string) ([]entry
 		query += "&address=" + escape(address)
 	}
 	var entries []entry
-	if err := l.do(ctx, listingTime, http.MethodGet, menu+query, nil, &entries); isGone(err) {
+	if err := l.do(ctx, listingTime, http.MethodGet, menu+query, nil, &entries); isNotFound(err) {
 		return nil, errors.New("there is no REST API at this URL (404); it needs RouterOS 7.1, or 7.9 without TLS")
 	} else if err != nil {
 		return nil, err
 	}
 	entries = slices.DeleteFunc(entries, func(e entry) bool { return e.List != l.name })
 	for i := range entries {
-		if entries[i].menu = menu; !entries[i].hasID() {
+		entries[i].menu = menu
+		if !entries[i].hasID() {
 			return nil, errNotREST
 		}
 	}
 	return entries, nil
 }
 
+// entries6 returns the list's IPv6 entries, and whether the router has IPv6 enabled.
 func (l addressList) entries6(ctx context.Context) (entries []entry, enabled bool, err error) {
 	var settings struct {
 		Disabled string `json:"disable-ipv6"`
 	}
 	err = l.do(ctx, requestTime, http.MethodGet, "/ipv6/settings", nil, &settings)
-	if settings.Disabled == "true" || says(err, "no such command") {
+	if settings.Disabled == "true" || refusedWith(err, "no such command") {
 		return nil, false, nil
-	} else if err != nil && !isGone(err) {
+	} else if err != nil && !isNotFound(err) {
 		return nil, false, err
 	}
 	entries, err = l.entries(ctx, menu6, "")
@@ -65,10 +67,10 @@ func (l addressList) add(ctx context.Context, p netip.Prefix) (entry, error) {
 		added.menu, address = menu4, strings.TrimSuffix(address, "/32") // as the router spells it
 	}
 	err := l.do(ctx, requestTime, http.MethodPut, added.menu, entry{List: l.name, Address: address, Comment: comment, Timeout: lifetime}, &added)
-	if says(err, "already have such entry") {
+	if refusedWith(err, "already have such entry") {
 		same, err := l.entries(ctx, added.menu, address)
 		if len(same) == 0 {
-			return entry{}, err // the next check will know whose it is
+			return entry{}, err // the next check finds the entry, and whose it is
 		}
 		return same[0], nil
 	}
@@ -78,7 +80,7 @@ func (l addressList) add(ctx context.Context, p netip.Prefix) (entry, error) {
 	return added, err
 }
 
-// remove looks first, since after a reboot the id may be that of another entry.
+// remove reads the entry first, since after a reboot its ID may belong to another.
 func (l addressList) remove(ctx context.Context, e entry) error {
 	var now entry
 	err := l.do(ctx, requestTime, http.MethodGet, e.path(), nil, &now)
@@ -87,15 +89,15 @@ func (l addressList) remove(ctx context.Context, e entry) error {
 	} else if err == nil {
 		err = l.do(ctx, requestTime, http.MethodDelete, e.path(), nil, nil)
 	}
-	return unlessGone(err)
+	return ignoreMissing(err)
 }
 
 func (l addressList) renew(ctx context.Context, e entry) error {
-	return unlessGone(l.do(ctx, requestTime, http.MethodPatch, e.path(), entry{Timeout: lifetime}, nil))
+	return ignoreMissing(l.do(ctx, requestTime, http.MethodPatch, e.path(), entry{Timeout: lifetime}, nil))
 }
 
-func unlessGone(err error) error {
-	if isGone(err) || says(err, "no such item") {
+func ignoreMissing(err error) error {
+	if isNotFound(err) || refusedWith(err, "no such item") {
 		return nil
 	}
 	return err

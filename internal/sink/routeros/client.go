@@ -132,12 +132,13 @@ func (c *client) withoutPassword(text string) string {
 	return strings.NewReplacer(header, "***", c.password, "***").Replace(text)
 }
 
-func says(err error, detail string) bool {
+// refusedWith reports whether err is a refusal by the router whose detail has these words.
+func refusedWith(err error, detail string) bool {
 	r, is := errors.AsType[*refusal](err)
 	return is && strings.Contains(r.detail, detail)
 }
 
-func isGone(err error) bool {
+func isNotFound(err error) bool {
 	r, is := errors.AsType[*refusal](err)
 	return is && r.status == http.StatusNotFound
 }

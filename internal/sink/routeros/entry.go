@@ -7,8 +7,8 @@ import (
 
 const (
 	comment = "portalset"
-	// An entry lives as long as one of the routeros format. The days that it has
-	// left at its renewal are the outage of ours that it is sure to outlast.
+	// An entry gets the same timeout as in the format "routeros". It is renewed when
+	// renewAtDays are left, so it outlasts an outage of ours of that length.
 	lifetime    = "7d"
 	renewAtDays = 4
 )
@@ -26,7 +26,7 @@ type entry struct {
 
 func (e entry) ours() bool { return e.Comment == comment }
 
-// prefix reports false for a range or a DNS name.
+// prefix returns the entry's address. It reports false for a range or a DNS name.
 func (e entry) prefix() (netip.Prefix, bool) {
 	if addr, err := netip.ParseAddr(e.Address); err == nil {
 		return netip.PrefixFrom(addr, addr.BitLen()), true
@@ -35,9 +35,9 @@ func (e entry) prefix() (netip.Prefix, bool) {
 	return p.Masked(), err == nil
 }
 
-// due reads only the weeks and days of a timeout, which are the same in both of
+// needsRenewal reads only the weeks and days of a timeout, which are the same in both of
 // the router's spellings: "1w2d3h4m5s" and "1w2d03:04:05".
-func (e entry) due() bool {
+func (e entry) needsRenewal() bool {
 	var days, number int
 	for _, c := range e.Timeout {
 		switch {
@@ -54,7 +54,8 @@ func (e entry) due() bool {
 	return e.Timeout != "" && days < renewAtDays
 }
 
-// hasID keeps a strange reply from steering a request elsewhere.
+// hasID reports whether the ID is well formed. It becomes part of a URL, so a
+// strange one could send a request elsewhere.
 func (e entry) hasID() bool {
 	digits, starred := strings.CutPrefix(e.ID, "*")
 	return starred && digits != "" && strings.Trim(digits, "0123456789ABCDEFabcdef") == ""

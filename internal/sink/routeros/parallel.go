@@ -9,7 +9,8 @@ import (
 	"github.com/portalset/portalset/internal/sys/diag"
 )
 
-// parallel hides the round trips, without swamping a small router.
+// parallel is the number of requests at a time. It is enough to overlap the round
+// trips, and few enough for a small router.
 const parallel = 4
 
 // inParallel does work for each item. After a failure it starts no more.
@@ -21,7 +22,8 @@ func inParallel[T any](ctx context.Context, items []T, work func(context.Context
 		workers.Go(func() {
 			for i := next.Add(1) - 1; i < int64(len(items)) && failure.Load() == nil; i = next.Add(1) - 1 {
 				err := errors.New("internal fault")
-				if diag.Safely("writing to a router", func() { err = work(ctx, items[i]) }); err != nil {
+				diag.Safely("writing to a router", func() { err = work(ctx, items[i]) })
+				if err != nil {
 					failure.CompareAndSwap(nil, &err)
 				}
 			}

@@ -18,11 +18,12 @@ type renewer struct {
 }
 
 // begin renews entries that were just listed, unless it is at work already. It
-// gives up at the first failure: after a reboot, their ids are those of others.
+// gives up at the first failure: after a reboot, the IDs belong to other entries.
 func (r *renewer) begin(due []entry) {
-	if len(due) == 0 || r.busy.Swap(true) {
+	if len(due) == 0 || r.busy.Load() {
 		return
 	}
+	r.busy.Store(true)
 	ctx, stop := context.WithCancel(context.Background())
 	r.stop = stop
 	r.running.Go(func() {
@@ -38,7 +39,8 @@ func (r *renewer) begin(due []entry) {
 	})
 }
 
-// retry brings a lasting failure to the foreground, where it is reported.
+// retry renews one entry at once if the background work has failed, so that a
+// lasting failure becomes an error of the sink.
 func (r *renewer) retry(ctx context.Context, due []entry) error {
 	if r.failed.Load() && len(due) > 0 {
 		if err := r.list.renew(ctx, due[0]); err != nil {

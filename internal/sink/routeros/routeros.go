@@ -20,10 +20,13 @@ type target struct {
 	list    addressList
 	renewer renewer
 	takes   sink.Takes
-	junk    []entry // ours, but no prefix; the next Apply removes them
+	// unwanted entries have our comment, but are duplicates or no prefixes. The next
+	// Apply removes them.
+	unwanted []entry
 
 	mu sync.Mutex // for the parallel requests of one Apply
-	// held has an entry of the user's only while it stands in for one of ours.
+	// held has the router's entry for each prefix of the list. That is the user's own
+	// entry if one was there when we tried to add ours.
 	held map[netip.Prefix]entry
 }
 
@@ -38,7 +41,7 @@ func (t *target) Traits() sink.Traits {
 }
 
 func (t *target) Read(ctx context.Context) (sink.Holding, error) {
-	found, err := t.survey(ctx)
+	found, err := t.readList(ctx)
 	if err == nil {
 		err = t.renewer.retry(ctx, found.due)
 	}
@@ -54,8 +57,8 @@ func (t *target) Read(ctx context.Context) (sink.Holding, error) {
 }
 
 func (t *target) Intact(ctx context.Context) bool {
-	found, err := t.survey(ctx)
-	if err != nil || t.renewer.failed.Load() || found.takes != t.takes || len(found.junk) > 0 ||
+	found, err := t.readList(ctx)
+	if err != nil || t.renewer.failed.Load() || found.takes != t.takes || len(found.unwanted) > 0 ||
 		!maps.EqualFunc(found.held, t.held, func(_, _ entry) bool { return true }) {
 		return false
 	}
@@ -63,14 +66,15 @@ func (t *target) Intact(ctx context.Context) bool {
 	return true
 }
 
-// findings is what the router has of ours.
+// findings are what one reading of the router's address list shows.
 type findings struct {
-	takes     sink.Takes
-	held      map[netip.Prefix]entry
-	junk, due []entry
+	takes    sink.Takes
+	held     map[netip.Prefix]entry
+	unwanted []entry
+	due      []entry // ours, and soon to time out
 }
 
-func (t *target) survey(ctx context.Context) (findings, error) {
+func (t *target) readList(ctx context.Context) (findings, error) {
 	found := findings{takes: sink.Takes{IPv4: sink.Prefixes}, held: map[netip.Prefix]entry{}}
 	entries, err := t.list.entries(ctx, menu4, "")
 	if err != nil {
@@ -89,9 +93,10 @@ func (t *target) survey(ctx context.Context) (findings, error) {
 				found.held[p] = e
 			}
 		case !isPrefix || found.held[p].ours():
-			found.junk = append(found.junk, e)
+			found.unwanted = append(found.unwanted, e)
 		default:
-			if found.held[p] = e; e.due() {
+			found.held[p] = e
+			if e.needsRenewal() {
 				found.due = append(found.due, e)
 			}
 		}
@@ -100,12 +105,12 @@ func (t *target) survey(ctx context.Context) (findings, error) {
 }
 
 func (t *target) adopt(found findings) {
-	t.takes, t.held, t.junk = found.takes, found.held, found.junk
+	t.takes, t.held, t.unwanted = found.takes, found.held, found.unwanted
 	t.renewer.begin(found.due)
 }
 
-// Apply keeps the order between additions and removals. Within a run of either,
-// it does not matter.
+// Apply keeps the order between additions and removals. It sends a run of
+// additions, or of removals, in parallel.
 func (t *target) Apply(ctx context.Context, ops []sink.Op) error {
 	for len(ops) > 0 {
 		size := slices.IndexFunc(ops, func(op sink.Op) bool { return op.Remove != ops[0].Remove })
@@ -117,9 +122,9 @@ func (t *target) Apply(ctx context.Context, ops []sink.Op) error {
 		}
 		ops = ops[size:]
 	}
-	junk := t.junk
-	t.junk = nil
-	return inParallel(ctx, junk, t.list.remove)
+	unwanted := t.unwanted
+	t.unwanted = nil
+	return inParallel(ctx, unwanted, t.list.remove)
 }
 
 func (t *target) applyOne(ctx context.Context, op sink.Op) error {
@@ -142,7 +147,7 @@ func (t *target) applyOne(ctx context.Context, op sink.Op) error {
 	return err
 }
 
-// Close leaves the entries to their timeouts.
+// Close leaves the entries on the router, until they time out.
 func (t *target) Close(bool) {
 	t.renewer.end()
 	t.list.http.CloseIdleConnections()

@@ -112,7 +112,7 @@ func TestBothSpellingsOfATimeout(t *testing.T) {
 	for timeout, want := range map[string]bool{
 		"": false, "1w": false, "6d23h59m59s": false, "4d00:00:01": false, "3d23:59:59": true, "23h5m": true, "00:10:00": true, "940ms": true,
 	} {
-		if got := (entry{Timeout: timeout}).due(); got != want {
+		if got := (entry{Timeout: timeout}).needsRenewal(); got != want {
 			t.Errorf("%q: due is %v", timeout, got)
 		}
 	}
