@@ -3,6 +3,7 @@
 package bgp
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -54,13 +55,10 @@ func (s *speaker) start(ctx context.Context) error {
 	}
 	events, stopEvents := context.WithCancel(context.Background())
 	s.stopEvents = stopEvents
-	if err := s.server.WatchEvent(events, server.WatchEventMessageCallbacks{OnPeerUpdate: s.peers.onEvent}, server.WatchPeer()); err != nil {
-		return err
-	}
-	if err := s.setPolicies(ctx); err != nil {
-		return err
-	}
-	return s.server.AddPeer(ctx, &api.AddPeerRequest{Peer: restartKeeper()})
+	return cmp.Or(
+		s.server.WatchEvent(events, server.WatchEventMessageCallbacks{OnPeerUpdate: s.peers.onEvent}, server.WatchPeer()),
+		s.setPolicies(ctx),
+		s.server.AddPeer(ctx, &api.AddPeerRequest{Peer: restartKeeper()}))
 }
 
 // listenEverywhere names each family that the kernel has, since gobgp's IPv6
@@ -89,9 +87,6 @@ func (s *speaker) stop(withdraw bool) {
 // updatePeers gives the server the peers of the Corefile, and no others.
 func (s *speaker) updatePeers(ctx context.Context) error {
 	wanted := s.peers.all()
-	if slices.Equal(s.added, wanted) {
-		return nil
-	}
 	for _, p := range s.added {
 		if !slices.Contains(wanted, p) {
 			p.stopWatching()
@@ -149,17 +144,11 @@ func (s *speaker) path(p netip.Prefix) (*apiutil.Path, error) {
 			hop = given.WithZone("")
 		}
 	}
-	nlri, err := packet.NewIPAddrPrefix(p)
-	if err != nil {
-		return nil, err
-	}
-	nextHop, err := packet.NewPathAttributeNextHop(hop)
-	if err != nil {
-		return nil, err
-	}
+	nlri, prefixErr := packet.NewIPAddrPrefix(p)
+	nextHop, hopErr := packet.NewPathAttributeNextHop(hop)
 	attributes := []packet.PathAttributeInterface{packet.NewPathAttributeOrigin(packet.BGP_ORIGIN_ATTR_TYPE_IGP), nextHop}
 	if len(s.options.Communities) > 0 {
 		attributes = append(attributes, packet.NewPathAttributeCommunities(s.options.Communities))
 	}
-	return &apiutil.Path{Family: family, Nlri: nlri, Attrs: attributes}, nil
+	return &apiutil.Path{Family: family, Nlri: nlri, Attrs: attributes}, cmp.Or(prefixErr, hopErr)
 }

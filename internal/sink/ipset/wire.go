@@ -3,6 +3,7 @@
 package ipset
 
 import (
+	"cmp"
 	"context"
 	"net/netip"
 	"slices"
@@ -92,10 +93,8 @@ func (h *header) parse(data []byte) {
 }
 
 func parseEntry(data []byte) setEntry {
-	var addr netip.Addr
-	for _, value := range nlsock.Attributes(nlsock.Find(data, nl.IPSET_ATTR_IP)) {
-		addr = nlsock.Addr(value)
-	}
+	ip := nlsock.Find(data, nl.IPSET_ATTR_IP)
+	addr := cmp.Or(nlsock.Addr(nlsock.Find(ip, nl.IPSET_ATTR_IPADDR_IPV4)), nlsock.Addr(nlsock.Find(ip, nl.IPSET_ATTR_IPADDR_IPV6)))
 	bits := addr.BitLen()
 	if value := nlsock.Find(data, nl.IPSET_ATTR_CIDR); len(value) > 0 {
 		bits = int(value[0])

@@ -146,11 +146,9 @@ func (t *target) createMissingSets(ctx context.Context) error {
 	nft.BeginTransaction(&t.batch)
 	missing := false
 	for _, set := range t.sets {
-		exists, err := set.Inspect(ctx, t.socket)
-		if err != nil {
+		if exists, err := set.Inspect(ctx, t.socket); err != nil {
 			return err
-		}
-		if !exists {
+		} else if !exists {
 			set.Declare(&t.batch)
 			missing = true
 		}
@@ -164,11 +162,11 @@ func (t *target) createMissingSets(ctx context.Context) error {
 func (t *target) Apply(ctx context.Context, ops []sink.Op) error {
 	t.audit.interrupt()
 	nft.BeginTransaction(&t.batch)
-	flushes := false
+	changes := len(ops) > 0
 	for _, set := range t.sets {
 		if set.mustFlush {
 			set.Flush(&t.batch)
-			set.mustFlush, flushes = false, true
+			set.mustFlush, changes = false, true
 		}
 		// Ranges may not overlap even within a transaction, so removals go first.
 		for _, remove := range [...]bool{true, false} {
@@ -185,7 +183,7 @@ func (t *target) Apply(ctx context.Context, ops []sink.Op) error {
 	if cap(t.scratch) > largestScratch {
 		t.scratch = nil
 	}
-	if len(ops) == 0 && !flushes {
+	if !changes {
 		return nil
 	}
 	return t.explain(nft.Commit(ctx, t.socket, &t.batch, len(ops) > 0))

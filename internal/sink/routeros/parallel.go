@@ -3,8 +3,9 @@ package routeros
 import (
 	"context"
 	"errors"
-	"sync"
 	"sync/atomic"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/portalset/portalset/internal/sys/diag"
 )
@@ -13,25 +14,18 @@ import (
 // trips, and few enough for a small router.
 const parallel = 4
 
-// inParallel does work for each item. After a failure it starts no more.
+// inParallel does work for each item. After a failure it starts at most one more.
 func inParallel[T any](ctx context.Context, items []T, work func(context.Context, T) error) error {
-	var next atomic.Int64
-	var failure atomic.Pointer[error]
-	var workers sync.WaitGroup
-	for range min(parallel, len(items)) {
-		workers.Go(func() {
-			for i := next.Add(1) - 1; i < int64(len(items)) && failure.Load() == nil; i = next.Add(1) - 1 {
-				err := errors.New("internal fault")
-				diag.Safely("writing to a router", func() { err = work(ctx, items[i]) })
-				if err != nil {
-					failure.CompareAndSwap(nil, &err)
-				}
-			}
+	var failed atomic.Bool
+	var group errgroup.Group
+	group.SetLimit(parallel)
+	for i := 0; i < len(items) && !failed.Load(); i++ {
+		group.Go(func() error {
+			err := errors.New("internal fault")
+			diag.Safely("writing to a router", func() { err = work(ctx, items[i]) })
+			failed.CompareAndSwap(false, err != nil)
+			return err
 		})
 	}
-	workers.Wait()
-	if err := failure.Load(); err != nil {
-		return *err
-	}
-	return nil
+	return group.Wait()
 }

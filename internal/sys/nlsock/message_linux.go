@@ -53,16 +53,11 @@ func (m Message) refusal(harmless unix.Errno) error {
 // After returns what follows a header of this size and its padding.
 func After(b []byte, size int) []byte { return b[min((size+3)&^3, len(b)):] }
 
-func messages(b []byte) iter.Seq[Message] {
-	return func(yield func(Message) bool) {
-		for len(b) >= unix.NLMSG_HDRLEN {
-			size := int(native.Uint32(b))
-			if size < unix.NLMSG_HDRLEN || size > len(b) ||
-				!yield(Message{native.Uint16(b[4:]), b[unix.NLMSG_HDRLEN:size], native.Uint16(b[6:]), native.Uint32(b[8:])}) {
-				return
-			}
-			b = After(b, size)
-		}
+// eachMessage visits the messages of one datagram.
+func eachMessage(b []byte, visit func(Message)) {
+	for size := int(Uint32(b)); unix.NLMSG_HDRLEN <= size && size <= len(b); size = int(Uint32(b)) {
+		visit(Message{native.Uint16(b[4:]), b[unix.NLMSG_HDRLEN:size], native.Uint16(b[6:]), native.Uint32(b[8:])})
+		b = After(b, size)
 	}
 }
 

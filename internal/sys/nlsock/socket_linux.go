@@ -116,9 +116,7 @@ func (s *Socket) Receive(ctx context.Context, visit func(Message)) (lost error) 
 		size, err := unix.Read(s.fd, s.in)
 		switch {
 		case err == nil:
-			for m := range messages(s.in[:size]) {
-				visit(m)
-			}
+			eachMessage(s.in[:size], visit)
 		case errors.Is(err, unix.EAGAIN):
 			return lost
 		case errors.Is(err, unix.ENOBUFS) && lost == nil:
