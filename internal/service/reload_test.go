@@ -13,6 +13,8 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/sink/push"
 	"github.com/portalset/portalset/internal/sys/atomicfile"
 	"github.com/portalset/portalset/internal/testutil/enginetest"
 	"github.com/portalset/portalset/test/rig"
@@ -27,7 +29,7 @@ func noChain(context.Context, *dns.Msg) (*dns.Msg, error) { return nil, errors.N
 func tryPrepare(t *testing.T, options string) (*Deployment, error) {
 	t.Helper()
 	t.Cleanup(func() { Close(); process.exiting = false })
-	cfg, err := enginetest.Config(options)
+	cfg, err := corefile.FromCorefile("Corefile", []byte(". {\nportalset {\n"+options+"\n}\n}"), func(string) string { return "" }, push.Syntax())
 	if err != nil {
 		t.Fatal(err)
 	}
