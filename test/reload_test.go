@@ -204,6 +204,7 @@ func TestReloadTurnsTheStoreOnAndOff(t *testing.T) {
 	resolve(t, s, "video.test", "203.0.113.5")
 	s.Reload(rig.BySignal, rig.Corefile(video))
 	s.Reload(rig.BySignal, rig.Corefile(video+"store off"))
+	wantReleased(t, s, "portalset.db", "203.0.113.5/32") // its last write is in the background
 	resolve(t, s, "video.test", "203.0.113.9")
 	wantList(t, s, "video.test", "203.0.113.5/32", "203.0.113.9/32")
 	wantReleased(t, s, "portalset.db", "203.0.113.5/32")

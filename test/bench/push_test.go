@@ -30,6 +30,7 @@ const (
 
 // novelties are names under the catalog's domains, each with an address of its own.
 type novelties struct {
+	binary string // by default, the one built from this tree
 	workload
 	domains []string
 }
@@ -67,7 +68,7 @@ func (n novelties) serve(b *testing.B, sink string, hosts int) *rig.Server {
 		portals, entries = "portal corpus {\nfrom entries.txt\n}\n", append(entries, loneHost(i).String())
 	}
 	s := rig.Start(b, rig.Config{
-		Corefile: rig.Corefile(portals+sink, "cache"), Upstream: n.upstream,
+		Corefile: rig.Corefile(portals+sink, "cache"), Upstream: n.upstream, Binary: n.binary,
 		Files: map[string]string{"entries.txt": strings.Join(entries, "\n")},
 	})
 	rig.Eventually(b, "the sink", func() bool { return sink == "" || sinksOf(s)[0].Up })

@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"os"
 	"testing"
 	"time"
 
@@ -24,22 +25,48 @@ var figures = []struct{ name, format string }{
 	{"cached/s", "%.0f"}, {"uncached/s", "%.0f"}, {"new address, median µs", "%.0f"}, {"99th percentile µs", "%.0f"}, {"resident MiB", "%.0f"},
 }
 
+// These are the numbers of names in one round, for each kind of query.
+const cached, timed, uncached = 1000, 1000, 20000
+
 // BenchmarkPeers prints the table of docs/benchmarks.md.
 func BenchmarkPeers(b *testing.B) {
 	if !inNamespace(b) {
 		return
 	}
-	const cached, timed, uncached = 1000, 1000, 20000
 	n := newNovelties(b, cached+timed+uncached)
-	ofBinary := func(start func() *rig.Server) func() peer {
-		return func() peer { s := start(); return peer{s.Process, s.DNSAddr} }
-	}
-	contenders := []contender{
+	compare(b, n, []contender{
 		{"portalset", ofBinary(func() *rig.Server { return n.serve(b, hostsSink, 0) }), uncached, "ours"},
 		{"no directive", ofBinary(func() *rig.Server { return rig.Start(b, n.plain()) }), uncached, ""},
 		{"dnsmasq", func() peer { return startDnsmasq(b, n.job("peer")) }, uncached / 10, "peer"},
 		{"smartdns", func() peer { return startSmartdns(b, n.job("peer")) }, uncached, "peer"},
+	})
+}
+
+// BenchmarkAnotherBuild shows whether a change has made the query path slower.
+// PORTALSET_BASELINE names the binary to compare with.
+func BenchmarkAnotherBuild(b *testing.B) {
+	baseline := os.Getenv("PORTALSET_BASELINE")
+	if baseline == "" {
+		b.Skip("PORTALSET_BASELINE names no binary")
 	}
+	if !inNamespace(b) {
+		return
+	}
+	n := newNovelties(b, cached+timed+uncached)
+	other := n
+	other.binary = baseline
+	compare(b, n, []contender{
+		{"portalset", ofBinary(func() *rig.Server { return n.serve(b, hostsSink, 0) }), uncached, "ours"},
+		{"baseline", ofBinary(func() *rig.Server { return other.serve(b, hostsSink, 0) }), uncached, "ours"},
+	})
+}
+
+func ofBinary(start func() *rig.Server) func() peer {
+	return func() peer { s := start(); return peer{s.Process, s.DNSAddr} }
+}
+
+// compare reports each contender's figures, and the first one's ratios to the others.
+func compare(b *testing.B, n novelties, contenders []contender) {
 	again := newLoad(b, n.matching[:cached])
 	results := make([][]sample, len(contenders))
 	var turns []func() float64
@@ -70,7 +97,7 @@ func BenchmarkPeers(b *testing.B) {
 			report(b, figure.name+": "+c.name, figure.format, results[i][j])
 		}
 	}
-	for j, figure := range figures[:2] {
+	for j, figure := range figures[:3] {
 		for i, c := range contenders[1:] {
 			report(b, figure.name+": portalset over "+c.name, "%.2f", results[0][j].over(results[i+1][j]))
 		}
