@@ -13,6 +13,7 @@ import (
 	"github.com/coredns/coredns/coremain"
 
 	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/sys/memory"
 	_ "github.com/portalset/portalset/plugin"
 )
 
@@ -30,6 +31,7 @@ func main() {
 	directives := slices.Clone(dnsserver.Directives)
 	exitOn(dnsserver.SetDirectives(slices.Insert(directives, slices.Index(directives, "dns64"), corefile.Directive)))
 
+	memory.SetSoftLimit()
 	flag.Usage = usage
 	if len(os.Args) < 2 || strings.HasPrefix(os.Args[1], "-") {
 		raiseStartingStack()

@@ -19,6 +19,9 @@ type Config struct {
 	Env      []string          // more variables, as NAME=VALUE
 	Upstream string            // an address; by default a new [Upstream] is started
 	Binary   string            // by default [Binary]
+
+	MemoryCap   int64 // in bytes; the kernel ends a server that needs more
+	Descriptors int   // how many files and sockets the server may have open
 }
 
 // Corefile returns a usual Corefile: one block that forwards to the upstream,
@@ -51,6 +54,10 @@ type Server struct {
 	Upstream *Upstream // nil if the Config names an address
 	Env      []string  // the environment of the next run
 
+	// These limits are those of [Config], and apply to the next run.
+	MemoryCap   int64
+	Descriptors int
+
 	t      testing.TB
 	binary string
 }
@@ -67,6 +74,7 @@ func Start(t testing.TB, config Config) *Server {
 func New(t testing.TB, config Config) *Server {
 	t.Helper()
 	s := &Server{t: t, binary: config.Binary, Dir: t.TempDir(), DNSAddr: FreeAddr(t), HTTPAddr: FreeAddr(t)}
+	s.MemoryCap, s.Descriptors = config.MemoryCap, config.Descriptors
 	if s.binary == "" {
 		s.binary = Binary(t)
 	}
@@ -129,7 +137,7 @@ func (s *Server) Command(args ...string) *exec.Cmd {
 	inherited := slices.DeleteFunc(os.Environ(), func(variable string) bool {
 		return strings.HasPrefix(variable, "SYS_") || strings.HasPrefix(variable, "PORTALSET_")
 	})
-	cmd := exec.Command(s.binary, args...)
+	cmd := s.limited(s.binary, args...)
 	cmd.Dir = s.Dir
 	cmd.Env = slices.Concat(inherited, s.Env)
 	return cmd

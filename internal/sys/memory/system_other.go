@@ -1,0 +1,7 @@
+//go:build !linux
+
+package memory
+
+func imposedLimit() Limit { return Limit{} }
+
+func machineLimit() Limit { return Limit{} }
