@@ -1,5 +1,5 @@
 // Package rig runs the built portalset binary for end-to-end tests and
-// benchmarks. All of its traffic stays on loopback.
+// benchmarks. All of its traffic stays on loopback, or in namespaces that it made.
 package rig
 
 import (

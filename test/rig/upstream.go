@@ -30,15 +30,20 @@ func NewUpstream(t testing.TB) *Upstream {
 	must(t, err)
 	tcp, err := net.Listen("tcp", u.Addr)
 	must(t, err)
+	serveDNS(t, u.serve, udp, tcp)
+	return u
+}
+
+// serveDNS answers on both sockets until the test ends.
+func serveDNS(t testing.TB, handler dns.HandlerFunc, udp net.PacketConn, tcp net.Listener) {
 	for _, server := range []*dns.Server{{PacketConn: udp}, {Listener: tcp}} {
 		started := make(chan struct{})
-		server.Handler = dns.HandlerFunc(u.serve)
+		server.Handler = handler
 		server.NotifyStartedFunc = func() { close(started) }
 		go func() { _ = server.ActivateAndServe() }()
 		<-started
 		t.Cleanup(func() { _ = server.Shutdown() })
 	}
-	return u
 }
 
 // Set gives name these addresses, with a TTL of 300.
