@@ -24,6 +24,7 @@ func TestBlockAnswersEditsACopy(t *testing.T) {
 		return owner + " RRSIG " + kind + " 13 2 60 20300101000000 20200101000000 1 test. AAAA"
 	}
 	const alias, nameServer = "video.test. CNAME cdn.test.", "test. NS ns.test."
+	const ourSOA = " 60 SOA portalset.invalid. nobody.invalid. 1 3600 1200 604800 60"
 	type sections struct{ answer, authority, extra []string }
 	for name, c := range map[string]struct{ given, want sections }{
 		"one of two": {
@@ -35,10 +36,11 @@ func TestBlockAnswersEditsACopy(t *testing.T) {
 		},
 		"all, which must not read as a referral": {
 			given: sections{[]string{alias, "cdn.test. AAAA 2001:db8:bad::1"}, []string{nameServer}, []string{"ns.test. A 203.0.113.53"}},
-			want:  sections{answer: []string{alias}},
+			want:  sections{answer: []string{alias}, authority: []string{"cdn.test." + ourSOA}},
 		},
 		"IPv4 inside IPv6": {
 			given: sections{answer: []string{"video.test. AAAA ::ffff:192.0.2.1", "video.test. AAAA 64:ff9b::192.0.2.1"}},
+			want:  sections{authority: []string{"video.test." + ourSOA}},
 		},
 		"hints": {
 			given: sections{answer: []string{

@@ -11,13 +11,18 @@ import (
 )
 
 // withoutBlocked returns reply less its blocked addresses and hints. It never
-// changes reply, and does not allocate unless there are some.
-func withoutBlocked(reply *dns.Msg, blocked *policy.Blocked) *dns.Msg {
+// changes reply, and does not allocate unless there are some. End is the name at the
+// end of the CNAME chain.
+func withoutBlocked(reply *dns.Msg, blocked *policy.Blocked, q *Query, end string) *dns.Msg {
 	f := blockFilter{blocked}
-	if slices.ContainsFunc(reply.Answer, f.touches) || slices.ContainsFunc(reply.Extra, f.touches) {
-		return f.filter(reply.Copy())
+	if !slices.ContainsFunc(reply.Answer, f.touches) && !slices.ContainsFunc(reply.Extra, f.touches) {
+		return reply
 	}
-	return reply
+	filtered := reply.Copy()
+	filtered.AuthenticatedData = false
+	filtered.Answer, filtered.Extra = f.filterSection(filtered.Answer), f.filterSection(filtered.Extra)
+	finishIfEmptied(filtered, reply, q.Name, end)
+	return filtered
 }
 
 type blockFilter struct{ blocked *policy.Blocked }
@@ -52,23 +57,6 @@ func hintsOf(parameter dns.SVCBKeyValue) *[]net.IP {
 		return &hints.Hint
 	}
 	return nil
-}
-
-func (f blockFilter) filter(reply *dns.Msg) *dns.Msg {
-	reply.AuthenticatedData = false
-	answers := len(reply.Answer)
-	reply.Answer, reply.Extra = f.filterSection(reply.Answer), f.filterSection(reply.Extra)
-	if len(reply.Answer) < answers && !slices.ContainsFunc(reply.Answer, isData) {
-		// A resolver would take NS records with no answer for a referral.
-		reply.Ns = keepTypes(reply.Ns, dns.TypeSOA)
-		reply.Extra = keepTypes(reply.Extra, dns.TypeOPT, dns.TypeTSIG)
-	}
-	return reply
-}
-
-func isData(record dns.RR) bool {
-	kind := record.Header().Rrtype
-	return kind != dns.TypeCNAME && kind != dns.TypeDNAME && kind != dns.TypeRRSIG
 }
 
 // filterSection edits records in place, and drops the signatures that this breaks.

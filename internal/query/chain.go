@@ -69,16 +69,23 @@ func owns(name string, record dns.RR) bool {
 	return record != nil && record.Header().Class == dns.ClassINET && sameName(record.Header().Name, name)
 }
 
+// secondsOf returns a record's TTL. One with the top bit set counts as 0, as RFC 2181 says.
+func secondsOf(record dns.RR) uint32 {
+	if ttl := record.Header().Ttl; ttl <= math.MaxInt32 {
+		return ttl
+	}
+	return 0
+}
+
+func ttlOf(record dns.RR) time.Duration { return time.Duration(secondsOf(record)) * time.Second }
+
 // appendAddresses appends the addresses and hints that the answer section has for name.
 func appendAddresses(dst []engine.Record, reply *dns.Msg, name string) []engine.Record {
 	for _, record := range reply.Answer {
 		if !owns(name, record) {
 			continue
 		}
-		ttl := time.Duration(record.Header().Ttl) * time.Second
-		if record.Header().Ttl > math.MaxInt32 {
-			ttl = 0 // as RFC 2181 says
-		}
+		ttl := ttlOf(record)
 		switch record := record.(type) {
 		case *dns.A:
 			dst = appendIP(dst, record.A.To4(), ttl)

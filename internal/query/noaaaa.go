@@ -7,26 +7,21 @@ import (
 )
 
 // withoutIPv6 returns reply with no AAAA record and no ipv6hint. It never
-// changes reply, whose records may be the cache's or a zone's own.
-func withoutIPv6(reply *dns.Msg, qtype uint16) *dns.Msg {
+// changes reply, whose records may be the cache's or a zone's own. End is the name
+// at the end of the CNAME chain.
+func withoutIPv6(reply *dns.Msg, q *Query, end string) *dns.Msg {
 	if !slices.ContainsFunc(reply.Answer, givesIPv6) && !slices.ContainsFunc(reply.Extra, givesIPv6) {
 		return reply
 	}
 	filtered := reply.Copy()
 	filtered.AuthenticatedData = false
-	if qtype == dns.TypeAAAA {
-		// A resolver would take NS records with no answer for a referral.
-		filtered.Answer, filtered.Truncated = nil, false
-		filtered.Ns = keepTypes(filtered.Ns, dns.TypeSOA)
-		filtered.Extra = keepTypes(filtered.Extra, dns.TypeOPT, dns.TypeTSIG)
-		return filtered
-	}
 	filtered.Answer, filtered.Extra = dropIPv6(filtered.Answer), dropIPv6(filtered.Extra)
+	if q.Type == dns.TypeAAAA {
+		// The chain goes too, or a resolver in front would ask for its end.
+		filtered.Answer, filtered.Truncated = nil, false
+	}
+	finishIfEmptied(filtered, reply, q.Name, end)
 	return filtered
-}
-
-func keepTypes(records []dns.RR, types ...uint16) []dns.RR {
-	return slices.DeleteFunc(records, func(record dns.RR) bool { return !slices.Contains(types, record.Header().Rrtype) })
 }
 
 func asSVCB(record dns.RR) *dns.SVCB {

@@ -74,11 +74,11 @@ func Observe(g *engine.Generation, q Query, reply *dns.Msg) (d Decision) {
 	end := s.findPortals(g, &q, reply)
 
 	if slices.ContainsFunc(s.matches, func(m engine.Match) bool { return g.Policy.Portals[m.Portal].NoAAAA }) {
-		d.Reply = withoutIPv6(d.Reply, q.Type)
+		d.Reply = withoutIPv6(d.Reply, &q, end)
 	}
 	allowed := d.Reply
 	if g.Policy.Blocked.Any() && !endsInRedirection(g.Policy, allowed, end) {
-		allowed = withoutBlocked(allowed, &g.Policy.Blocked)
+		allowed = withoutBlocked(allowed, &g.Policy.Blocked, &q, end)
 	}
 	if q.Origin != Inner {
 		d.Reply = allowed

@@ -32,16 +32,21 @@ func RedirectionFor(p *policy.Policy, q dns.Question) (Redirection, bool) {
 
 // Reply picks a host for the client, and returns the answer to request.
 func (d Redirection) Reply(request *dns.Msg, client netip.Addr) *dns.Msg {
-	q, reply := request.Question[0], new(dns.Msg).SetReply(request)
-	reply.Authoritative, reply.RecursionAvailable = true, true
+	q := request.Question[0]
+	var answer dns.RR
 	if q.Qtype == dns.TypeA || q.Qtype == dns.TypeAAAA && !d.noAAAA {
 		header := dns.RR_Header{Name: q.Name, Rrtype: q.Qtype, Class: dns.ClassINET, Ttl: redirect.TTL}
 		host, found := picker.Pick(d.list, redirect.Query{Client: client, Name: q.Name, IPv6: q.Qtype == dns.TypeAAAA})
 		if host.Is4() {
-			reply.Answer = []dns.RR{&dns.A{Hdr: header, A: host.AsSlice()}}
+			answer = &dns.A{Hdr: header, A: host.AsSlice()}
 		} else if found {
-			reply.Answer = []dns.RR{&dns.AAAA{Hdr: header, AAAA: host.AsSlice()}}
+			answer = &dns.AAAA{Hdr: header, AAAA: host.AsSlice()}
 		}
+	}
+	reply := EmptyReply(request, dns.RcodeSuccess, q.Name)
+	reply.Authoritative = true
+	if answer != nil {
+		reply.Answer, reply.Ns = []dns.RR{answer}, nil
 	}
 	return reply
 }
