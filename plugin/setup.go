@@ -77,7 +77,7 @@ func infallible(callback func()) func() error {
 
 func onEvent(event caddy.EventName, subject any) error {
 	if event == caddy.ShutdownEvent {
-		service.Exit()
+		service.MarkExiting()
 	}
 	started, isInstance := subject.(*caddy.Instance)
 	if event != caddy.InstanceStartupEvent || !isInstance {

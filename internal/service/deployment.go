@@ -19,11 +19,11 @@ import (
 
 var process struct {
 	sync.Mutex
-	service *service    // nil until a commit
-	live    *Deployment // the one whose Corefile is in force
-	next    *Deployment // prepared, and neither committed nor discarded
-	change  *change     // what next has prepared
-	exiting bool        // the process has been told to end
+	service       *service    // nil until a commit
+	live          *Deployment // the one whose Corefile is in force
+	pending       *Deployment // prepared, and neither committed nor discarded
+	pendingChange *change     // what pending has prepared
+	exiting       bool        // the process has been told to end
 }
 
 // Deployment connects one Corefile, and so one CoreDNS instance, to the service.
@@ -36,15 +36,15 @@ type Deployment struct {
 }
 
 // Prepare does all that can fail, and changes nothing that is running.
-func (d *Deployment) Prepare(cfg *corefile.Config, chain refresh.Resolver) error {
+func (d *Deployment) Prepare(cfg *corefile.Config, ownResolver refresh.Resolver) error {
 	process.Lock()
 	defer process.Unlock()
 	// An earlier reload may have left a change behind: CoreDNS does not report a
 	// failed one if the running Corefile lacks our directive.
 	discardLocked()
-	change, err := prepare(cfg, chain, process.service)
+	change, err := prepare(cfg, ownResolver, process.service)
 	if err == nil {
-		process.next, process.change, d.flood = d, change, change.service.flood
+		process.pending, process.pendingChange, d.flood = d, change, change.service.flood
 		if process.service != nil {
 			d.inherited = process.service.engine
 		}
@@ -56,19 +56,20 @@ func (d *Deployment) Prepare(cfg *corefile.Config, chain refresh.Resolver) error
 func (d *Deployment) Commit() {
 	process.Lock()
 	defer process.Unlock()
-	if process.next != d {
+	if process.pending != d {
 		return
 	}
 	defer diag.Recover("applying the configuration")
-	change := process.change
-	process.next, process.change = nil, nil
+	change := process.pendingChange
+	process.pending, process.pendingChange = nil, nil
 	process.service, process.live = change.service, d
+	// Queries get the engine last, and even if the commit panics.
 	defer d.engine.Store(change.service.engine)
 	change.commit()
 }
 
 // Engine returns the engine for a query of d's instance, or nil if there is
-// none. The instance's first query commits it: CoreDNS announces a reload only
+// none. The instance's first query commits d: CoreDNS announces a reload only
 // once the old servers have drained, which takes up to five seconds.
 func (d *Deployment) Engine() *engine.Engine {
 	if e := d.engine.Load(); e != nil {
@@ -88,14 +89,14 @@ func (d *Deployment) Engine() *engine.Engine {
 func (d *Deployment) Retire() {
 	process.Lock()
 	defer process.Unlock()
-	if process.live == d && process.next == nil && !process.exiting {
+	if process.live == d && process.pending == nil && !process.exiting {
 		closeLocked()
 	}
 }
 
-// Exit says that the process is ending. It may answer for a while yet, in the
+// MarkExiting says that the process is ending. It may answer for a while yet, in the
 // health plugin's lame duck time, so the service stays until [Close].
-func Exit() {
+func MarkExiting() {
 	process.Lock()
 	defer process.Unlock()
 	process.exiting = true
@@ -117,10 +118,10 @@ func Close() {
 }
 
 func discardLocked() {
-	if process.change != nil {
-		process.change.discard()
+	if process.pendingChange != nil {
+		process.pendingChange.discard()
 	}
-	process.next, process.change = nil, nil
+	process.pending, process.pendingChange = nil, nil
 }
 
 func closeLocked() {

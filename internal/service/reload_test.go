@@ -114,7 +114,7 @@ func TestAReloadThatFailsOrIsDiscardedLeavesNothingBehind(t *testing.T) {
 	// Each round needs the store's lock and the port that the one before it held.
 	for _, giveUp := range []func(){Discard, func() {}, Discard} {
 		next := prepared(t, fmt.Sprintf("portal b.test\nstore %s\nhttp %s", store, free))
-		if giveUp(); process.next == nil {
+		if giveUp(); process.pending == nil {
 			next.Commit()
 		}
 	}
@@ -136,7 +136,7 @@ func TestAReloadWithoutTheDirectiveSavesAndCloses(t *testing.T) {
 func TestAnExitKeepsTheServiceUntilTheLastAnswer(t *testing.T) {
 	options := "portal a.test\nstore " + filepath.Join(t.TempDir(), "store.db")
 	d := started(t, options)
-	Exit()
+	MarkExiting()
 	d.Retire()
 	learn(d, "a.test.", "203.0.113.1")
 	Close()
