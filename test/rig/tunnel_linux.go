@@ -72,7 +72,8 @@ func (tunnel *Tunnel) Remove() {
 }
 
 // Create makes the router's device again after [Tunnel.Remove], with a new index.
-// WireGuard then has no endpoint, so call [Tunnel.Dial] next.
+// A WireGuard device stays down until [Tunnel.Dial], as it does under wg-quick. A packet
+// that came before the endpoint would put off the handshake for five seconds.
 func (tunnel *Tunnel) Create() {
 	tunnel.t.Helper()
 	router := tunnel.network.Router
@@ -103,11 +104,12 @@ func (tunnel *Tunnel) RemoveIPv6() {
 	tunnel.network.Router.IP("address delete fd00:%d::2/64 dev %s", tunnel.number, tunnel.Device)
 }
 
-// Dial gives the router's WireGuard device its peer's address or name. The program
-// wg resolves a name as the router's programs do, at the router's port 53.
+// Dial gives the router's WireGuard device its peer's address or name, and brings it
+// up. The program wg resolves a name as the router's programs do, at the router's port 53.
 func (tunnel *Tunnel) Dial(endpoint string) {
 	tunnel.t.Helper()
 	tunnel.network.Router.Run(fmt.Sprintf("WG_ENDPOINT_RESOLUTION_RETRIES=2 wg set %s peer %s endpoint %s:%s", tunnel.Device, tunnel.PublicKey, endpoint, EndpointPort))
+	tunnel.Up()
 }
 
 // MovePeer gives the WireGuard peer its next address, after 203.0.113.9, and changes
@@ -132,7 +134,7 @@ func (tunnel *Tunnel) isWireGuard() bool { return tunnel.PublicKey != "" }
 
 func (tunnel *Tunnel) addAddresses(h *Host, device string, last int) {
 	tunnel.t.Helper()
-	h.IP("address add 10.%[1]d.0.%[2]d/24 dev %[3]s\naddress add fd00:%[1]d::%[2]d/64 dev %[3]s\nlink set dev %[3]s up\nlink show dev %[3]s", tunnel.number, last, device)
+	h.IP("address add 10.%[1]d.0.%[2]d/24 dev %[3]s\naddress add fd00:%[1]d::%[2]d/64 dev %[3]s", tunnel.number, last, device)
 }
 
 func newPlainTunnel(n *Network) *Tunnel {
@@ -155,8 +157,10 @@ func newWireGuard(n *Network) *Tunnel {
 
 	startWireGuard(tunnel.Host, farDevice, peerKey, tunnel.routerKey.public, "10.8.0.0/24,fd00:8::/64")
 	tunnel.addAddresses(tunnel.Host, farDevice, 1)
+	tunnel.IP("link set dev %s up", farDevice)
 	tunnel.Create()
 	tunnel.Dial(tunnel.Endpoint)
+	n.Router.AwaitWay(MainResolver, ByMain)
 	return tunnel
 }
 
