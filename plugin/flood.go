@@ -2,6 +2,7 @@ package portalset
 
 import (
 	"context"
+	"net/netip"
 
 	"github.com/coredns/coredns/plugin"
 	"github.com/miekg/dns"
@@ -15,12 +16,12 @@ import (
 
 // countForFlood counts a query, and returns the detector if its client asks too
 // often. An inner look-up is not counted, and shares the verdict of its query.
-func (h *handler) countForFlood(ctx context.Context, w dns.ResponseWriter, p *policy.Policy) (flaggedBy *flood.Detector, action corefile.FloodAction) {
+func (h *handler) countForFlood(ctx context.Context, client netip.Addr, p *policy.Policy) (flaggedBy *flood.Detector, action corefile.FloodAction) {
 	defer diag.Recover("counting a query")
 	if outer := outerQuery(ctx); outer != nil {
 		return outer.flaggedBy, corefile.FloodIgnore
 	}
-	if client, detector := addressOf(w.RemoteAddr()), h.flood(); !p.Exempt.Contains(client) && detector.Count(client) {
+	if detector := h.flood(); !p.Exempt.Contains(client) && detector.Count(client) {
 		return detector, p.Config.Flood.Action
 	}
 	return nil, corefile.FloodIgnore
@@ -28,7 +29,7 @@ func (h *handler) countForFlood(ctx context.Context, w dns.ResponseWriter, p *po
 
 // refuse answers REFUSED to a flooding client, but stays silent where the acl
 // plugin would drop the query.
-func (h *handler) refuse(ctx context.Context, w dns.ResponseWriter, r *dns.Msg, e *engine.Engine) (int, error) {
+func (h *handler) refuse(ctx context.Context, w dns.ResponseWriter, r *dns.Msg, e *engine.Engine, asker asker) (int, error) {
 	// acl judges the rewritten question, which only the real chain gives it.
 	rewrites := h.block.Handler("acl") != nil && h.block.Handler("rewrite") != nil
 	if guarded := behindGuards(h.block, plugin.HandlerFunc(refusal)); guarded != nil && !rewrites {
@@ -38,7 +39,7 @@ func (h *handler) refuse(ctx context.Context, w dns.ResponseWriter, r *dns.Msg, 
 		return dns.RcodeSuccess, nil // the chain would carry out an update
 	}
 	probe, query := &mutedWriter{ResponseWriter: w}, r.Copy()
-	ours := newWriter(ctx, probe, query, e, h.flood())
+	ours := newWriter(ctx, probe, query, e, h.flood(), asker)
 	if rcode, _ := h.next.ServeDNS(&ours.ctx, ours, query); probe.answered || !plugin.ClientWrite(rcode) {
 		return dns.RcodeRefused, nil
 	}

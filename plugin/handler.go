@@ -37,23 +37,27 @@ func (h *handler) ServeDNS(ctx context.Context, w dns.ResponseWriter, r *dns.Msg
 		return h.next.ServeDNS(ctx, w, r)
 	}
 	p := e.Current().Policy
+	asker := askerOf(ctx, p, w, r)
+	if asker.namesSubnet {
+		query.RemoveSubnet(r)
+	}
 	var flaggedBy *flood.Detector
 	if p.Config.Flood.Hits > 0 {
 		var action corefile.FloodAction
-		flaggedBy, action = h.countForFlood(ctx, w, p)
+		flaggedBy, action = h.countForFlood(ctx, asker.address(w), p)
 		switch action {
 		case corefile.FloodRefuse:
-			return h.refuse(ctx, w, r, e)
+			return h.refuse(ctx, w, r, e, asker)
 		case corefile.FloodDrop:
 			return dns.RcodeSuccess, nil // the server takes it as answered
 		}
 	}
 	if isLookup(r) {
 		e.NoteQuery()
-		if own := h.redirection(p, r); own != nil {
+		if own := h.redirection(p, r, asker); own != nil {
 			return own.ServeDNS(ctx, w, r) // without our writer, which would learn and filter
 		}
-		ours := newWriter(ctx, w, r, e, flaggedBy)
+		ours := newWriter(ctx, w, r, e, flaggedBy, asker)
 		w, ctx = ours, &ours.ctx
 	}
 	return h.next.ServeDNS(ctx, w, r) // NextOrFailure would allocate
@@ -61,13 +65,13 @@ func (h *handler) ServeDNS(ctx context.Context, w dns.ResponseWriter, r *dns.Msg
 
 // redirection returns the handler that answers r from a dstlist, or nil if r goes
 // on to the next plugin. The server's own writer adds EDNS to that answer.
-func (h *handler) redirection(p *policy.Policy, r *dns.Msg) plugin.Handler {
+func (h *handler) redirection(p *policy.Policy, r *dns.Msg, asker asker) plugin.Handler {
 	redirection, found := query.RedirectionFor(p, r.Question[0])
 	if !found {
 		return nil
 	}
 	return behindGuards(h.block, plugin.HandlerFunc(func(_ context.Context, w dns.ResponseWriter, r *dns.Msg) (int, error) {
-		return dns.RcodeSuccess, w.WriteMsg(redirection.Reply(r, addressOf(w.RemoteAddr())))
+		return dns.RcodeSuccess, w.WriteMsg(redirection.Reply(r, asker.address(w)))
 	}))
 }
 

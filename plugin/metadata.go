@@ -28,7 +28,8 @@ func (h *handler) setLabels(ctx context.Context, state request.Request) {
 		return
 	}
 	// The name is taken now, since rewrite changes the request in place.
-	p, name, client := e.Current().Policy, state.Req.Question[0].Name, addressOf(state.W.RemoteAddr())
+	p, name := e.Current().Policy, state.Req.Question[0].Name
+	client := askerOf(ctx, p, state.W, state.Req).address(state.W)
 	metadata.SetValueFunc(ctx, corefile.Directive+"/portals", func() string { return portalsOf(p, name) })
 	metadata.SetValueFunc(ctx, corefile.Directive+"/client_sets", func() string { return h.setsOf(p, client) })
 	for _, groups := range p.GroupMaps {

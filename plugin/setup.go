@@ -23,7 +23,7 @@ type instance struct {
 	reader     corefile.Reader
 	deployment service.Deployment
 	chain      ownChain
-	blocks     []*dnsserver.Config
+	blocks     []*serverBlock
 }
 
 type instanceKey struct{}
@@ -35,13 +35,17 @@ func setup(c *caddy.Controller) error {
 		shared = &instance{reader: corefile.Reader{Getenv: os.Getenv, Sinks: push.Syntax()}}
 		c.Set(instanceKey{}, shared)
 		shared.followLifecycle(c)
+		shared.awaitLaterDirectives(c)
 	}
 	block := dnsserver.GetConfig(c)
 	if err := shared.reader.Read(&c.Dispenser, block.Root); err != nil {
 		return plugin.Error(corefile.Directive, err)
 	}
-	shared.blocks = append(shared.blocks, block)
 	keys := c.ServerBlockKeys
+	shared.blocks = append(shared.blocks, &serverBlock{Config: block, keys: keys})
+	if err := shared.checkResolvers(); err != nil {
+		return plugin.Error(corefile.Directive, err)
+	}
 	block.AddPlugin(func(next plugin.Handler) plugin.Handler {
 		shared.chain.add(keys, block, next)
 		if next == nil {
@@ -59,7 +63,7 @@ func (i *instance) followLifecycle(c *caddy.Controller) {
 			caddy.RegisterEventHook(corefile.Directive, onEvent)
 		}
 		cfg := i.reader.Config()
-		cfg.Labels = slices.ContainsFunc(i.blocks, func(block *dnsserver.Config) bool { return block.Handler("metadata") != nil })
+		cfg.Labels = slices.ContainsFunc(i.blocks, func(block *serverBlock) bool { return block.Handler("metadata") != nil })
 		if err := i.deployment.Prepare(cfg, i.chain.resolve); err != nil {
 			return plugin.Error(corefile.Directive, err)
 		}

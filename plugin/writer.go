@@ -29,7 +29,9 @@ type writer struct {
 type queryContext struct {
 	context.Context
 	flaggedBy *flood.Detector // nil unless the client asks too often
+	asker     asker
 	qtype     uint16
+	brief     bool // the usual upstream has stood in for the name's own resolvers
 }
 
 type seenKey struct{}
@@ -47,8 +49,8 @@ func outerQuery(ctx context.Context) *queryContext {
 	return outer
 }
 
-func newWriter(ctx context.Context, w dns.ResponseWriter, r *dns.Msg, e *engine.Engine, flaggedBy *flood.Detector) *writer {
-	return &writer{w, e, r, r.Question[0].Name, queryContext{ctx, flaggedBy, r.Question[0].Qtype}}
+func newWriter(ctx context.Context, w dns.ResponseWriter, r *dns.Msg, e *engine.Engine, flaggedBy *flood.Detector, asker asker) *writer {
+	return &writer{w, e, r, r.Question[0].Name, queryContext{Context: ctx, flaggedBy: flaggedBy, asker: asker, qtype: r.Question[0].Qtype}}
 }
 
 // WriteMsg learns first, so that the lists and sinks have an address before the client.
@@ -63,12 +65,12 @@ func (w *writer) WriteMsg(reply *dns.Msg) error {
 }
 
 func (w *writer) query(p *policy.Policy) query.Query {
-	q := query.Query{Name: w.name, Rewritten: w.name, Type: w.ctx.qtype, Flooding: w.ctx.flaggedBy != nil}
+	q := query.Query{Name: w.name, Rewritten: w.name, Type: w.ctx.qtype, Flooding: w.ctx.flaggedBy != nil, Brief: w.ctx.brief}
 	if len(w.request.Question) > 0 {
 		q.Rewritten = w.request.Question[0].Name
 	}
 	if p.LearnFrom.Limited {
-		q.Client = addressOf(w.RemoteAddr())
+		q.Client = w.ctx.asker.address(w.ResponseWriter)
 	}
 	if outer := outerQuery(w.ctx.Context); outer != nil && outer.qtype == q.Type {
 		q.Origin = query.Inner

@@ -57,4 +57,5 @@ func TestInstallIntoStockCoreDNS(t *testing.T) {
 	runIn(t, dir, "go", "generate", "coredns.go")
 	runIn(t, dir, "go", "build", "-trimpath", "-o", "coredns")
 	wantMainJob(t, filepath.Join(dir, "coredns"))
+	wantResolveBehindOtherPlugins(t, filepath.Join(dir, "coredns"))
 }

@@ -37,6 +37,10 @@ type Config struct {
 	Flood        Flood
 	Labels       bool // a server block has both portalset and the metadata plugin
 
+	Resolves          []Resolve
+	DoHCanaries       bool
+	TrustClientSubnet Space
+
 	Poll      time.Duration // the time between downloads of a "from" URL
 	Refresh   Refresh
 	External  bool

@@ -30,6 +30,10 @@ func (p *parser) topOptions() map[string]Option {
 		"block_answers": WordsOption("[!]NAME...", &p.BlockAnswers),
 		"flood":         {Usage: "HITS WINDOW [ignore|refuse|drop]", Min: 2, Max: 3, Block: true, Single: true, Read: p.readFlood},
 
+		"resolve":             {Usage: "LIST RESOLVER...", Min: 2, Max: Many, Read: p.readResolve},
+		"doh_canaries":        flagOption(&p.DoHCanaries),
+		"trust_client_subnet": p.warningOfHostBits(spaceOption(&p.TrustClientSubnet)),
+
 		"poll":       ValueOption("DURATION", &p.Poll, ParseDuration),
 		"refresh":    {Usage: "[INTERVAL] [RESOLVER...]", Max: Many, Single: true, Read: p.readRefresh},
 		"external":   flagOption(&p.External),

@@ -39,6 +39,9 @@ func Build(cfg *corefile.Config, inputs source.Contents, previous *Policy) (*Pol
 		}
 	}
 	b.addMatcher()
+	if err := b.addResolving(); err != nil {
+		return nil, err
+	}
 	return b.Policy, nil
 }
 

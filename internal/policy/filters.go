@@ -70,6 +70,9 @@ func (b builder) addFilters() (err error) {
 	if b.Exempt, err = b.indexes(b.Config.Flood.Exempt); err != nil {
 		return err
 	}
+	if b.Forwarders, err = b.indexes(b.Config.TrustClientSubnet); err != nil {
+		return err
+	}
 	return b.addBlocked()
 }
 

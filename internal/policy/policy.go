@@ -42,6 +42,9 @@ type Policy struct {
 	Exempt    member.Union   // the clients that the "flood" option leaves alone
 	Blocked   Blocked
 
+	Resolving  Resolving
+	Forwarders member.Union // the clients of "trust_client_subnet"
+
 	Announced source.Announced // nil without the "grow" option
 
 	Pools     []*ippool.File // the copies that this policy was built from

@@ -25,5 +25,5 @@ func (p *Policy) warnings() (warnings []string) {
 			}
 		}
 	}
-	return warnings
+	return append(warnings, p.resolveWarnings()...)
 }

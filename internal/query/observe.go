@@ -38,6 +38,7 @@ type Query struct {
 	Type      uint16
 	Origin    Origin
 	Flooding  bool       // the client asks too often, so its answers teach nothing
+	Brief     bool       // the answer is a stand-in, and teaches only for [engine.BriefLife]
 	Client    netip.Addr // needed only with the option "learn_from"
 }
 

@@ -90,7 +90,7 @@ func (c *change) startTasks() *tasks {
 	apply := func(p *policy.Policy) { s.apply(p, nil) }
 	t.run("following the sources", func(ctx context.Context) { c.loader.Run(ctx, apply, s.engine) })
 	if cfg.Refresh.On {
-		t.run("refreshing", func(ctx context.Context) { s.refresher.Run(ctx, s.engine, c.chain) })
+		t.run("refreshing", func(ctx context.Context) { s.refresher.Run(ctx, s.engine, c.chain, s.router) })
 	}
 	if cfg.AutoReplace {
 		t.run("finding shared zones", func(ctx context.Context) { s.engine.AfterChanges(ctx, nil, s.engine.FindSharedZones) })

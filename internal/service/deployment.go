@@ -14,6 +14,7 @@ import (
 	"github.com/portalset/portalset/internal/engine"
 	"github.com/portalset/portalset/internal/query/flood"
 	"github.com/portalset/portalset/internal/query/refresh"
+	"github.com/portalset/portalset/internal/query/resolve"
 	"github.com/portalset/portalset/internal/sys/diag"
 )
 
@@ -32,6 +33,7 @@ type Deployment struct {
 
 	inherited  *engine.Engine // the engine that was running when a reload began
 	flood      *flood.Detector
+	router     *resolve.Router
 	committing sync.Once
 }
 
@@ -45,6 +47,7 @@ func (d *Deployment) Prepare(cfg *corefile.Config, ownResolver refresh.Resolver)
 	change, err := prepare(cfg, ownResolver, process.service)
 	if err == nil {
 		process.pending, process.pendingChange, d.flood = d, change, change.service.flood
+		d.router = change.service.router
 		if process.service != nil {
 			d.inherited = process.service.engine
 		}

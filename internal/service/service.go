@@ -14,6 +14,7 @@ import (
 	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/internal/query/flood"
 	"github.com/portalset/portalset/internal/query/refresh"
+	"github.com/portalset/portalset/internal/query/resolve"
 	"github.com/portalset/portalset/internal/sink/push"
 	"github.com/portalset/portalset/internal/source"
 	"github.com/portalset/portalset/internal/state/saver"
@@ -34,6 +35,7 @@ type service struct {
 	cluster   membership
 	library   atomic.Pointer[source.Library]
 	refresher refresh.Refresher
+	router    *resolve.Router
 
 	lasting     *tasks // run until the service closes; nil until it starts
 	perCorefile *tasks // run until the next reload
@@ -45,6 +47,7 @@ type service struct {
 func newService(p *policy.Policy) *service {
 	s := &service{engine: engine.NewSteady(p, clock.System()), flood: newDetector(), saverClosed: make(chan struct{})}
 	close(s.saverClosed)
+	s.router = resolve.NewRouter(exits{})
 	s.engine.InUse = conntrack.InUse
 	cache, memo := pull.NewCache(s.engine), new(shaping.Memo)
 	s.sinks = push.New(s.engine, cache)
@@ -62,6 +65,8 @@ func (s *service) health() health.Report {
 // store. Calls must not overlap.
 func (s *service) apply(p *policy.Policy, newSaver *saver.Saver) {
 	s.flood.Configure(p.Config.Flood.Hits, p.Config.Flood.Window)
+	// A name gets its resolver first, so that no portal learns it from the wrong one.
+	s.router.Configure(p)
 	if s.engine.Current().Policy != p {
 		s.engine.Apply(p)
 	}
@@ -129,6 +134,7 @@ func (s *service) close() {
 	s.perCorefile.stop()
 	s.cluster.close()
 	s.sinks.Close()
+	s.router.Close()
 	s.switchSaver(nil)
 	s.lasting.stop()
 	prometheus.Unregister(s.collector)

@@ -17,6 +17,7 @@ import (
 	"github.com/portalset/portalset/internal/match/domain"
 	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/internal/query"
+	"github.com/portalset/portalset/internal/query/resolve"
 	"github.com/portalset/portalset/internal/sys/diag"
 )
 
@@ -44,14 +45,14 @@ type round struct {
 }
 
 // Run refreshes e's portals until ctx ends. own asks through this server's own plugins.
-func (r *Refresher) Run(ctx context.Context, e *engine.Engine, own Resolver) {
+func (r *Refresher) Run(ctx context.Context, e *engine.Engine, own Resolver, router *resolve.Router) {
 	if r.rounds == nil {
 		r.rounds = map[string]round{}
 	}
 	options := e.Current().Policy.Config.Refresh
 	s := &session{engine: e, resolvers: []Resolver{own}, limiter: rate.NewLimiter(queriesPerSecond, maxInFlight)}
 	if len(options.Resolvers) > 0 {
-		s.resolvers = over(options.Resolvers)
+		s.resolvers = over(options.Resolvers, router)
 	}
 	for {
 		select {
