@@ -2,7 +2,9 @@ package replace
 
 import (
 	"net/netip"
+	"slices"
 
+	"github.com/portalset/portalset/internal/match/cidr"
 	"github.com/portalset/portalset/setbuilder"
 )
 
@@ -10,7 +12,7 @@ import (
 // outside all zones and keys.
 type aggregator struct {
 	keySpace setbuilder.Set
-	groups   []*group
+	straying []*group                  // those with a configured value outside their key
 	nested   map[netip.Prefix][]*group // by the entry of keySpace that holds their key
 	loose4   []*group
 	loose6   []*group
@@ -34,12 +36,15 @@ func newAggregator(keys []Key, keySpace setbuilder.Set, thresholds Thresholds) *
 		for value := range g.configured.All() {
 			g.add(value)
 		}
-		a.groups = append(a.groups, g)
 		return g
 	}
 	for _, key := range keys {
 		outermost, _ := keySpace.Lookup(key.Zone.Addr())
-		a.nested[outermost] = append(a.nested[outermost], newGroup(key))
+		g := newGroup(key)
+		a.nested[outermost] = append(a.nested[outermost], g)
+		if slices.ContainsFunc(key.Values, func(value netip.Prefix) bool { return !cidr.Covers(key.Zone, value) }) {
+			a.straying = append(a.straying, g)
+		}
 	}
 	a.loose4 = []*group{newGroup(Key{Zone: netip.PrefixFrom(netip.IPv4Unspecified(), 0)})}
 	a.loose6 = []*group{newGroup(Key{Zone: netip.PrefixFrom(netip.IPv6Unspecified(), 0)})}
@@ -90,10 +95,19 @@ func (a *aggregator) remove(host netip.Prefix) (region netip.Prefix) {
 	return region
 }
 
-// appendValues appends the values of all groups that overlap region. Any group
-// may have some, since a value may lie outside its key.
+// groupsNear returns the groups that may have a value in region, some of them twice.
+// Its cost does not depend on the keys that lie elsewhere.
+func (a *aggregator) groupsNear(region netip.Prefix) []*group {
+	near := slices.Concat(a.loose4, a.loose6, a.straying)
+	for outermost := range a.keySpace.Overlapping(region).All() {
+		near = append(near, a.nested[outermost]...)
+	}
+	return near
+}
+
+// appendValues appends the values that overlap region, some of them twice.
 func (a *aggregator) appendValues(dst []netip.Prefix, region netip.Prefix) []netip.Prefix {
-	for _, g := range a.groups {
+	for _, g := range a.groupsNear(region) {
 		dst = g.appendValues(dst, region)
 	}
 	return dst
@@ -103,13 +117,7 @@ func (a *aggregator) all() setbuilder.Set {
 	return setbuilder.Minimise(a.appendValues(a.appendValues(nil, a.loose4[0].key), a.loose6[0].key)...)
 }
 
-// isLossless reports whether a group covers all of p by aggregation alone, without
-// collapsing.
+// isLossless reports whether a group covers p with no claimed bucket.
 func (a *aggregator) isLossless(p netip.Prefix) bool {
-	for _, g := range a.groups {
-		if g.isSolid(p) {
-			return true
-		}
-	}
-	return false
+	return slices.ContainsFunc(a.groupsNear(p), func(g *group) bool { return g.isSolid(p) })
 }

@@ -5,8 +5,18 @@ import (
 	"slices"
 )
 
-// maxRun bounds the entries that one change moves or copies.
-const maxRun = 64
+const (
+	// usualRun bounds the entries that one change moves or copies, in all but
+	// very large sets.
+	usualRun = 64
+	// A run grows by runStep entries. Doubling would leave a quarter of its memory unused.
+	runStep = 8
+)
+
+// maxRun is the length at which a run is split, in a set of so many runs. Since it
+// rises with their number, the list of runs grows only as the square root of the
+// entries. That list is what a split shifts, and what [Builder.Set] copies.
+func maxRun(runs int) int { return max(usualRun, runs/usualRun) }
 
 // Builder is a minimised set that can change. A change touches only the entries near
 // it, however large the set. The zero value is empty. A Builder is not safe for
@@ -20,7 +30,10 @@ type Builder struct {
 
 // NewBuilder returns a builder that starts with the entries of s.
 func NewBuilder(s Set) *Builder {
-	runs := cutRuns(s.runs...)
+	var runs [][]netip.Prefix
+	for _, run := range s.runs {
+		runs = appendCut(runs, run, len(runs))
+	}
 	return &Builder{set: Set{runs: runs, starts: startsOf(runs)}, owned: make([]bool, len(runs))}
 }
 
@@ -32,9 +45,15 @@ func startsOf(runs [][]netip.Prefix) []netip.Addr {
 	return starts
 }
 
-func cutRuns(long ...[]netip.Prefix) (runs [][]netip.Prefix) {
-	for _, run := range long {
-		runs = slices.AppendSeq(runs, slices.Chunk(run, maxRun/2))
+// appendCut appends run, in pieces if it is too long to follow so many others. The
+// pieces are copies, or the last to stay unchanged would keep the whole in memory.
+func appendCut(runs [][]netip.Prefix, run []netip.Prefix, others int) [][]netip.Prefix {
+	if len(run) > 0 && len(run) < maxRun(others) {
+		return append(runs, run)
+	}
+	for ; len(run) > 0; others++ {
+		length := min(len(run), maxRun(others)/2)
+		runs, run = append(runs, slices.Clone(run[:length])), run[length:]
 	}
 	return runs
 }
@@ -89,16 +108,26 @@ func (b *Builder) splice(from, to position, entries ...netip.Prefix) {
 		b.set.runs, b.set.starts, b.owned = [][]netip.Prefix{nil}, []netip.Addr{{}}, []bool{true}
 	}
 	run := b.set.runs[from.run]
-	if from.run == to.run && b.owned[from.run] {
+	limit, tail := maxRun(len(b.set.runs)), b.set.runs[to.run][to.index:]
+	length := from.index + len(entries) + len(tail)
+	if isLast := from.run == len(b.set.runs)-1; isLast && from.index == len(run) && length == limit && len(entries) == 1 {
+		// Entries that come in order fill one run after another, and are never copied.
+		b.set.runs = append(b.set.runs, append(make([]netip.Prefix, 0, limit-1), entries...))
+		b.set.starts, b.owned = append(b.set.starts, entries[0].Addr()), append(b.owned, true)
+		return
+	}
+	isMostlyEmpty := length < len(run) && 3*(length+runStep) < cap(run)
+	if from.run == to.run && b.owned[from.run] && length <= cap(run) && !isMostlyEmpty {
 		run = slices.Replace(run, from.index, to.index, entries...)
 	} else {
-		run = slices.Concat(run[:from.index], entries, b.set.runs[to.run][to.index:])
+		room := slices.Grow([]netip.Prefix(nil), max(length, min(length+runStep, limit-1)))
+		run = append(append(append(room, run[:from.index]...), entries...), tail...)
 	}
-	if from.run == to.run && len(run) > 0 && len(run) < maxRun {
+	if from.run == to.run && length > 0 && length < limit {
 		b.set.runs[from.run], b.set.starts[from.run], b.owned[from.run] = run, run[0].Addr(), true
 		return
 	}
-	runs := cutRuns(run)
+	runs := appendCut(nil, run, len(b.set.runs))
 	b.set.runs = slices.Replace(b.set.runs, from.run, to.run+1, runs...)
 	b.set.starts = slices.Replace(b.set.starts, from.run, to.run+1, startsOf(runs)...)
 	b.owned = slices.Replace(b.owned, from.run, to.run+1, make([]bool, len(runs))...)
