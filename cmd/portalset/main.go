@@ -35,6 +35,7 @@ func main() {
 	flag.Usage = usage
 	if len(os.Args) < 2 || strings.HasPrefix(os.Args[1], "-") {
 		raiseStartingStack()
+		memory.LimitGarbage()
 		coremain.Run()
 		return
 	}
