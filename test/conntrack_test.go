@@ -69,3 +69,24 @@ func TestConntrackThatIsNotPermittedIsQuiet(t *testing.T) {
 	rig.Eventually(t, "expiry", func() bool { return s.Metric("expired_total") == 1 })
 	wantEqual(t, "new warnings", strings.Count(s.Logs(), "[WARNING]"), strings.Count(before, "[WARNING]"))
 }
+
+func TestTheLimitEvictsIdleAddressesFirst(t *testing.T) {
+	if !rig.InNamespace(t) {
+		return
+	}
+	shell(t, "ip route add local 203.0.113.0/24 dev lo")
+	shell(t, `nft 'add table inet track; add chain inet track out { type filter hook output priority 0; }
+		add rule inet track out ct state new accept'`)
+	listener, err := net.Listen("tcp", ":8080")
+	must(t, err)
+	defer listener.Close()
+	s := serve(t, video+"max_addresses 3\n")
+	for _, addr := range []string{"203.0.113.1", "203.0.113.2", "203.0.113.3"} {
+		resolve(t, s, "video.test", addr)
+	}
+	oldest, err := net.Dial("tcp", "203.0.113.1:8080")
+	must(t, err)
+	defer oldest.Close()
+	resolve(t, s, "video.test", "203.0.113.4")
+	wantList(t, s, "all", "203.0.113.1/32", "203.0.113.3/32", "203.0.113.4/32")
+}

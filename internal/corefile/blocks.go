@@ -25,6 +25,7 @@ func (p *parser) readPortal(n Node) error {
 		"replace":  p.warningOfHostBits(Option{Usage: "KEY [VALUE...]", Min: 1, Max: Many, Read: portal.readKey}),
 		"redirect": WordOption("DSTLIST", &portal.Redirect),
 		"no_aaaa":  flagOption(&portal.NoAAAA),
+		"keep":     ValueOption("DURATION", &portal.Keep, ParseDuration),
 	})
 	p.Portals = append(p.Portals, portal)
 	return err

@@ -67,6 +67,7 @@ type Portal struct {
 	From     []Word
 	Zones    []netip.Prefix
 	Keys     []replace.Key
+	Keep     time.Duration // 0 for the global one
 	NoAAAA   bool
 	Redirect Word // a dstlist; its Text is empty for none
 }

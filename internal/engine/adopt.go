@@ -1,32 +1,33 @@
 package engine
 
 import (
+	"iter"
 	"net/netip"
 	"slices"
 
 	"github.com/portalset/portalset/internal/policy"
-	"github.com/portalset/portalset/replace"
 )
 
-// adopt moves the portal to its definition in g.
+// adopt moves the portal to its definition in g. Queries go on learning meanwhile.
 func (p *portal) adopt(g *Generation, index int) {
-	def := g.Policy.Portals[index]
-	// This reads every sighting, so it is done before taking the lock that queries need.
-	outdated := p.outdatedUnder(g, index)
+	p.deriving.Lock()
+	defer p.deriving.Unlock()
+	p.eachPresent(p.outdatedUnder(g, index), func(s *sighting) { p.rejudgeLocked(s, g, index) })
 
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	for _, s := range outdated {
-		p.rejudgeLocked(s, g, index)
+	def := g.Policy.Portals[index]
+	switchLocked := func() {
+		p.gen, p.def, p.limit = g, def, g.Policy.Config.MaxAddresses
+		p.keep.Store(int64(g.Policy.KeepOf(def)))
+		p.routes.stated = def.Hosts // even if it is equal, so that the old copy is freed
+		p.changedLocked(true)
 	}
-	sameRules := p.gen != nil && p.def.SameAddresses(def) && routesAlike(p.gen.Policy, g.Policy)
-	p.gen, p.def = g, def
-	p.keep.Store(int64(g.Policy.Config.Keep))
-	if !sameRules {
-		p.deriveLocked()
+	if p.gen != nil && p.def.SameAddresses(def) && routesAlike(p.gen.Policy, g.Policy) {
+		p.locked(switchLocked)
+		return
 	}
-	p.evictLocked()
-	p.changedLocked(true)
+	p.replaceable = replaceableZones(g.Policy, def)
+	// A zone that is replaced stays so until the next search, so that it is not routed for a moment.
+	p.rebuild(g.Policy, def, commonZones(p.replaceable, p.autoKeys), switchLocked)
 }
 
 // routesAlike reports whether two policies turn a portal's addresses into the same prefixes.
@@ -35,22 +36,30 @@ func routesAlike(a, b *policy.Policy) bool {
 		a.Announced == b.Announced && a.Config.Grow.Widest == b.Config.Grow.Widest
 }
 
-// outdatedUnder returns the sightings that lose a name, or their place, under g.
-func (p *portal) outdatedUnder(g *Generation, index int) (outdated []*sighting) {
-	for s := range p.sightings() {
-		if names, stays := g.justify(index, s.addr, s.matchedNames()); !stays || !slices.Equal(names, s.matchedNames()) {
-			outdated = append(outdated, s)
+// outdatedUnder yields the sightings that lose a name, or their place, under g.
+func (p *portal) outdatedUnder(g *Generation, index int) iter.Seq[*sighting] {
+	return func(yield func(*sighting) bool) {
+		var room []matchedName
+		var packed []byte
+		for s := range p.seen.all {
+			had := s.packedNames()
+			room = had.appendTo(room[:0])
+			names, stays := g.justify(index, s.addr(), room)
+			packed = appendPacked(packed[:0], names...)
+			if (!stays || string(packed) != string(had)) && !yield(s) {
+				return
+			}
 		}
 	}
-	return outdated
 }
 
 // justify returns those of names by which a portal would learn addr under g, and
-// whether the portal keeps the address.
+// whether the portal keeps the address. It may overwrite names.
 func (g *Generation) justify(portal int, addr netip.Addr, names []matchedName) (valid []matchedName, stays bool) {
 	if g.Policy.NonPublic.Contains(addr) {
 		return nil, false
 	}
+	valid = names[:0]
 	for _, n := range names {
 		if rule, matches := g.ruleFor(portal, n.name); matches {
 			valid = append(valid, matchedName{n.name, rule})
@@ -66,59 +75,22 @@ func (g *Generation) justify(portal int, addr netip.Addr, names []matchedName) (
 }
 
 func (p *portal) rejudgeLocked(s *sighting, g *Generation, index int) {
-	if s.lastSeen.Load() == gone {
-		return
-	}
-	if names, stays := g.justify(index, s.addr, s.matchedNames()); stays {
-		s.names.Store(&names)
+	if names, stays := g.justify(index, s.addr(), s.packedNames().appendTo(nil)); stays {
+		p.setNamesLocked(s, appendPacked(nil, names...))
 		p.notify(Updated, s)
 	} else {
 		p.removeLocked(s)
 	}
 }
 
-// deriveLocked builds the routed set from the definition and the sightings.
-func (p *portal) deriveLocked() {
-	p.oldest, p.counts.Learned = nil, PerFamily{}
-	p.growth = newGrowth(p.gen.Policy, p.def.Rules)
-	for s := range p.sightings() {
-		s.stated = p.def.Hosts.Contains(s.addr)
-		if !s.stated {
-			p.counts.Learned.Add(s.addr, 1)
-			p.oldest.push(s)
-			p.growth.add(s.addr)
-		}
-	}
-	p.findReplaceableLocked()
-	p.buildTableLocked()
-}
-
-func (p *portal) buildTableLocked() {
-	table, err := replace.NewTable(p.rulesLocked(), p.gen.Policy.Config.Replace, func(yield func(netip.Addr) bool) {
-		for addr := range p.def.Hosts.All() {
-			if !yield(addr) {
-				return
-			}
-		}
-		for _, item := range p.oldest {
-			if item.sighting.lastSeen.Load() != gone && !yield(item.sighting.addr) {
-				return
-			}
-		}
-	})
-	if err != nil {
-		panic(err) // every reader of rules has validated them
-	}
-	p.table = table
-}
-
 // retire removes every sighting of a portal that the policy no longer has.
 func (p *portal) retire() {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.gen = nil
-	for s := range p.sightings() {
+	p.deriving.Lock()
+	defer p.deriving.Unlock()
+	p.locked(func() { p.gen = nil })
+	p.eachPresent(p.seen.all, func(s *sighting) {
 		s.lastSeen.Store(gone)
+		p.seen.remove(s.addr())
 		p.notify(Removed, s)
-	}
+	})
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/portalset/portalset/internal/match/cidr"
 	"github.com/portalset/portalset/internal/match/hostset"
+	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/replace"
 	"github.com/portalset/portalset/setbuilder"
 )
@@ -59,47 +60,67 @@ func unitedHosts(g *Generation) func() hostset.Set {
 
 // replaceShared replaces the zones that are shared, and routes the others whole again.
 func (p *portal) replaceShared(isShared func(netip.Prefix) bool) {
-	p.mu.Lock()
-	zones := p.replaceable
-	var grown []netip.Prefix
-	if p.growth != nil {
-		grown = slices.Collect(maps.Keys(p.growth.users))
+	p.deriving.Lock()
+	defer p.deriving.Unlock()
+	p.suppressGrown(isShared)
+	keys := slices.DeleteFunc(slices.Clone(p.replaceable), func(zone netip.Prefix) bool { return !isShared(zone) })
+	if !slices.Equal(keys, p.autoKeys) {
+		p.rebuild(p.gen.Policy, p.def, keys, func() { p.changedLocked(true) })
 	}
-	p.mu.Unlock()
-	isOwn := func(zone netip.Prefix) bool { return !isShared(zone) }
-	zones, grown = slices.DeleteFunc(slices.Clone(zones), isOwn), slices.DeleteFunc(grown, isOwn)
+}
 
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	changed := p.growth.suppress(grown)
-	if !slices.Equal(zones, p.autoKeys) {
-		p.autoKeys, changed = zones, true
-		p.buildTableLocked()
+// suppressGrown does the same for the zones of the option "grow".
+func (p *portal) suppressGrown(isShared func(netip.Prefix) bool) {
+	g := p.routes.growth
+	if g == nil {
+		return
 	}
-	if changed {
+	var grown []setbuilder.Set
+	p.locked(func() { grown = g.zones() })
+	shared := map[netip.Prefix]bool{}
+	for _, zones := range grown {
+		for zone := range zones.All() {
+			if isShared(zone) {
+				shared[zone] = true
+			}
+		}
+	}
+	changed := slices.AppendSeq(slices.Collect(maps.Keys(shared)), maps.Keys(g.shared))
+	changed = slices.DeleteFunc(changed, func(zone netip.Prefix) bool { return shared[zone] == g.shared[zone] })
+	inBatches(p, slices.Values(changed), func(zone netip.Prefix) {
+		g.setShared(zone, shared[zone])
 		p.changedLocked(true)
-	}
+	})
 }
 
-// findReplaceableLocked lists the zones that may be replaced. Those that already
-// are stay so until the next search, so that no zone is routed for a moment.
-func (p *portal) findReplaceableLocked() {
-	p.replaceable = nil
-	if p.gen.Policy.Config.AutoReplace {
-		stated := setbuilder.Minimise(p.def.StatedZones...)
-		p.replaceable = slices.DeleteFunc(slices.Clone(p.def.Rules.Zones), func(zone netip.Prefix) bool {
-			holder, found := stated.Lookup(zone.Addr())
-			return found && cidr.Covers(holder, zone) || slices.ContainsFunc(p.def.Rules.Keys, func(k replace.Key) bool { return k.Zone == zone })
-		})
+// replaceableZones returns the zones of a portal that may be replaced.
+func replaceableZones(under *policy.Policy, def *policy.Portal) []netip.Prefix {
+	if !under.Config.AutoReplace {
+		return nil
 	}
-	p.autoKeys = slices.DeleteFunc(slices.Clone(p.autoKeys), func(key netip.Prefix) bool { return !slices.Contains(p.replaceable, key) })
+	stated, isKey := setbuilder.Minimise(def.StatedZones...), map[netip.Prefix]bool{}
+	for _, key := range def.Rules.Keys {
+		isKey[key.Zone] = true
+	}
+	return slices.DeleteFunc(slices.Clone(def.Rules.Zones), func(zone netip.Prefix) bool {
+		holder, found := stated.Lookup(zone.Addr())
+		return found && cidr.Covers(holder, zone) || isKey[zone]
+	})
 }
 
-// rulesLocked returns the portal's rules with the keys of auto_replace.
-func (p *portal) rulesLocked() replace.Rules {
-	rules := p.def.Rules
+// commonZones returns those of zones that are among others too.
+func commonZones(zones, others []netip.Prefix) []netip.Prefix {
+	isOther := map[netip.Prefix]bool{}
+	for _, zone := range others {
+		isOther[zone] = true
+	}
+	return slices.DeleteFunc(slices.Clone(zones), func(zone netip.Prefix) bool { return !isOther[zone] })
+}
+
+// withKeys returns rules with the keys of auto_replace.
+func withKeys(rules replace.Rules, autoKeys []netip.Prefix) replace.Rules {
 	rules.Keys = slices.Clip(rules.Keys)
-	for _, zone := range p.autoKeys {
+	for _, zone := range autoKeys {
 		rules.Keys = append(rules.Keys, replace.Key{Zone: zone})
 	}
 	return rules

@@ -35,6 +35,12 @@ type Engine struct {
 	applying sync.RWMutex
 	missing  map[string]missingPortal // guarded by applying
 
+	names   namePool
+	evictor evictor
+	// lostAfterStart is nil unless a store was lost. Counted from started, its time
+	// follows the jumps of the clock.
+	lostAfterStart atomic.Pointer[int64]
+
 	lastQuery        atomic.Int64 // Unix seconds
 	ignoredNonPublic atomic.Uint64
 	ignoredClient    atomic.Uint64
@@ -48,8 +54,8 @@ type Engine struct {
 
 	// ExpiryDelay, in nanoseconds, makes every address expire that much later.
 	ExpiryDelay atomic.Int64
-	// InUse returns those of the candidates that must not expire yet. Set it,
-	// if at all, before the first Expire.
+	// InUse returns those of the candidates that have a live connection. They do not
+	// expire, and are evicted last. Set it, if at all, before anything is learned.
 	InUse func(candidates map[netip.Addr]bool) map[netip.Addr]bool
 }
 
@@ -59,8 +65,9 @@ type Generation struct {
 	Policy  *policy.Policy
 	engine  *Engine
 	number  uint64
-	portals []*portal // in the order of Policy.Portals
-	sets    []*State  // in the order of Policy.Sets
+	portals []*portal       // in the order of Policy.Portals
+	sets    []*State        // in the order of Policy.Sets
+	keeps   []time.Duration // each value of the option "keep" once, the shortest first
 
 	bystanders []Match            // what a name of no portal matches; empty without that option
 	allStated  func() hostset.Set // the addresses that the policy states, for all portals
@@ -70,6 +77,8 @@ type Generation struct {
 func New(p *policy.Policy, now func() time.Time) *Engine {
 	e := &Engine{now: now, missing: map[string]missingPortal{}}
 	e.started.Store(e.Now())
+	e.evictor.hurry = make(chan struct{}, 1)
+	e.evictor.pauseEnd.Store(new(time.Time))
 	e.listeners.Store(new([]*Listener))
 	e.current.Store(&Generation{Policy: &policy.Policy{Config: &corefile.Config{}}})
 	e.Apply(p)
@@ -95,6 +104,7 @@ func (e *Engine) Apply(p *policy.Policy) {
 			next.portals[i] = newPortal(e, def.Name)
 		}
 	}
+	next.findKeeps()
 	next.allStated = unitedHosts(next)
 	if i, found := p.PortalIndex(policy.Bystanders); found && p.Portals[i].Bystanders {
 		next.bystanders = []Match{{Portal: i}}
@@ -103,9 +113,13 @@ func (e *Engine) Apply(p *policy.Policy) {
 		next.sets = append(next.sets, stateOf(set, p.Never))
 	}
 	inParallel(len(next.portals), func(i int) { next.portals[i].adopt(next, i) })
-	e.trackMissing(old, next)
 	next.findSharedZones()
 	e.current.Store(next)
+	// A listener must find each sighting that it hears of, so next is in force first.
+	if e.trackMissing(old, next) {
+		next.findSharedZones()
+	}
+	e.evict()
 	e.unoffered.Add(1)
 	e.wakeReaders()
 	for _, dropped := range old.portals {

@@ -63,6 +63,22 @@ func TestTheLeastRecentlySeenMakesRoom(t *testing.T) {
 	expectServed(t, e, "video.test", "203.0.113.5/32")
 }
 
+func TestAPortalHasItsOwnKeep(t *testing.T) {
+	e := enginetest.New(t, "keep 2h\nportal short.test {\nkeep 1h\n}\nportal usual.test\nportal long.test {\nkeep 3h\n}")
+	portals := []string{"short.test", "usual.test", "long.test"}
+	for _, portal := range portals {
+		e.Answer(portal, 0, "203.0.113.1")
+	}
+	for _, portal := range portals {
+		e.Pass(time.Hour - time.Second)
+		e.Expire()
+		expectServed(t, e, portal, "203.0.113.1/32")
+		e.Pass(time.Second)
+		e.Expire()
+		expectServed(t, e, portal, "")
+	}
+}
+
 func heapInUse() uint64 {
 	runtime.GC()
 	var stats runtime.MemStats

@@ -3,38 +3,46 @@ package engine
 import (
 	"net/netip"
 	"slices"
+	"time"
 )
-
-// batchSize bounds the work that is done while a portal's lock is held, since a
-// query that brings a new address waits for that lock.
-const batchSize = 256
 
 // Expire removes the addresses that were last seen over keep ago, whose TTL has
 // run out, and that are not in use.
-func (e *Engine) Expire() {
+func (e *Engine) Expire() { e.ExpireKept(e.Current().keeps) }
+
+// ExpireKept is [Engine.Expire] for the portals that have one of these keeps.
+func (e *Engine) ExpireKept(keeps []time.Duration) {
 	e.FollowClock()
-	g := e.Current()
+	e.endLossIfOver()
 	now := e.Now() - e.ExpiryDelay.Load()
-	isDue := func(p *portal, s *sighting) bool { return Sighting{p, s}.Expiry() <= now }
 	due, candidates := map[*portal][]*sighting{}, map[netip.Addr]bool{}
-	for _, p := range g.portals {
-		for s := range p.sightings() {
-			if isDue(p, s) {
-				due[p], candidates[s.addr] = append(due[p], s), true
+	removeDue := func() {
+		inUse := e.amongInUse(candidates)
+		for p, sightings := range due {
+			p.eachPresent(slices.Values(sightings), func(s *sighting) {
+				if seen := s.lastSeen.Load(); !inUse[s.addr()] && (Sighting{p, s}).Expiry() <= now && s.lastSeen.CompareAndSwap(seen, gone) {
+					p.expireLocked(s)
+				}
+			})
+		}
+		clear(due)
+		clear(candidates)
+	}
+	for p := range e.Current().keeping(keeps) {
+		oldest := e.Now()
+		for s := range p.seen.all {
+			if (Sighting{p, s}).Expiry() <= now {
+				due[p], candidates[s.addr()] = append(due[p], s), true
+			} else if seen := s.lastSeen.Load(); seen != gone {
+				oldest = min(oldest, seen)
+			}
+			if len(candidates) == maxCandidates {
+				removeDue()
 			}
 		}
+		p.oldestSeen.Store(oldest)
 	}
-	var inUse map[netip.Addr]bool
-	if len(candidates) > 0 && e.InUse != nil {
-		inUse = e.InUse(candidates)
-	}
-	for p, sightings := range due {
-		p.inBatches(sightings, func(s *sighting) {
-			if seen := s.lastSeen.Load(); !inUse[s.addr] && isDue(p, s) && s.lastSeen.CompareAndSwap(seen, gone) {
-				p.expireLocked(s)
-			}
-		})
-	}
+	removeDue()
 }
 
 // Forget removes what a portal has learned: one address, or all if addr is
@@ -44,11 +52,14 @@ func (e *Engine) Forget(portal string, addr netip.Addr) (count int, found bool) 
 	if p == nil {
 		return 0, false
 	}
-	forgotten := &sighting{addr: addr}
-	p.inBatches(p.choose(addr), func(s *sighting) {
+	forgotten := &sighting{}
+	forgotten.flags.Store(isWholePortal)
+	if addr.IsValid() {
+		forgotten = newSighting(addr, 0)
+	}
+	p.eachChosen(addr, func(s *sighting) {
 		forgotten.touch(0, s.ttlEnd.Load())
-		p.removeLocked(s)
-		if !s.stated {
+		if p.removeLocked(s) {
 			count++
 		}
 	})
@@ -64,7 +75,7 @@ func (e *Engine) ForgetAsOf(portal string, addr netip.Addr, at int64, kept func(
 	if p == nil {
 		return false
 	}
-	p.inBatches(p.choose(addr), func(s *sighting) {
+	p.eachChosen(addr, func(s *sighting) {
 		if seen := s.lastSeen.Load(); seen <= at && s.lastSeen.CompareAndSwap(seen, gone) {
 			p.removeLocked(s)
 		} else {
@@ -74,29 +85,15 @@ func (e *Engine) ForgetAsOf(portal string, addr netip.Addr, at int64, kept func(
 	return true
 }
 
-// choose returns the sighting of addr, or all if addr is zero.
-func (p *portal) choose(addr netip.Addr) []*sighting {
+// eachChosen visits, under the lock, the sighting of addr, or all if addr is zero.
+func (p *portal) eachChosen(addr netip.Addr, visit func(*sighting)) {
 	if !addr.IsValid() {
-		return slices.Collect(p.sightings())
+		p.eachPresent(p.seen.all, visit)
+		return
 	}
-	if s, known := p.seen.Load(addr); known {
-		return []*sighting{s}
-	}
-	return nil
-}
-
-// inBatches calls visit, under the lock, for each sighting that has not been removed.
-func (p *portal) inBatches(sightings []*sighting, visit func(*sighting)) {
-	for batch := range slices.Chunk(sightings, batchSize) {
-		func() {
-			p.mu.Lock()
-			defer p.mu.Unlock()
-			for _, s := range batch {
-				if s.lastSeen.Load() != gone {
-					visit(s)
-				}
-			}
-			p.oldest.compact(p.counts.Learned.Sum())
-		}()
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if s := p.seen.find(addr); s != nil {
+		visit(s)
 	}
 }

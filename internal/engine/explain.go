@@ -75,9 +75,11 @@ func (e *Engine) addressesOf(portal, name string) (addrs []netip.Addr) {
 	if p == nil {
 		return nil
 	}
-	for s := range p.sightings() {
-		if slices.ContainsFunc(s.matchedNames(), func(n matchedName) bool { return n.name == name }) {
-			addrs = append(addrs, s.addr)
+	var names []matchedName
+	for s := range p.seen.all {
+		names = s.packedNames().appendTo(names[:0])
+		if slices.ContainsFunc(names, func(n matchedName) bool { return n.name == name }) {
+			addrs = append(addrs, s.addr())
 		}
 	}
 	slices.SortFunc(addrs, netip.Addr.Compare)
@@ -93,17 +95,12 @@ func (e *Engine) explain(state *State, addr netip.Addr) Finding {
 	}
 	finding.Prefix, _ = state.Served().Lookup(addr)
 
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	for _, key := range p.rulesLocked().Keys {
+	for _, key := range withKeys(state.Rules, state.AutoKeys).Keys {
 		if key.Zone.Contains(addr) && key.Zone.Bits() > finding.Key.Bits() {
-			finding.Key, finding.AutoKey = key.Zone, slices.Contains(p.autoKeys, key.Zone)
+			finding.Key, finding.AutoKey = key.Zone, slices.Contains(state.AutoKeys, key.Zone)
 		}
 	}
-	entry, reason := p.table.Explain(addr)
-	if zone, found := p.growth.lookup(addr); found && (!entry.IsValid() || zone.Bits() < entry.Bits()) {
-		entry, reason = zone, ReasonGrow
-	}
+	entry, reason := p.explain(addr)
 	finding.Reason = reason
 	switch {
 	case entry.IsValid() && g.Policy.Never.Contains(addr):
@@ -111,9 +108,19 @@ func (e *Engine) explain(state *State, addr netip.Addr) Finding {
 	case entry.IsValid() && g.Policy.NonPublic.Contains(addr):
 		finding.Reason = ReasonNonPublic
 	}
-	if s, known := p.seen.Load(addr); known {
+	if s := p.seen.find(addr); s != nil {
 		o, _ := Sighting{p, s}.Observation()
 		finding.Names, finding.FirstSeen, finding.LastSeen = o.Names, time.Unix(0, o.FirstSeen), time.Unix(0, o.LastSeen)
 	}
 	return finding
+}
+
+func (p *portal) explain(addr netip.Addr) (netip.Prefix, replace.Reason) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	entry, reason := p.routes.table.Explain(addr)
+	if zone, found := p.routes.growth.lookup(addr); found && (!entry.IsValid() || zone.Bits() < entry.Bits()) {
+		return zone, ReasonGrow
+	}
+	return entry, reason
 }

@@ -2,7 +2,6 @@ package engine
 
 import (
 	"net/netip"
-	"slices"
 
 	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/match/cidr"
@@ -19,11 +18,15 @@ type growth struct {
 	widest        corefile.Widest
 	keys, claimed setbuilder.Set // claimed is the keys and the zones
 
-	zoneOf  map[netip.Addr]netip.Prefix
-	waiting map[netip.Addr]struct{} // addresses whose announced prefix is not known yet
-	users   map[netip.Prefix]int    // how many addresses each zone has
-	shared  []netip.Prefix          // the zones that "auto_replace" keeps from being routed, sorted
-	routed  setbuilder.Builder      // the zones, less the keys
+	zoneBits map[netip.Addr]uint8 // the length of each address's zone
+	waiting  setbuilder.Builder   // addresses whose announced prefix is not known yet
+	users    map[netip.Prefix]int // how many addresses each zone has
+	// byLength has the same zones in order. Those of one length cannot overlap.
+	byLength map[int]*setbuilder.Builder
+	// shared are the zones that "auto_replace" keeps from being routed. Its writer
+	// holds both of the portal's locks.
+	shared map[netip.Prefix]bool
+	routed setbuilder.Builder // the other zones, less the keys
 }
 
 func newGrowth(p *policy.Policy, rules replace.Rules) *growth {
@@ -37,51 +40,34 @@ func newGrowth(p *policy.Policy, rules replace.Rules) *growth {
 	return &growth{
 		announced: p.Announced, widest: p.Config.Grow.Widest,
 		keys: setbuilder.Minimise(keys...), claimed: setbuilder.Minimise(append(keys, rules.Zones...)...),
-		zoneOf: map[netip.Addr]netip.Prefix{}, waiting: map[netip.Addr]struct{}{}, users: map[netip.Prefix]int{},
+		zoneBits: map[netip.Addr]uint8{}, users: map[netip.Prefix]int{},
+		byLength: map[int]*setbuilder.Builder{}, shared: map[netip.Prefix]bool{},
 	}
 }
 
-// add returns the zone that addr brings, which is invalid if it brings no new one.
-func (g *growth) add(addr netip.Addr) netip.Prefix {
+// add reports whether addr brings a new zone.
+func (g *growth) add(addr netip.Addr) bool {
 	if g == nil || g.claimed.Contains(addr) {
-		return netip.Prefix{}
+		return false
 	}
 	announced, found := g.announced.Lookup(addr)
 	if !found {
-		g.waiting[addr] = struct{}{}
-		return netip.Prefix{}
-	}
-	delete(g.waiting, addr)
-	zone := cidr.Widen(addr, max(announced.Bits(), g.widest.For(addr)))
-	g.zoneOf[addr] = zone
-	g.users[zone]++
-	if g.users[zone] > 1 {
-		return netip.Prefix{}
-	}
-	g.route(zone)
-	return zone
-}
-
-// suppress stops routing these zones, routes all the others, and reports whether that is a change.
-func (g *growth) suppress(zones []netip.Prefix) bool {
-	slices.SortFunc(zones, netip.Prefix.Compare)
-	if g == nil || slices.Equal(zones, g.shared) {
+		g.waiting.Add(cidr.Host(addr))
 		return false
 	}
-	g.shared, g.routed = zones, setbuilder.Builder{}
-	for zone := range g.users {
-		g.route(zone)
+	g.waiting.Remove(cidr.Host(addr))
+	zone := cidr.Widen(addr, max(announced.Bits(), g.widest.For(addr)))
+	g.zoneBits[addr] = uint8(zone.Bits())
+	g.users[zone]++
+	if g.users[zone] > 1 {
+		return false
 	}
+	if g.byLength[zone.Bits()] == nil {
+		g.byLength[zone.Bits()] = new(setbuilder.Builder)
+	}
+	g.byLength[zone.Bits()].Add(zone)
+	g.route(zone)
 	return true
-}
-
-func (g *growth) route(zone netip.Prefix) {
-	if _, shared := slices.BinarySearchFunc(g.shared, zone, netip.Prefix.Compare); shared {
-		return
-	}
-	for piece := range setbuilder.Minimise(zone).Subtract(g.keys).All() {
-		g.routed.Add(piece)
-	}
 }
 
 // remove reports whether addr was the last address of its zone, which is then removed too.
@@ -89,24 +75,58 @@ func (g *growth) remove(addr netip.Addr) bool {
 	if g == nil {
 		return false
 	}
-	zone, grown := g.zoneOf[addr]
-	delete(g.waiting, addr)
-	delete(g.zoneOf, addr)
+	bits, grown := g.zoneBits[addr]
 	if !grown {
+		g.waiting.Remove(cidr.Host(addr))
 		return false
 	}
+	delete(g.zoneBits, addr)
+	zone := cidr.Widen(addr, int(bits))
 	g.users[zone]--
 	if g.users[zone] > 0 {
 		return false
 	}
 	delete(g.users, zone)
-	g.routed.Remove(zone)
-	for other := range g.users {
-		if other.Overlaps(zone) {
-			g.route(other)
+	g.byLength[zone.Bits()].Remove(zone)
+	g.reroute(zone)
+	return true
+}
+
+// setShared stops routing a zone, or routes it again.
+func (g *growth) setShared(zone netip.Prefix, shared bool) {
+	if shared {
+		g.shared[zone] = true
+	} else {
+		delete(g.shared, zone)
+	}
+	g.reroute(zone)
+}
+
+// reroute derives anew what is routed in region, from the zones that overlap it.
+func (g *growth) reroute(region netip.Prefix) {
+	g.routed.Remove(region)
+	for _, zones := range g.byLength {
+		for zone := range zones.Overlapping(region).All() {
+			g.route(zone)
 		}
 	}
-	return true
+}
+
+func (g *growth) route(zone netip.Prefix) {
+	if g.shared[zone] {
+		return
+	}
+	for piece := range setbuilder.Minimise(zone).Subtract(g.keys).All() {
+		g.routed.Add(piece)
+	}
+}
+
+// zones returns every zone that has an address, in one set for each length.
+func (g *growth) zones() (sets []setbuilder.Set) {
+	for _, zones := range g.byLength {
+		sets = append(sets, zones.Set())
+	}
+	return sets
 }
 
 func (g *growth) set() setbuilder.Set {
@@ -124,41 +144,40 @@ func (g *growth) lookup(addr netip.Addr) (netip.Prefix, bool) {
 }
 
 // Ungrown returns a wanted address whose announced prefix is not known.
-func (e *Engine) Ungrown(wanted func(netip.Addr) bool) (found netip.Addr, ok bool) {
+func (e *Engine) Ungrown(wanted func(netip.Addr) bool) (netip.Addr, bool) {
 	for _, p := range e.Current().portals {
-		p.eachWaiting(func(addr netip.Addr) bool {
-			found, ok = addr, wanted(addr)
-			return !ok
-		})
-		if ok {
-			break
+		for host := range p.waiting().All() {
+			if wanted(host.Addr()) {
+				return host.Addr(), true
+			}
 		}
 	}
-	return found, ok
+	return netip.Addr{}, false
 }
 
 // Regrow tries again for the addresses in region, about which more is known now.
 func (e *Engine) Regrow(region netip.Prefix) {
 	for _, p := range e.Current().portals {
-		p.eachWaiting(func(addr netip.Addr) bool {
-			if region.Contains(addr) && p.growth.add(addr).IsValid() {
-				p.changedLocked(true)
-			}
-			return true
-		})
+		p.regrow(region)
 	}
 }
 
-// eachWaiting visits under the lock, until visit returns false.
-func (p *portal) eachWaiting(visit func(netip.Addr) bool) {
+func (p *portal) regrow(region netip.Prefix) {
+	p.deriving.Lock() // routes that are being built would miss the news
+	defer p.deriving.Unlock()
+	g := p.routes.growth
+	inBatches(p, p.waiting().Overlapping(region).All(), func(host netip.Prefix) {
+		if _, stillWaits := g.waiting.Lookup(host.Addr()); stillWaits && g.add(host.Addr()) {
+			p.changedLocked(true)
+		}
+	})
+}
+
+func (p *portal) waiting() setbuilder.Set {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.growth == nil {
-		return
+	if p.routes.growth == nil {
+		return setbuilder.Set{}
 	}
-	for addr := range p.growth.waiting {
-		if !visit(addr) {
-			return
-		}
-	}
+	return p.routes.growth.waiting.Set()
 }

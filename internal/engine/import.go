@@ -2,27 +2,6 @@ package engine
 
 import "slices"
 
-// Restore adds the observations of a store, except those that the policy would
-// not have learned. The caller expires the old ones.
-func (e *Engine) Restore(observations []Observation) {
-	e.applying.Lock()
-	defer e.applying.Unlock()
-	e.catchUpWith(observations)
-	g := e.Current()
-	g.restore(observations)
-	g.findSharedZones()
-}
-
-func (g *Generation) restore(observations []Observation) {
-	for _, o := range observations {
-		if index, found := g.Policy.PortalIndex(o.Portal); found {
-			if names, stays := g.justify(index, o.Addr, unmatched(o.Names)); stays {
-				g.portals[index].merge(o, names)
-			}
-		}
-	}
-}
-
 // Import adds what other servers have observed, and calls entered with the index
 // of each observation that it takes. It counts those of portals that it does not
 // know, and those that it would not have learned itself. With push, the sinks
@@ -49,13 +28,14 @@ func (e *Engine) Import(observations []Observation, push bool, entered func(int,
 		if max(o.LastSeen+p.keep.Load(), o.TTLEnd) <= now {
 			continue
 		}
-		names := slices.DeleteFunc(unmatched(o.Names), func(n matchedName) bool { return g.isRedirected(n.name) })
+		names := slices.DeleteFunc(appendUnmatched(nil, o.Names), func(n matchedName) bool { return g.isRedirected(n.name) })
 		names, stays := g.justify(index, o.Addr, names)
 		if !stays || g.asRouted(o.Addr) != o.Addr {
 			refused++
 			continue
 		}
-		s, isNew := p.merge(o, names)
+		s, isNew := p.merge(o, names, false)
+		g.evictIfCrowded(p)
 		entered(i, Sighting{p, s})
 		if isNew && push {
 			offers = append(offers, Offer{p.name, o.Addr})
@@ -64,34 +44,37 @@ func (e *Engine) Import(observations []Observation, push bool, entered func(int,
 	return unknown, refused
 }
 
-// unmatched returns names whose rules are yet to be found.
-func unmatched(names []string) []matchedName {
-	list := make([]matchedName, len(names))
-	for i, name := range names {
-		list[i].name = name
+// appendUnmatched appends names whose rules are yet to be found.
+func appendUnmatched(dst []matchedName, names []string) []matchedName {
+	for _, name := range names {
+		if len(name) <= maxNameLength {
+			dst = append(dst, matchedName{name: name})
+		}
 	}
-	return list
+	return dst
 }
 
-// merge joins an observation with what the portal knows of its address.
-func (p *portal) merge(o Observation, names []matchedName) (_ *sighting, isNew bool) {
+// merge joins an observation with what the portal knows of its address. Of its names
+// it takes those given. asStored says that the store has o just so.
+func (p *portal) merge(o Observation, names []matchedName, asStored bool) (_ *sighting, isNew bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	s, known := p.seen.Load(o.Addr)
-	if !known {
+	s := p.seen.find(o.Addr)
+	isNew = s == nil
+	if isNew {
 		s = newSighting(o.Addr, o.FirstSeen)
+	} else if o.FirstSeen < s.firstSeen.Load() {
+		s.firstSeen.Store(o.FirstSeen)
+		s.set(saved, false)
 	}
-	s.firstSeen.Store(min(s.firstSeen.Load(), o.FirstSeen))
 	s.touch(o.LastSeen, o.TTLEnd)
-	hasNewName := false
-	for _, n := range names {
-		hasNewName = s.addNameLocked(n.name, n.rule) || hasNewName
-	}
-	if !known {
+	added := p.addNamesLocked(s, names...)
+	if isNew {
+		s.set(saved, asStored && added == len(o.Names))
 		p.insertLocked(s, false)
 	}
-	if !known || hasNewName {
+	if isNew || added > 0 {
 		p.notify(Updated, s)
 	}
-	return s, !known
+	return s, isNew
 }

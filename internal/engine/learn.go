@@ -76,13 +76,13 @@ func (g *Generation) Learn(matches []Match, records []Record) (hold Hold) {
 		ttlEnd := now + int64(record.TTL)
 		for _, m := range matches {
 			p := g.portals[m.Portal]
-			s, known := p.seen.Load(addr)
-			if known && s.touch(now, ttlEnd) && !s.wants(m.Name, m.rule) {
+			s := p.seen.find(addr)
+			if s != nil && s.touch(now, ttlEnd) && !s.packedNames().wants(m.Name, m.rule) {
 				p.notify(Repeated, s)
 			} else {
 				s = p.learn(addr, m, now, ttlEnd)
 			}
-			if pusher != nil && s != nil && !s.waitedFor.Load() {
+			if pusher != nil && s != nil && !s.has(waitedFor) {
 				offers, hold.sightings = append(offers, Offer{p.name, addr}), append(hold.sightings, s)
 			}
 		}
@@ -124,19 +124,18 @@ func (p *portal) learn(addr netip.Addr, m Match, now, ttlEnd int64) *sighting {
 	if p.gen == nil {
 		return nil
 	}
-	s, known := p.seen.Load(addr)
-	if !known {
+	s := p.seen.find(addr)
+	isNew := s == nil
+	if isNew {
 		s = newSighting(addr, now)
 	}
 	s.touch(now, ttlEnd)
-	hasNewName := s.addNameLocked(m.Name, m.rule)
-	if !known {
-		p.insertLocked(s, true)
-	}
-	if !known && !s.stated {
-		p.counts.LearnedTotal.Add(addr, 1)
+	hasNewName := p.addNamesLocked(s, matchedName{m.Name, m.rule}) > 0
+	isLearned := isNew && p.insertLocked(s, true)
+	if isLearned {
+		p.learnedTotal.Add(addr, 1)
 		p.notify(Learned, s)
-	} else if !known || hasNewName {
+	} else if isNew || hasNewName {
 		p.notify(Named, s)
 	}
 	return s

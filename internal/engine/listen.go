@@ -1,6 +1,9 @@
 package engine
 
-import "slices"
+import (
+	"net/netip"
+	"slices"
+)
 
 // ChangeKind says what has happened to a sighting.
 type ChangeKind uint8
@@ -55,16 +58,14 @@ func (p *portal) notify(kind ChangeKind, s *sighting) {
 // Sightings yields the sightings of every portal. Each that is there from the
 // first to the last is yielded once; for the others a [Listener] is called.
 func (e *Engine) Sightings(yield func(Sighting) bool) {
-	e.applying.RLock()
 	g := e.Current()
-	e.applying.RUnlock()
-	for _, p := range g.portals {
-		for s := range p.sightings() {
-			if !yield(Sighting{p, s}) {
-				return
-			}
-		}
-	}
+	g.SightingsKept(g.keeps)(yield)
+}
+
+// HasSeen reports whether a portal of that name has a sighting of addr.
+func (e *Engine) HasSeen(portal string, addr netip.Addr) bool {
+	p := e.Current().portal(portal)
+	return p != nil && p.seen.find(addr) != nil
 }
 
 // Changed returns a channel that is closed once any snapshot would differ. It

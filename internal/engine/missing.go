@@ -2,7 +2,6 @@ package engine
 
 import (
 	"maps"
-	"slices"
 	"time"
 )
 
@@ -18,29 +17,33 @@ type missingPortal struct {
 
 // trackMissing remembers the portals that next lacks, and gives those that have
 // come back their addresses. A portal that a new Corefile leaves out is meant to
-// go, so then nothing is remembered.
-func (e *Engine) trackMissing(old, next *Generation) {
+// go, so then nothing is remembered. It reports whether a portal has come back.
+func (e *Engine) trackMissing(old, next *Generation) (cameBack bool) {
 	if old.Policy.Config.Revision != next.Policy.Config.Revision {
 		clear(e.missing)
-		return
+		return false
 	}
 	maps.DeleteFunc(e.missing, func(_ string, m missingPortal) bool { return e.now().Sub(m.since) > keepMissingFor })
 	for _, p := range old.portals {
 		if next.portal(p.name) == nil {
-			e.missing[p.name] = missingPortal{p.observations(slices.Collect(p.sightings())), e.now()}
+			e.missing[p.name] = missingPortal{p.observations(), e.now()}
 		}
 	}
 	for name, m := range e.missing {
 		if next.portal(name) != nil {
-			next.restore(m.observations)
+			for _, o := range m.observations {
+				next.restore(o, appendUnmatched(nil, o.Names), false)
+			}
 			delete(e.missing, name)
+			cameBack = true
 		}
 	}
+	return cameBack
 }
 
-// observations copies those of the sightings that have not been removed.
-func (p *portal) observations(sightings []*sighting) (copies []Observation) {
-	for _, s := range sightings {
+// observations copies the sightings that have not been removed.
+func (p *portal) observations() (copies []Observation) {
+	for s := range p.seen.all {
 		if o, present := (Sighting{p, s}).Observation(); present {
 			copies = append(copies, o)
 		}

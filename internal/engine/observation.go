@@ -27,7 +27,7 @@ type Sighting struct {
 func (v Sighting) Portal() string { return v.portal.name }
 
 // Addr returns the address.
-func (v Sighting) Addr() netip.Addr { return v.s.addr }
+func (v Sighting) Addr() netip.Addr { return v.s.addr() }
 
 // LastSeen returns the time of the latest answer that gave the address.
 func (v Sighting) LastSeen() int64 { return v.s.lastSeen.Load() }
@@ -41,8 +41,8 @@ func (v Sighting) Expiry() int64 { return max(v.LastSeen()+v.Keep(), v.s.ttlEnd.
 // Lifetime returns about how long the address will stay if it is not seen again.
 // In a portal that is nearly full, eviction makes that shorter than Keep.
 func (v Sighting) Lifetime() int64 {
-	if oldest := v.portal.nextEvictedSeen.Load(); oldest != 0 {
-		return min(v.Keep(), v.LastSeen()-oldest)
+	if v.portal.isHalfFull.Load() {
+		return min(v.Keep(), v.LastSeen()-v.portal.oldestSeen.Load())
 	}
 	return v.Keep()
 }
@@ -52,23 +52,23 @@ func (v Sighting) KeepUntil(until int64) { v.s.touch(v.LastSeen(), until) }
 
 // Observation returns a copy. It reports false once the address has been removed.
 func (v Sighting) Observation() (o Observation, present bool) {
-	o = Observation{Portal: v.Portal(), Addr: v.s.addr, FirstSeen: v.s.firstSeen.Load(), LastSeen: v.LastSeen(), TTLEnd: v.s.ttlEnd.Load()}
-	for _, n := range v.s.matchedNames() {
+	o = Observation{Portal: v.Portal(), Addr: v.s.addr(), FirstSeen: v.s.firstSeen.Load(), LastSeen: v.LastSeen(), TTLEnd: v.s.ttlEnd.Load()}
+	for rest := v.s.packedNames(); rest != ""; {
+		var n matchedName
+		n, rest = rest.cut()
 		o.Names = append(o.Names, n.name)
 	}
 	return o, o.LastSeen != gone
 }
 
-// Note names a number that a listener keeps with each sighting. The engine never
-// reads it. A map beside the engine would cost more memory than the sightings do.
-type Note int
+// Saved reports whether the store has the sighting as it is now. Each change ends that.
+func (v Sighting) Saved() bool { return v.s.has(saved) }
 
-// Each listener that needs a number has its own.
-const (
-	StoreNote Note = iota
-	ClusterNote
-	noteCount
-)
+// SetSaved marks the sighting as saved or not. Mark it before taking the copy to save,
+// so that no change falls between.
+func (v Sighting) SetSaved(isSaved bool) { v.s.set(saved, isSaved) }
 
-// Note returns one of the sighting's numbers, which start at zero.
-func (v Sighting) Note(n Note) *atomic.Int64 { return &v.s.notes[n] }
+// SharedExpiry returns a number that the cluster keeps with the sighting. It starts at
+// zero, and the engine never reads it. A map beside the engine would cost more memory
+// than the sightings do.
+func (v Sighting) SharedExpiry() *atomic.Int64 { return &v.s.sharedExpiry }

@@ -28,10 +28,14 @@ type Delivery interface {
 
 // SetPusher makes p, which may be nil, the one that sees each new address.
 func (e *Engine) SetPusher(p Pusher) {
+	next := &p
 	if p == nil {
-		e.pusher.Store(nil)
-	} else {
-		e.pusher.Store(&p)
+		next = nil
+	}
+	if old := e.pusher.Swap(next); old != nil {
+		if awaited, is := (*old).(*awaitedPusher); is {
+			close(awaited.arrived)
+		}
 	}
 }
 
@@ -57,7 +61,7 @@ func (h Hold) Wait() {
 		h.delivery.Wait()
 	}
 	for _, s := range h.sightings {
-		s.waitedFor.Store(true)
+		s.set(waitedFor, true)
 	}
 }
 
@@ -67,8 +71,8 @@ func (g *Generation) Entry(portal int, addr netip.Addr) (netip.Prefix, bool) {
 	p := g.portals[portal]
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	entry, routed := p.table.Lookup(addr)
-	if zone, grown := p.growth.lookup(addr); grown && (!routed || cidr.Covers(zone, entry)) {
+	entry, routed := p.routes.table.Lookup(addr)
+	if zone, grown := p.routes.growth.lookup(addr); grown && (!routed || cidr.Covers(zone, entry)) {
 		return zone, true
 	}
 	return entry, routed
@@ -76,6 +80,5 @@ func (g *Generation) Entry(portal int, addr netip.Addr) (netip.Prefix, bool) {
 
 // Knows reports whether a portal has addr, stated or learned.
 func (g *Generation) Knows(portal int, addr netip.Addr) bool {
-	_, learned := g.portals[portal].seen.Load(addr)
-	return learned || g.Policy.Portals[portal].Hosts.Contains(addr)
+	return g.portals[portal].seen.find(addr) != nil || g.Policy.Portals[portal].Hosts.Contains(addr)
 }

@@ -67,7 +67,7 @@ func TestAnyHistoryEqualsARebuildAndReachesAListener(t *testing.T) {
 			saved = append(saved, o)
 		}
 		restarted := engine.New(e.Current().Policy, e.Now)
-		restarted.Restore(saved)
+		restarted.Restore(slices.Values(saved))
 		got := seenModel{}
 		for s := range restarted.Sightings {
 			got[s.Addr()] = time.Unix(0, s.LastSeen())
@@ -100,7 +100,7 @@ func TestAListenerHearsEachKindOfChangeUntilItStops(t *testing.T) {
 	e.Answer("www.video.test.", 0, "203.0.113.1")
 	e.Answer("video.test.", 0, "203.0.113.1")
 	e.Forget("video.test", netip.Addr{})
-	e.Restore([]engine.Observation{{Portal: "video.test", Addr: netip.MustParseAddr("203.0.113.2"), Names: []string{"video.test"}}})
+	e.Restore(slices.Values([]engine.Observation{{Portal: "video.test", Addr: netip.MustParseAddr("203.0.113.2"), Names: []string{"video.test"}}}))
 	e.Apply(enginetest.Policy(t, "portal other.test"))
 	stop()
 	e.Answer("other.test.", 0, "203.0.113.1")

@@ -2,7 +2,6 @@ package engine
 
 import (
 	"cmp"
-	"math"
 	"net/netip"
 	"slices"
 	"time"
@@ -19,42 +18,54 @@ type Seen struct {
 
 // Recent returns the n addresses that a portal saw last, the latest first.
 func (e *Engine) Recent(portal string, n int) (recent []Seen, found bool) {
-	p := e.Current().portal(portal)
-	if p == nil {
+	e.evictForSnapshot()
+	g := e.Current()
+	i, found := g.Policy.PortalIndex(portal)
+	if !found {
 		return nil, false
 	}
-	p.inBatches(p.latest(n), func(s *sighting) {
-		o, _ := Sighting{p, s}.Observation()
-		recent = append(recent, Seen{s.addr, !s.stated, append([]string{}, o.Names...), time.Unix(0, o.FirstSeen).UTC(), time.Unix(0, o.LastSeen).UTC()})
-	})
+	p, stated := g.portals[i], g.Policy.Portals[i].Hosts
+	for _, d := range p.firstBy(latestFirst, n, func(*sighting) bool { return true }) {
+		if o, present := (Sighting{p, d.sighting}).Observation(); present {
+			recent = append(recent, Seen{o.Addr, !stated.Contains(o.Addr), append([]string{}, o.Names...), time.Unix(0, o.FirstSeen).UTC(), time.Unix(0, o.LastSeen).UTC()})
+		}
+	}
 	return recent, true
 }
 
-// latest returns the n most recent sightings. It holds 2n at most while it looks.
-func (p *portal) latest(n int) (sightings []*sighting) {
-	type dated struct {
-		*sighting
-		at int64 // a copy, since queries move lastSeen during a sort
+// dated has a copy of lastSeen, since queries move that during a sort.
+type dated struct {
+	*sighting
+	seen int64
+}
+
+// The orders of firstBy.
+const oldestFirst, latestFirst = 1, -1
+
+// firstBy returns the first n of the admitted sightings, by the time at which they
+// were last seen. It takes no lock, and holds 2n at most while it looks.
+func (p *portal) firstBy(order, n int, admits func(*sighting) bool) (first []dated) {
+	compare := func(a, b dated) int {
+		if a.seen != b.seen {
+			return order * cmp.Compare(a.seen, b.seen)
+		}
+		return a.addr().Compare(b.addr())
 	}
-	var best []dated
-	cutoff := int64(math.MinInt64)
+	var cutoff dated // the best of those that were left out
 	trim := func() {
-		slices.SortFunc(best, func(a, b dated) int { return cmp.Or(cmp.Compare(b.at, a.at), a.addr.Compare(b.addr)) })
-		if len(best) > n {
-			best, cutoff = best[:n], best[n].at
+		slices.SortFunc(first, compare)
+		if len(first) > n {
+			first, cutoff = first[:n], first[n]
 		}
 	}
-	for s := range p.sightings() {
-		if at := s.lastSeen.Load(); at >= cutoff {
-			best = append(best, dated{s, at})
-			if len(best) >= 2*n {
-				trim()
-			}
+	for s := range p.seen.all {
+		if d := (dated{s, s.lastSeen.Load()}); d.seen != gone && (cutoff.sighting == nil || compare(d, cutoff) < 0) && admits(s) {
+			first = append(first, d)
+		}
+		if len(first) > 2*n {
+			trim()
 		}
 	}
 	trim()
-	for _, d := range best {
-		sightings = append(sightings, d.sighting)
-	}
-	return sightings
+	return first
 }

@@ -50,6 +50,7 @@ type Version struct {
 
 // Snapshot returns the current state. A portal that has not changed costs nothing.
 func (e *Engine) Snapshot() *Snapshot {
+	e.evictForSnapshot()
 	e.applying.RLock()
 	defer e.applying.RUnlock()
 	g := e.Current()
@@ -71,22 +72,14 @@ func (p *portal) currentState() *State {
 	return p.publish()
 }
 
+// publish copies no entry: the sets share theirs with the portal until it changes them.
 func (p *portal) publish() *State {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	routed, grown, withheld, stated := p.table.Routed(), p.growth.set(), p.gen.Policy.Withheld, p.def.Hosts
-	learned := sync.OnceValue(func() hostset.Set {
-		var unstated hostset.Builder
-		p.seen.Range(func(addr netip.Addr, _ *sighting) bool {
-			if !stated.Contains(addr) {
-				unstated.Add(addr)
-			}
-			return true
-		})
-		return unstated.Set()
-	})
+	routed, grown, withheld, stated := p.routes.table.Routed(), p.routes.growth.set(), p.gen.Policy.Withheld, p.def.Hosts
+	learned := sync.OnceValue(func() hostset.Set { return p.learnedBeside(stated) })
 	state := &State{
-		Portal: p.def, Counts: p.counts, Version: p.version,
+		Portal: p.def, Counts: Counts{p.routes.learned, p.learnedTotal, p.expiredTotal}, Version: p.version,
 		Served:   sync.OnceValue(func() setbuilder.Set { return setbuilder.Union(routed, grown).Subtract(withheld) }),
 		Known:    sync.OnceValue(func() hostset.Set { return hostset.Union(stated, learned()) }),
 		AutoKeys: p.autoKeys, learned: learned,

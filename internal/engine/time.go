@@ -1,8 +1,6 @@
 package engine
 
 import (
-	"container/heap"
-	"slices"
 	"time"
 
 	"github.com/portalset/portalset/internal/policy"
@@ -21,30 +19,6 @@ func NewSteady(p *policy.Policy, c *clock.Steady) *Engine {
 func (e *Engine) FollowClock() {
 	if e.steady != nil {
 		e.stepClock(e.steady.Sync)
-	}
-}
-
-// catchUpWith moves the clock on to the latest stored sighting, since the
-// system's clock may not be set yet. Sightings that were stored while the clock
-// was not set count as new.
-func (e *Engine) catchUpWith(observations []Observation) {
-	if e.steady == nil {
-		return
-	}
-	var latest int64
-	for _, o := range observations {
-		latest = max(latest, o.LastSeen)
-	}
-	e.stepClock(func() time.Duration { return e.steady.AtLeast(time.Unix(0, latest)) })
-	now := e.Now()
-	for i := range observations {
-		if o := &observations[i]; clock.IsSet(now) && !clock.IsSet(o.LastSeen) {
-			step := now - latest
-			if clock.IsSet(latest) {
-				step = now - o.LastSeen
-			}
-			o.FirstSeen, o.LastSeen, o.TTLEnd = o.FirstSeen+step, o.LastSeen+step, o.TTLEnd+step
-		}
 	}
 }
 
@@ -68,22 +42,14 @@ func (e *Engine) stepClock(move func() time.Duration) {
 		return t + step
 	}
 	for _, p := range e.Current().portals {
-		p.inBatches(slices.Collect(p.sightings()), func(s *sighting) {
+		p.eachPresent(p.seen.all, func(s *sighting) {
+			s.firstSeen.Store(shift(s.firstSeen.Load()))
 			if seen := s.lastSeen.Load(); shift(seen) != seen && s.lastSeen.CompareAndSwap(seen, shift(seen)) {
 				s.ttlEnd.Add(step)
+				s.set(saved, false)
 				p.notify(Updated, s)
 			}
-			s.firstSeen.Store(shift(s.firstSeen.Load()))
 		})
-		p.requeue()
+		p.oldestSeen.Store(shift(p.oldestSeen.Load()))
 	}
-}
-
-func (p *portal) requeue() {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	for i, item := range p.oldest {
-		p.oldest[i].seen = item.sighting.lastSeen.Load()
-	}
-	heap.Init(&p.oldest)
 }

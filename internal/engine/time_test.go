@@ -2,6 +2,7 @@ package engine_test
 
 import (
 	"net/netip"
+	"slices"
 	"testing"
 	"time"
 
@@ -27,7 +28,7 @@ func boot(t *testing.T, at time.Time, stored []engine.Observation) *router {
 	r := &router{t: t, boot: at}
 	steady := clock.New(func() time.Time { return r.boot.Add(r.elapsed) }, func() time.Duration { return r.elapsed })
 	r.Engine = &enginetest.Engine{Engine: engine.NewSteady(enginetest.Policy(t, "portal v.test\nkeep 10h"), steady)}
-	r.Restore(stored)
+	r.Restore(slices.Values(stored))
 	return r
 }
 
@@ -81,5 +82,28 @@ func TestAClockThatIsSetBackKeepsNothingForEver(t *testing.T) {
 		r.setClock(today)
 		r.after(9, "192.0.2.1/32")
 		r.after(2, "")
+	}
+}
+
+func TestOneStoredTimeThatLiesAheadExpiresNothingElse(t *testing.T) {
+	for _, at := range []time.Time{today, unset} {
+		for _, ahead := range []time.Duration{3 * time.Hour, 20 * day, 200 * 365 * day} {
+			r := boot(t, at, []engine.Observation{seenAt("192.0.2.1", today.Add(-time.Hour)), seenAt("192.0.2.2", today.Add(ahead))})
+			r.after(0, "192.0.2.1/32 192.0.2.2/32")
+			r.setClock(today)
+			r.after(8, "192.0.2.1/32 192.0.2.2/32")
+			r.after(1, "192.0.2.2/32")
+			r.after(2, "")
+		}
+	}
+}
+
+func TestAClockThatStartsBehindExpiresNothingEarlyWhenItIsSet(t *testing.T) {
+	for _, behind := range []time.Duration{5 * time.Hour, 20 * day} {
+		r := boot(t, today.Add(-behind), []engine.Observation{seenAt("192.0.2.1", today.Add(-6*time.Hour)), seenAt("192.0.2.2", today.Add(-time.Hour))})
+		r.setClock(today)
+		r.after(3, "192.0.2.1/32 192.0.2.2/32")
+		r.after(5, "192.0.2.2/32")
+		r.after(3, "")
 	}
 }

@@ -4,9 +4,11 @@
 package policy
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/match/domain"
@@ -72,8 +74,9 @@ type Portal struct {
 	Redirect    *ippool.DstList // nil for none
 	Bystanders  bool            // it takes the names that match no other portal
 	NoAAAA      bool
-	Pending     bool // a source awaits its first download
-	Incomplete  bool // a source has no copy, so domains may be missing
+	Keep        time.Duration // 0 for the global one; see [Policy.KeepOf]
+	Pending     bool          // a source awaits its first download
+	Incomplete  bool          // a source has no copy, so domains may be missing
 
 	// These fields come from the catalog. File is empty for a portal that is not in
 	// it.
@@ -88,6 +91,9 @@ func (p *Policy) PortalIndex(name string) (int, bool) {
 	i, found := p.portalIndex[name]
 	return i, found
 }
+
+// KeepOf returns how long a portal keeps an address after it was last seen.
+func (p *Policy) KeepOf(portal *Portal) time.Duration { return cmp.Or(portal.Keep, p.Config.Keep) }
 
 // Group returns the indexes of a group's portals.
 func (p *Policy) Group(name string) (indexes []int) {

@@ -90,6 +90,7 @@ func (p *Portal) extend(block corefile.Portal) {
 	p.Rules.Zones = slices.Concat(p.Rules.Zones, block.Zones)
 	p.Rules.Keys = slices.Concat(p.Rules.Keys, block.Keys)
 	p.NoAAAA = block.NoAAAA
+	p.Keep = block.Keep
 }
 
 // addSources adds the lists at these paths or URLs to p, and returns their zones.

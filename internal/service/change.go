@@ -5,6 +5,7 @@ import (
 	"runtime/debug"
 
 	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/engine"
 	"github.com/portalset/portalset/internal/list/shaping"
 	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/internal/query/refresh"
@@ -53,7 +54,12 @@ func prepare(cfg *corefile.Config, chain refresh.Resolver, running *service) (_ 
 		}
 	}()
 	if old := c.service.saver.Load(); cfg.Store.Text != "" && (old == nil || !old.Uses(cfg.Store.Text)) {
-		if c.saver, err = saver.Open(cfg.Store.Text); err != nil {
+		// A first start takes in the addresses now, so that no query has to wait for them.
+		var starting *engine.Engine
+		if running == nil {
+			starting = c.service.engine
+		}
+		if c.saver, err = saver.Open(cfg.Store.Text, starting); err != nil {
 			return nil, cfg.Store.Errorf("%w", err)
 		}
 		if dir, empty := c.loader.Sources.EmptyCatalog(); empty {
@@ -62,9 +68,6 @@ func prepare(cfg *corefile.Config, chain refresh.Resolver, running *service) (_ 
 			if portal, found := c.saver.Orphan(c.policy.PortalIndex); found {
 				return nil, dir.Errorf("%s has no portals, but the store has addresses of %q; to drop them, start once without this catalog", dir.Text, portal)
 			}
-		}
-		if running == nil {
-			c.saver.Restore(c.service.engine) // now, or the first query would have to wait for it
 		}
 	}
 	c.web, err = c.service.web.prepare(cfg.HTTP)

@@ -9,6 +9,7 @@ package service
 import (
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/engine"
@@ -31,11 +32,18 @@ var process struct {
 type Deployment struct {
 	engine atomic.Pointer[engine.Engine] // nil until the commit
 
-	inherited  *engine.Engine // the engine that was running when a reload began
+	// These are set by Prepare.
+	meanwhile  *engine.Engine // serves the queries that come before the commit has ended
+	isFirst    bool           // it is a start, and not a reload
 	flood      *flood.Detector
 	router     *resolve.Router
 	committing sync.Once
+	settled    chan struct{} // closed once the commit has ended, or taken longer than startPatience
 }
+
+// startPatience is how long the queries of a start wait for its commit, which mostly
+// takes less. The commit reads files, so nothing else bounds its time.
+const startPatience = 25 * time.Millisecond
 
 // Prepare does all that can fail, and changes nothing that is running.
 func (d *Deployment) Prepare(cfg *corefile.Config, ownResolver refresh.Resolver) error {
@@ -48,9 +56,7 @@ func (d *Deployment) Prepare(cfg *corefile.Config, ownResolver refresh.Resolver)
 	if err == nil {
 		process.pending, process.pendingChange, d.flood = d, change, change.service.flood
 		d.router = change.service.router
-		if process.service != nil {
-			d.inherited = process.service.engine
-		}
+		d.meanwhile, d.isFirst, d.settled = change.service.engine, process.service == nil, make(chan struct{})
 	}
 	return err
 }
@@ -78,13 +84,22 @@ func (d *Deployment) Engine() *engine.Engine {
 	if e := d.engine.Load(); e != nil {
 		return e
 	}
-	if d.inherited != nil {
-		// The old rules serve meanwhile, so that no query waits for the new.
-		d.committing.Do(func() { go d.Commit() })
-		return d.inherited
+	if d.meanwhile == nil {
+		return nil
 	}
-	d.Commit()
-	return d.engine.Load()
+	d.committing.Do(func() {
+		settle := sync.OnceFunc(func() { close(d.settled) })
+		time.AfterFunc(startPatience, settle)
+		go func() {
+			defer settle()
+			d.Commit()
+		}()
+	})
+	// In a reload the old rules serve meanwhile, so no query waits for the new.
+	if d.isFirst {
+		<-d.settled
+	}
+	return d.meanwhile
 }
 
 // Retire is called when d's instance has stopped. It closes the service, unless

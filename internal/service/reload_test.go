@@ -88,7 +88,17 @@ func TestAReloadTakesEffectAtItsCommitAndKeepsWhatWasLearned(t *testing.T) {
 }
 
 func TestTheFirstQueryCommitsAStart(t *testing.T) {
-	wantServed(t, prepared(t, "portal a.test"), "a.test[]")
+	d := prepared(t, "portal a.test")
+	wantServed(t, d, "a.test[]")
+	rig.Eventually(t, "the commit", func() bool { return d.engine.Load() != nil })
+}
+
+func TestTheFirstQueriesOfAStartDoNotWaitForASlowCommit(t *testing.T) {
+	d := prepared(t, "portal a.test")
+	process.Lock() // stands for a commit that takes long
+	defer process.Unlock()
+	learn(d, "a.test.", "203.0.113.1")
+	wantServed(t, d, "a.test[203.0.113.1/32]")
 }
 
 func TestTheFirstQueryOfAReloadDoesNotWaitForTheCommit(t *testing.T) {

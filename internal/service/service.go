@@ -49,6 +49,9 @@ func newService(p *policy.Policy) *service {
 	close(s.saverClosed)
 	s.router = resolve.NewRouter(exits{})
 	s.engine.InUse = conntrack.InUse
+	// Queries can come before the first apply has ended.
+	s.engine.AwaitPusher()
+	s.flood.Configure(p.Config.Flood.Hits, p.Config.Flood.Window)
 	cache, memo := pull.NewCache(s.engine), new(shaping.Memo)
 	s.sinks = push.New(s.engine, cache)
 	s.collector = &api.Collector{Engine: s.engine, Memo: memo, Flood: s.flood, Health: s.health, Others: s.sinks.Collectors()}
@@ -97,16 +100,16 @@ func (s *service) start() {
 func (s *service) expire(ctx context.Context) {
 	ticker := time.NewTicker(time.Second / 2)
 	defer ticker.Stop()
-	for swept := time.Now(); ; {
+	turns := engine.Schedule{Times: 20}
+	for {
 		select {
 		case <-ctx.Done():
 			return
 		case <-ticker.C:
 		}
 		diag.Safely("following the clock", s.engine.FollowClock)
-		if time.Since(swept) >= s.engine.Current().Policy.Config.Keep/20 {
-			swept = time.Now()
-			diag.Safely("expiring addresses", s.engine.Expire)
+		if keeps := turns.Take(s.engine.Current()); len(keeps) > 0 {
+			diag.Safely("expiring addresses", func() { s.engine.ExpireKept(keeps) })
 		}
 	}
 }
@@ -114,6 +117,9 @@ func (s *service) expire(ctx context.Context) {
 // switchSaver makes next, which may be nil, the saver. The old one closes in the
 // background, so that a slow disk cannot hold up a reload or the first queries.
 func (s *service) switchSaver(next *saver.Saver) {
+	if next != nil {
+		next.Restore(s.engine)
+	}
 	old, earlier, closed := s.saver.Swap(next), s.saverClosed, make(chan struct{})
 	s.saverClosed = closed
 	go func() {
@@ -124,8 +130,7 @@ func (s *service) switchSaver(next *saver.Saver) {
 		}
 	}()
 	if next != nil {
-		next.Restore(s.engine)
-		next.Start(s.engine, closed)
+		next.Start(closed)
 	}
 }
 

@@ -49,8 +49,10 @@ type Holding struct {
 	// Entries are in any order, and may overlap. What is there but cannot be
 	// removed as one prefix is left out, and the next Apply removes it.
 	Entries []netip.Prefix
-	Takes   Takes
-	Note    string // for the status
+	// Opaque says that it holds a list which cannot be read back as entries.
+	Opaque bool
+	Takes  Takes
+	Note   string // for the status
 }
 
 // These types belong to package shaping, which shapes a list to suit a target.

@@ -37,7 +37,10 @@ func (t *target) Traits() sink.Traits {
 	return sink.Traits{Name: "file:" + t.path, CheckEvery: 250 * time.Millisecond, Atomic: true, NeverHolds: true}
 }
 
-func (*target) Read(context.Context) (sink.Holding, error) { return sink.Holding{}, nil }
+func (t *target) Read(context.Context) (sink.Holding, error) {
+	info, err := os.Stat(t.path)
+	return sink.Holding{Opaque: err == nil && info.Size() > 0}, nil
+}
 
 func (t *target) Apply(ctx context.Context, _ []sink.Op) error {
 	answer, err := t.cache.Answer(ctx, t.request)

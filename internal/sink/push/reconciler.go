@@ -5,6 +5,7 @@ import (
 	"errors"
 	"runtime"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/portalset/portalset/internal/corefile"
@@ -33,6 +34,8 @@ type reconciler struct {
 	engine *engine.Engine
 	target sink.Target
 	traits sink.Traits
+
+	inherited atomic.Pointer[inherited] // nil until the target has been read
 
 	wake        chan struct{} // tells run that there is a batch to apply
 	listChanged chan struct{} // tells refresh to look at the list

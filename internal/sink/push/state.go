@@ -88,6 +88,7 @@ func (r *reconciler) health() []health.Sink {
 	}
 	whole.Name, whole.Kind, whole.List = r.traits.Name, r.options.List.Option, r.options.List.Text
 	r.mu.Unlock()
+	whole.Note = r.withInheritedNote(whole.Note)
 	divided, is := r.target.(sink.Divided)
 	if !is {
 		return []health.Sink{whole}

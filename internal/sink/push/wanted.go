@@ -41,7 +41,7 @@ func (r *reconciler) currentList() (*shaping.List, trust) {
 	revision, name := r.revision, r.options.List.Text
 	r.mu.Unlock()
 	if list, err := shaping.Select(snapshot, shaping.Query{List: name}); err == nil && snapshot.Policy.Config.Revision == revision {
-		return list, trust{revision, unoffered, time.Now().Add(trustFor)}
+		return r.withInherited(list), trust{revision, unoffered, time.Now().Add(trustFor)}
 	}
 	return nil, trust{}
 }
@@ -53,6 +53,7 @@ func (r *reconciler) compareWith(ctx context.Context, holding sink.Holding) (ent
 	defer r.listMu.Unlock()
 	if r.wanted == nil || r.wanted.Takes != holding.Takes {
 		r.wanted, r.interim = nil, nil
+		r.inherit(holding)
 		list, trusted := r.awaitList(ctx)
 		if err := ctx.Err(); err != nil {
 			return entries, err
@@ -69,14 +70,15 @@ func (r *reconciler) compareWith(ctx context.Context, holding sink.Holding) (ent
 	return entries, nil
 }
 
-// awaitList returns once the list has all its sources, or ctx has ended.
+// awaitList returns once the list is whole, or ctx has ended.
 func (r *reconciler) awaitList(ctx context.Context) (*shaping.List, trust) {
 	for ; ; pause(ctx, pendingPause) {
 		list, trusted := r.currentList()
-		ready := list != nil && !list.Pending()
+		cause := r.whyUntouched(list)
+		ready := list != nil && cause == nil
 		r.mu.Lock()
 		if list != nil && !ready {
-			r.enterLocked(awaitingSource, errPending)
+			r.enterLocked(awaitingSource, cause)
 		} else if ready && r.state == awaitingSource {
 			r.enterLocked(starting, errStarting)
 		}

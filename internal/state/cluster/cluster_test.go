@@ -92,6 +92,24 @@ func writes(db *rig.Valkey) (count int) {
 	return count
 }
 
+func TestAPortalsOwnKeepSetsThePaceOfItsSharing(t *testing.T) {
+	t.Parallel()
+	const options = "portal short.test {\nkeep 2s\n}"
+	db := rig.StartValkey(t)
+	user, other := join(t, db, options, 0), join(t, db, options, 0)
+	has := func() bool { other.Expire(); return other.State("short.test").Learned.Sum() == 1 }
+	user.inUse.Store(true)
+	user.Answer("short.test", 0, "192.0.2.1")
+	rig.Eventually(t, "the address to arrive", has)
+	during(4*time.Second, func() {
+		if !has() {
+			t.Fatal("an address with a live connection expired at the other server")
+		}
+	})
+	user.inUse.Store(false)
+	rig.Eventually(t, "the address to expire", func() bool { return !has() })
+}
+
 func TestAnAddressInUseExpiresNowhereThoughClocksDiffer(t *testing.T) {
 	t.Parallel()
 	for name, use := range map[string]func(*server){

@@ -3,7 +3,6 @@ package cluster
 import (
 	"net/netip"
 	"slices"
-	"time"
 
 	"github.com/valkey-io/valkey-go"
 )
@@ -79,7 +78,7 @@ func (m *Member) fetch(db *database) error {
 		if c.cursor == 0 {
 			// A cursor means nothing to another node, so a failover calls for another pass.
 			c.due, c.db = c.dials != db.dials.Load(), nil
-			m.swept = time.Time{}
+			m.outbox.sweeps.Reset()
 		}
 	}
 	return nil

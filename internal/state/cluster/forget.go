@@ -20,7 +20,7 @@ func (m *Member) lockTombstones() {
 func (m *Member) forgot(portal string, addr netip.Addr, ttlEnd int64) {
 	m.lockTombstones()
 	defer m.mu.Unlock()
-	now, keep := m.engine.Now(), m.engine.Current().Policy.Config.Keep
+	now, keep := m.engine.Now(), m.engine.Current().Keep(portal)
 	about := subject{portal, addr}
 	// The old stamp stays as a floor for the new one.
 	old := m.tombstones.all[about]

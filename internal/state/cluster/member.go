@@ -56,13 +56,13 @@ type Member struct {
 	stopListening func()
 
 	// Only the goroutine of run uses these.
-	shards         [addressShards + 1]shard
-	fetched        fetched
-	policy         *policy.Policy
-	started        time.Time // the engine's start; a change shows that its clock has jumped
-	checked, swept time.Time
-	toAnnounce     uint64
-	warned         bool
+	shards     [addressShards + 1]shard
+	fetched    fetched
+	policy     *policy.Policy
+	started    time.Time // the engine's start; a change shows that its clock has jumped
+	checked    time.Time
+	toAnnounce uint64
+	warned     bool
 }
 
 // Join starts to share e, and does not wait for the database. Forgets are kept
@@ -81,7 +81,7 @@ func Join(e *engine.Engine, settings corefile.Cluster, path string, previous *Me
 	m.tombstones = newTombstones(m.started)
 	m.file = &tombstoneFile{content: m.savedTombstones}
 
-	m.outbox = outbox{engine: e, wake: m.wakeUp}
+	m.outbox = outbox{engine: e, wake: m.wakeUp, sweeps: engine.Schedule{Times: 20, Least: time.Duration(sameTime)}}
 	m.stopListening = e.Listen(m.record)
 	e.ExpiryDelay.Store(expiryDelay)
 	if previous != nil {
@@ -193,7 +193,7 @@ func (m *Member) session(ctx context.Context) error {
 		case <-m.stop:
 			return m.sendLast(db)
 		case <-m.wake:
-		case <-time.After(min(checkEvery-time.Since(m.checked), m.outbox.sweepEvery()-time.Since(m.swept))):
+		case <-time.After(min(checkEvery-time.Since(m.checked), m.outbox.sweeps.Until(m.engine.Current()))):
 		}
 	}
 }
@@ -212,9 +212,8 @@ func (m *Member) round(db *database) (more bool, err error) {
 		return false, err
 	}
 	// Before the comparison ends, a sweep would send what the database has.
-	if !m.isComparing() && (time.Since(m.swept) >= m.outbox.sweepEvery() || m.outbox.needsSweep()) {
-		m.outbox.sweep(false)
-		m.swept, more = time.Now(), true
+	if !m.isComparing() {
+		more = m.outbox.sweep(false) || more
 	}
 	return more || m.isComparing() || m.anyShard((*shard).hasWork), nil
 }

@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"iter"
 	"net/netip"
 	"slices"
 	"sync"
@@ -30,12 +31,13 @@ type outbox struct {
 	mu         sync.Mutex
 	queue      []engine.Sighting // guarded by mu
 
-	swept []engine.Sighting // found by the last sweep, and less urgent than the queue
+	sweeps engine.Schedule
+	swept  []engine.Sighting // found by the last sweep, and less urgent than the queue
 }
 
 // sharedExpiry is when the other servers will let s expire, as far as we know.
 // It is 0 if they may not have it at all.
-func sharedExpiry(s engine.Sighting) *atomic.Int64 { return s.Note(engine.ClusterNote) }
+func sharedExpiry(s engine.Sighting) *atomic.Int64 { return s.SharedExpiry() }
 
 // record queues a new address or name at once. It queues a repeat only once that
 // would add a tenth of the address's lifetime to what the others know.
@@ -106,37 +108,40 @@ func (o *outbox) needsSweep() bool {
 	return o.overflowed.Load() && len(o.queue) < maxQueued/2 && len(o.swept) == 0
 }
 
-// sweepEvery returns the longest pause between sweeps.
-func (o *outbox) sweepEvery() time.Duration {
-	return max(o.engine.Current().Policy.Config.Keep/20, time.Duration(sameTime))
-}
-
 // sweep finds what the queue did not get: the last repeats before a quiet time,
 // addresses that only a connection keeps, and what was lost or found no room.
-// The last sweep before a stop takes every repeat, however recent.
-func (o *outbox) sweep(last bool) {
-	o.mu.Lock()
-	o.overflowed.Store(len(o.queue) >= maxQueued)
-	o.mu.Unlock()
-
-	now, pause := o.engine.Now(), int64(o.sweepEvery())
-	notice := 2*pause + int64(time.Second)
-	o.renewInUse(now+notice, now+notice+2*pause)
-	o.swept = nil
-	for s := range o.engine.Sightings {
-		expiry, shared := s.Expiry(), sharedExpiry(s).Load()
-		if expiry > now && expiry-shared > sameTime && (last || shared-now < max(s.Keep()-s.Keep()/10, notice)) {
-			o.swept = append(o.swept, s)
+// It covers the portals whose turn has come, and reports whether there were any. The
+// last sweep before a stop covers all, and takes every repeat, however recent.
+func (o *outbox) sweep(last bool) (swept bool) {
+	if last || o.needsSweep() {
+		o.sweeps.Reset()
+		o.mu.Lock()
+		o.overflowed.Store(len(o.queue) >= maxQueued)
+		o.mu.Unlock()
+	}
+	g := o.engine.Current()
+	keeps := o.sweeps.Take(g)
+	for _, keep := range keeps {
+		now, pause := o.engine.Now(), int64(o.sweeps.Pause(keep))
+		notice, sightings := 2*pause+int64(time.Second), g.SightingsKept([]time.Duration{keep})
+		o.renewInUse(sightings, now+notice, now+notice+2*pause)
+		o.swept = slices.DeleteFunc(o.swept, func(s engine.Sighting) bool { return s.Keep() == int64(keep) })
+		for s := range sightings {
+			expiry, shared := s.Expiry(), sharedExpiry(s).Load()
+			if expiry > now && expiry-shared > sameTime && (last || shared-now < max(s.Keep()-s.Keep()/10, notice)) {
+				o.swept = append(o.swept, s)
+			}
 		}
 	}
+	return len(keeps) > 0
 }
 
 // renewInUse prolongs the addresses that would expire before horizon but have a
 // live connection here. It looks ahead, since the others cannot see our connections.
-func (o *outbox) renewInUse(horizon, until int64) {
+func (o *outbox) renewInUse(sightings iter.Seq[engine.Sighting], horizon, until int64) {
 	var ending []engine.Sighting
 	candidates := map[netip.Addr]bool{}
-	for s := range o.engine.Sightings {
+	for s := range sightings {
 		if s.Expiry() < horizon {
 			ending, candidates[s.Addr()] = append(ending, s), true
 		}

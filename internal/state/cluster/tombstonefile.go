@@ -30,6 +30,9 @@ type fileContent struct {
 type tombstoneFile struct {
 	content func() map[subject]tombstone
 	dirty   atomic.Bool
+	// asked is the last path given to use. It is apart from mu, which a disk that hangs
+	// would hold, since each new policy names the path again.
+	asked atomic.Pointer[string]
 
 	mu                 sync.Mutex
 	path               string
@@ -40,11 +43,11 @@ func (f *tombstoneFile) changed() { f.dirty.Store(true) }
 
 // use makes path the file, and returns what it holds if it is another than before.
 func (f *tombstoneFile) use(path string) map[subject]tombstone {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	if path == f.path {
+	if before := f.asked.Swap(&path); before != nil && *before == path {
 		return nil
 	}
+	f.mu.Lock()
+	defer f.mu.Unlock()
 	f.path, f.leaveAlone = path, false
 	if path == "" {
 		return nil

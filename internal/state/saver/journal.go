@@ -2,75 +2,63 @@ package saver
 
 import (
 	"sync"
-	"sync/atomic"
 
 	"github.com/portalset/portalset/internal/engine"
-	"github.com/portalset/portalset/internal/state/store"
 )
 
-// journal collects the changes of an engine that the store has yet to get.
+// maxQueued bounds each queue of a journal, however long the disk takes.
+const maxQueued = 1 << 16
+
+// journal collects the changes of an engine that the store should get soon. Repeats
+// are too many for it. A sweep finds those, and whatever had no room here.
 type journal struct {
-	engine *engine.Engine
-	stop   func() // ends the collecting, which would grow while no store takes it
+	stop func()
 
-	mu      sync.Mutex
-	changed []engine.Sighting
+	mu sync.Mutex
+	// What answers have brought is apart from the rest, so that it does not wait
+	// behind a mass of expired or imported addresses.
+	learned, others []engine.Sighting
+	dropped         dropped
 }
 
-// startJournal returns every observation that e has now, and a journal of the
-// changes that follow.
-func startJournal(e *engine.Engine) (j *journal, all []store.Observation) {
-	j = &journal{engine: e}
+// dropped says what has found no room in a journal.
+type dropped struct{ changes, removals bool }
+
+func startJournal(e *engine.Engine) *journal {
+	j := &journal{}
 	j.stop = e.Listen(j.record)
-	for s := range e.Sightings {
-		all, _ = appendSaved(all, s)
-	}
-	return j, all
+	return j
 }
 
-// record leaves out repeats, which are too many. A sweep in take finds them.
 func (j *journal) record(kind engine.ChangeKind, s engine.Sighting) {
-	if kind != engine.Repeated && kind != engine.Forgotten {
-		j.mu.Lock()
-		defer j.mu.Unlock()
-		j.changed = append(j.changed, s)
+	if kind == engine.Repeated || kind == engine.Forgotten || kind == engine.Updated && s.Saved() {
+		return
 	}
-}
-
-// take returns what came and went since the last call. With repeats, it also
-// returns each address that was only seen again. The removals apply first.
-func (j *journal) take(repeats bool) (put []store.Observation, remove []store.Key) {
 	j.mu.Lock()
-	changed := j.changed
-	j.changed = nil
-	j.mu.Unlock()
-	for _, s := range changed {
-		var present bool
-		put, present = appendSaved(put, s)
-		if !present {
-			remove = append(remove, store.Key{Portal: s.Portal(), Addr: s.Addr()})
-		}
+	defer j.mu.Unlock()
+	queue := &j.others
+	if kind == engine.Learned || kind == engine.Named {
+		queue = &j.learned
 	}
-	if repeats {
-		for s := range j.engine.Sightings {
-			if s.LastSeen() != savedSeen(s).Load() {
-				put, _ = appendSaved(put, s)
-			}
-		}
+	switch {
+	case len(*queue) < maxQueued:
+		*queue = append(*queue, s)
+	case kind == engine.Removed:
+		j.dropped.removals = true
+	default:
+		j.dropped.changes = true
 	}
-	return put, remove
 }
 
-// savedSeen is the time at which s was last seen, as the store has it.
-func savedSeen(s engine.Sighting) *atomic.Int64 { return s.Note(engine.StoreNote) }
-
-// appendSaved appends a copy of s, which counts as saved from then on. It reports
-// false, and appends nothing, if s has been removed.
-func appendSaved(dst []store.Observation, s engine.Sighting) (_ []store.Observation, present bool) {
-	o, present := s.Observation()
-	if !present {
-		return dst, false
+// take returns all that answers have brought, and one batch of the other changes.
+func (j *journal) take() (changed []engine.Sighting, lost dropped, more bool) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	count := min(len(j.others), batchSize)
+	changed, lost = append(j.learned, j.others[:count]...), j.dropped
+	j.learned, j.others, j.dropped = nil, j.others[count:], dropped{}
+	if len(j.others) == 0 {
+		j.others = nil
 	}
-	savedSeen(s).Store(o.LastSeen)
-	return append(dst, o), true
+	return changed, lost, j.others != nil
 }

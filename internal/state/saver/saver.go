@@ -4,7 +4,6 @@ package saver
 
 import (
 	"errors"
-	"os"
 	"sync/atomic"
 	"time"
 
@@ -16,83 +15,41 @@ import (
 
 const (
 	// A new address is on disk within a second, half of which is left for the write.
-	flushEvery = 500 * time.Millisecond
-	// maxBatch bounds the memory of one transaction.
-	maxBatch     = 50_000
+	flushEvery   = 500 * time.Millisecond
 	longestRetry = 30 * time.Second
+	// A disk that takes longer than longestCall over one batch is reported as not answering.
+	longestCall = 15 * time.Second
 )
 
 // Saver owns one store file.
 type Saver struct {
-	path    string
-	failure atomic.Pointer[error]
-	stop    chan struct{}
-	done    chan struct{} // nil until Start
+	path      string
+	engine    *engine.Engine // set, like journal, by Open or Restore
+	journal   *journal
+	failure   atomic.Pointer[error]
+	busySince atomic.Pointer[time.Time] // when the call of the disk began that is under way
+	stop      chan struct{}
+	done      chan struct{} // nil until Start
 
 	// After Start, only the background goroutine uses these.
-	engine   *engine.Engine
+	file     *store.File  // nil unless it is locked and has yet to be opened
 	db       *store.Store // nil while it is down
-	loaded   []store.Observation
+	contents store.Contents
+	portals  map[string]bool // those that had records
 	everRead bool
-	journal  *journal // all that the file lacks; nil until the file has been written whole
+	warned   bool
+
+	sweeps        engine.Schedule
+	flushed       time.Time
+	marksHold     bool // the file has each sighting that is marked as saved
+	mayHaveStrays bool // it may have records that neither the engine nor the journal has
+	hasLossMark   bool
 }
 
-// Open reads the store. It fails only where going on could destroy someone
-// else's data; after any other fault the saver starts down.
-func Open(path string) (*Saver, error) {
-	s := &Saver{path: path, stop: make(chan struct{})}
-	err := s.open()
-	if errors.Is(err, store.ErrNewer) || errors.Is(err, store.ErrLocked) {
-		return nil, err
-	}
-	s.report(err)
-	return s, nil
-}
-
-func (s *Saver) open() error {
-	db, contents, err := store.Open(s.path)
-	if err != nil {
-		return err
-	}
-	diag.Warn(contents.Warnings)
-	// Reading it a second time would bring back what was forgotten meanwhile.
-	s.db = db
-	if !s.everRead {
-		s.loaded, s.everRead = contents.Observations, true
-	}
-	return nil
-}
-
-// Uses reports whether path names the saver's file.
-func (s *Saver) Uses(path string) bool {
-	ours, ourErr := os.Stat(s.path)
-	theirs, theirErr := os.Stat(path)
-	return path == s.path || ourErr == nil && theirErr == nil && os.SameFile(ours, theirs)
-}
-
-// Orphan returns a portal that has addresses in the store, but that known does not find.
-func (s *Saver) Orphan(known func(portal string) (int, bool)) (string, bool) {
-	for _, o := range s.loaded {
-		if _, found := known(o.Portal); !found {
-			return o.Portal, true
-		}
-	}
-	return "", false
-}
-
-// Restore hands the stored observations to e, and writes nothing.
-func (s *Saver) Restore(e *engine.Engine) {
-	if len(s.loaded) > 0 {
-		e.Restore(s.loaded)
-		e.Expire()
-		s.loaded = nil
-	}
-}
-
-// Start saves e in the background, once ready is closed. An earlier saver of e
-// must have closed by then, since each sighting remembers only one store.
-func (s *Saver) Start(e *engine.Engine, ready <-chan struct{}) {
-	s.engine, s.done = e, make(chan struct{})
+// Start saves the engine in the background, once ready is closed. An earlier saver of
+// that engine must have closed by then, since each sighting remembers only one store.
+func (s *Saver) Start(ready <-chan struct{}) {
+	s.done = make(chan struct{})
 	go func() {
 		defer close(s.done)
 		<-ready
@@ -101,20 +58,10 @@ func (s *Saver) Start(e *engine.Engine, ready <-chan struct{}) {
 }
 
 func (s *Saver) run() {
-	repeatsSaved, retry := time.Now(), flushEvery
-	for stopping := false; ; {
-		untilRepeats := max(s.engine.Current().Policy.Config.Keep/10, flushEvery) - time.Since(repeatsSaved)
-		withRepeats := untilRepeats <= 0
-		if withRepeats {
-			repeatsSaved, untilRepeats = time.Now(), flushEvery
-		}
-		if stopping {
-			s.saveLast()
-			return
-		}
-		err := s.trySave(withRepeats)
+	for retry := flushEvery; ; {
+		err := s.trySave(false)
 		s.report(err)
-		pause := min(flushEvery, untilRepeats)
+		pause := min(flushEvery-time.Since(s.flushed), s.sweeps.Until(s.engine.Current()))
 		if err != nil {
 			pause, retry = retry, min(2*retry, longestRetry)
 		} else {
@@ -122,20 +69,30 @@ func (s *Saver) run() {
 		}
 		select {
 		case <-s.stop:
-			stopping = true
+			s.saveLast()
+			return
 		case <-time.After(pause):
 		}
 	}
 }
 
-// trySave closes a file that fails, so that the next try writes everything.
-func (s *Saver) trySave(withRepeats bool) error {
+// trySave closes a file that fails, so that the next try compares all of it.
+func (s *Saver) trySave(last bool) error {
 	err := errors.New("internal fault")
-	diag.Safely("saving", func() { err = s.save(withRepeats) })
+	diag.Safely("saving", func() { err = s.save(last) })
 	if err != nil {
 		s.release()
 	}
 	return err
+}
+
+func (s *Saver) save(last bool) error {
+	if s.db == nil {
+		if err := s.reopen(); err != nil {
+			return err
+		}
+	}
+	return s.writeChanges(last)
 }
 
 func (s *Saver) saveLast() {
@@ -148,58 +105,52 @@ func (s *Saver) saveLast() {
 	}
 }
 
-func (s *Saver) save(withRepeats bool) error {
-	if s.db == nil {
-		if err := s.open(); err != nil {
-			return err
-		}
-		s.Restore(s.engine)
-	}
-	if s.journal == nil {
-		var all []store.Observation
-		s.journal, all = startJournal(s.engine)
-		return s.db.Replace(all)
-	}
-	put, remove := s.journal.take(withRepeats)
-	for len(put)+len(remove) > 0 {
-		batch := put[:min(len(put), maxBatch)]
-		if err := s.db.Write(batch, remove); err != nil {
-			return err
-		}
-		put, remove = put[len(batch):], nil
-	}
-	return nil
+// onDisk makes a call that hangs if the disk does.
+func (s *Saver) onDisk(call func() error) error {
+	s.busySince.Store(new(time.Now()))
+	defer s.busySince.Store(nil)
+	return call()
 }
 
-func (s *Saver) release() {
-	if s.journal != nil {
-		s.journal.stop()
-	}
-	if s.db != nil {
-		_ = s.db.Close() // each write was synced, so nothing depends on this
-	}
-	s.db, s.journal = nil, nil
+func (s *Saver) hangs() bool {
+	since := s.busySince.Load()
+	return since != nil && time.Since(*since) > longestCall
 }
 
 // report logs a change of health, and not each failed retry.
 func (s *Saver) report(err error) {
 	if err == nil {
-		if s.failure.Swap(nil) != nil {
-			diag.Log.Infof("store %s: working again", s.path)
-		}
-	} else if s.failure.Swap(&err) == nil {
+		s.failure.Store(nil)
+	} else {
+		s.failure.Store(&err)
+	}
+	if err == nil && s.warned {
+		diag.Log.Infof("store %s: working again", s.path)
+	} else if err != nil && !s.warned {
 		diag.Log.Warningf("%v; working from memory, and retrying", err)
 	}
+	s.warned = err != nil
 }
 
-// Close saves what is left and releases the file. Call it once.
+// Close saves what is left and releases the file. It does not wait for a disk that
+// hangs. Call it once.
 func (s *Saver) Close() {
+	if s.journal != nil {
+		defer s.journal.stop()
+	}
 	if s.done == nil {
 		s.release()
 		return
 	}
 	close(s.stop)
-	<-s.done
+	for !s.hangs() {
+		select {
+		case <-s.done:
+			return
+		case <-time.After(time.Second):
+		}
+	}
+	diag.Log.Errorf("store %s: the disk does not answer; what was learned since the last write is not saved", s.path)
 }
 
 // Health reports on the store. A nil saver is one that is turned off.
@@ -207,8 +158,14 @@ func (s *Saver) Health() health.Store {
 	if s == nil {
 		return health.Store{}
 	}
-	if failure := s.failure.Load(); failure != nil {
-		return health.Store{Enabled: true, Error: (*failure).Error()}
+	report := health.Store{Enabled: true, Note: s.lossNote()}
+	switch failure := s.failure.Load(); {
+	case s.hangs():
+		report.Error = "the disk does not answer"
+	case failure != nil:
+		report.Error = (*failure).Error()
+	default:
+		report.Up = true
 	}
-	return health.Store{Enabled: true, Up: true}
+	return report
 }

@@ -17,13 +17,10 @@ import (
 func saving(t *testing.T, keep string, test func(t *testing.T, e *enginetest.Engine, file func() []byte)) {
 	synctest.Test(t, func(t *testing.T) {
 		path := filepath.Join(t.TempDir(), "store.db")
-		s, err := Open(path)
-		if err != nil {
-			t.Fatal(err)
-		}
-		e, ready := &enginetest.Engine{Engine: engine.New(enginetest.Policy(t, "portal v.test\nkeep "+keep), time.Now)}, make(chan struct{})
+		e := &enginetest.Engine{Engine: engine.New(enginetest.Policy(t, "portal v.test\nkeep "+keep), time.Now)}
+		s, ready := open(t, path, e.Engine), make(chan struct{})
 		close(ready)
-		s.Start(e.Engine, ready)
+		s.Start(ready)
 		defer s.Close()
 		test(t, e, func() []byte {
 			synctest.Wait()

@@ -2,11 +2,13 @@ package store
 
 import (
 	"bytes"
+	"io"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -154,7 +156,7 @@ func TestSalvageLeavesRemovedRecordsOut(t *testing.T) {
 	all := sample(400)
 	path := stored(t, all)
 	s, _ := open(t, path)
-	must(t, s.Replace(all[100:]))
+	must(t, replace(s, all[100:]))
 	must(t, s.Close())
 	m := imageOf(t, path)
 	clear(m.page(m.rootPage)[:pageHeadSize])
@@ -191,4 +193,43 @@ func TestRepairKeepsASymbolicLink(t *testing.T) {
 	must(t, s.Write(sample(3), nil))
 	must(t, s.Close())
 	expectIntact(t, target, sample(3))
+}
+
+func TestATotalLossIsRememberedUntilItIsCleared(t *testing.T) {
+	path := fileWith(t, []byte("garbage"))
+	for start, wantLoss := range []bool{true, true, false} {
+		s, got := open(t, path)
+		if (got.LostAt != 0) != wantLoss {
+			t.Errorf("start %d: lost at %d", start, got.LostAt)
+		}
+		if start == 1 {
+			must(t, s.ClearLoss())
+		}
+		must(t, s.Close())
+	}
+}
+
+// badSector fails each read that starts at one offset.
+type badSector struct {
+	io.ReaderAt
+	offset int64
+}
+
+func (b badSector) ReadAt(room []byte, offset int64) (int, error) {
+	if offset == b.offset {
+		return 0, syscall.EIO
+	}
+	return b.ReaderAt.ReadAt(room, offset)
+}
+
+func TestABadSectorHidesOnlyItsOwnRecords(t *testing.T) {
+	all := sample(400)
+	m := imageOf(t, stored(t, all))
+	leaf := native.Uint64(m.firstBranch()[pageHeadSize+8:])
+	disk := badSector{bytes.NewReader(m.data), int64(leaf * m.pageSize)}
+	in := inspector{visit: func(Observation) {}, pageReader: pageReader{file: disk, size: uint64(len(m.data)), claimed: map[uint64]bool{}}}
+	in.readAll()
+	if want := len(all) - int(m.page(leaf).count()); in.found.records != want || in.readError == nil {
+		t.Errorf("read %d records, want %d and an error: %v", in.found.records, want, in.readError)
+	}
 }

@@ -53,13 +53,18 @@ func (d *database) update(change transaction) error {
 			d.stuckLocked = false
 			return err
 		}
-		if changed, err := change(tx); err != nil || !changed {
+		mapped := tx.Size() // a commit can move the mapping, but never shrinks it
+		changed, err := change(tx)
+		if err == nil && changed {
+			err = tx.Commit()
+		}
+		if err != nil {
 			return err
 		}
-		if err := tx.Commit(); err != nil {
-			return err
+		unmapPages(d.bolt, mapped)
+		if changed {
+			d.written, err = d.file.Stat()
 		}
-		d.written, err = d.file.Stat()
 		return err
 	})
 	if tx != nil && (tx.DB() == nil || catchPanic(tx.Rollback) == nil) {

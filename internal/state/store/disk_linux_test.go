@@ -104,6 +104,7 @@ func TestRepairWaitsForRoom(t *testing.T) {
 	must(t, os.WriteFile(path, m.data, fileMode))
 	makeRoom := d.fill(t, 8)
 	expectOrdinaryError(t, path)
+	expectReadable(t, path, all)
 	expectUnchanged(t, path, m.data)
 	makeRoom()
 	if _, contents := open(t, path); len(contents.Warnings) != 1 || !same(contents.Observations, all) {
@@ -111,13 +112,22 @@ func TestRepairWaitsForRoom(t *testing.T) {
 	}
 }
 
-func TestAReadOnlyDiskIsAnOrdinaryError(t *testing.T) {
+func expectReadable(t *testing.T, path string, want []Observation) {
+	t.Helper()
+	if _, got, err := load(path); errors.Is(err, ErrUnreadable) || got.LostAt != 0 || !same(got.Observations, want) {
+		t.Errorf("read %d of %d observations, lost at %d: %v", len(got.Observations), len(want), got.LostAt, err)
+	}
+}
+
+func TestAReadOnlyDiskCanBeReadAndIsAnOrdinaryError(t *testing.T) {
 	if !inMountNamespace(t) {
 		return
 	}
 	d, path := mountDisk(t)
-	expectIntact(t, path, nil)
+	must(t, os.WriteFile(path, readFile(t, stored(t, sample(1000))), fileMode))
 	must(t, syscall.Mount("", string(d), "", syscall.MS_REMOUNT|syscall.MS_RDONLY, ""))
 	expectOrdinaryError(t, path)
+	expectReadable(t, path, sample(1000))
 	expectOrdinaryError(t, filepath.Join(string(d), "new.db"))
+	expectReadable(t, filepath.Join(string(d), "new.db"), nil)
 }

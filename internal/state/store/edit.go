@@ -9,90 +9,124 @@ import (
 	bolt "go.etcd.io/bbolt"
 )
 
-// initialise gives a blank database its buckets and its first observations.
-func initialise(tx *bolt.Tx, observations []Observation) error {
+const (
+	// These end a transaction. A page that it changes stays in memory until the commit,
+	// and Linux maps fifteen neighbours along with it.
+	maxChangedPages = 256
+	maxEdits        = 8192
+	// unmapEvery bounds the pages that a transaction has mapped without changing them.
+	unmapEvery = 128
+)
+
+// initialise gives a blank database its buckets.
+func initialise(tx *bolt.Tx) (changed bool, err error) {
 	meta, err := tx.CreateBucket([]byte(metaBucket))
 	if err != nil {
-		return err
+		return false, err
 	}
 	if err := meta.Put([]byte(versionKey), encodeVersion(formatVersion)); err != nil {
-		return err
-	}
-	if _, err := tx.CreateBucket([]byte(observationsBucket)); err != nil {
-		return err
-	}
-	_, err = edit(tx, observations, nil)
-	return err
-}
-
-func edit(tx *bolt.Tx, put []Observation, remove []Key) (changed bool, err error) {
-	portals := tx.Bucket([]byte(observationsBucket))
-	shrunk, err := removeRecords(portals, remove)
-	if err != nil {
 		return false, err
 	}
-	written, err := putRecords(portals, put)
-	if err != nil {
-		return false, err
-	}
-	return written || len(shrunk) > 0, dropEmpty(portals, shrunk)
+	_, err = tx.CreateBucket([]byte(observationsBucket))
+	return true, err
 }
 
-// removeRecords returns the portals that lost a record.
-func removeRecords(portals *bolt.Bucket, remove []Key) (shrunk []string, err error) {
-	for _, key := range slices.SortedFunc(slices.Values(remove), Key.compare) {
-		portal, address := portals.Bucket([]byte(key.Portal)), addressKey(key.Addr)
-		if portal == nil || portal.Get(address) == nil {
-			continue
+// settingLoss returns the transaction that records when all was lost, or with 0 that nothing is.
+func settingLoss(at int64) transaction {
+	return func(tx *bolt.Tx) (changed bool, err error) {
+		meta := tx.Bucket([]byte(metaBucket))
+		if at != 0 {
+			return true, meta.Put([]byte(lostKey), encodeTime(at))
 		}
-		if err := portal.Delete(address); err != nil {
-			return nil, err
+		if meta.Get([]byte(lostKey)) == nil {
+			return false, nil
 		}
-		shrunk = append(shrunk, key.Portal)
+		return true, meta.Delete([]byte(lostKey))
 	}
-	return slices.Compact(shrunk), nil
 }
 
-func putRecords(portals *bolt.Bucket, put []Observation) (written bool, err error) {
-	var portal *bolt.Bucket
-	var name string
-	for _, index := range keyOrder(put) {
-		o := put[index]
+// edits are changes that have yet to be made, in the order of their keys. bbolt splits
+// pages only on commit, so unsorted puts take quadratic time.
+type edits struct {
+	remove []Key
+	put    []*Observation
+	// latestWins keeps a stored record that was seen later than the one to put.
+	latestWins bool
+	newKeys    int // how many puts have found no record
+}
+
+func newEdits(put []Observation, remove []Key) (*edits, error) {
+	e := &edits{remove: slices.SortedFunc(slices.Values(remove), Key.compare), put: make([]*Observation, len(put))}
+	for i, o := range put {
 		if o.Portal == "" || !o.Addr.IsValid() {
-			return false, fmt.Errorf("an observation needs a portal and an address, not %q and %v", o.Portal, o.Addr)
+			return nil, fmt.Errorf("an observation needs a portal and an address, not %q and %v", o.Portal, o.Addr)
 		}
-		if o.Portal != name {
-			if portal, err = portals.CreateBucketIfNotExists([]byte(o.Portal)); err != nil {
-				return false, err
+		e.put[i] = &put[i]
+	}
+	slices.SortStableFunc(e.put, func(a, b *Observation) int { return keyOf(*a).compare(keyOf(*b)) })
+	return e, nil
+}
+
+func (e *edits) isDone() bool { return len(e.remove)+len(e.put) == 0 }
+
+// applySome is a transaction that makes as many of the edits as its bounds allow.
+func (e *edits) applySome(tx *bolt.Tx) (changed bool, err error) {
+	portals := tx.Bucket([]byte(observationsBucket))
+	var shrunk []string
+	for count := 1; !e.isDone() && count <= maxEdits && changedPages(tx) < maxChangedPages; count++ {
+		var done bool
+		if len(e.remove) > 0 {
+			done, err = removeRecord(portals, e.remove[0])
+			if done {
+				shrunk = append(shrunk, e.remove[0].Portal)
 			}
-			name = o.Portal
+			e.remove = e.remove[1:]
+		} else {
+			done, err = e.putRecord(portals, *e.put[0])
+			e.put = e.put[1:]
 		}
-		address, record := addressKey(o.Addr), encodeRecord(o)
-		if bytes.Equal(portal.Get(address), record) {
-			continue
-		}
-		if err := portal.Put(address, record); err != nil {
+		if err != nil {
 			return false, err
 		}
-		written = true
+		changed = changed || done
+		if count%unmapEvery == 0 {
+			unmapPages(tx.DB(), tx.Size())
+		}
 	}
-	return written, nil
+	return changed, dropEmpty(portals, slices.Compact(shrunk))
 }
 
-// keyOrder returns the indexes of observations, stably sorted by key. bbolt
-// splits pages only on commit, so unsorted puts take quadratic time.
-func keyOrder(observations []Observation) []int {
-	order := make([]int, len(observations))
-	for i := range order {
-		order[i] = i
+func changedPages(tx *bolt.Tx) int64 {
+	stats := tx.Stats()
+	return stats.GetNodeCount()
+}
+
+func removeRecord(portals *bolt.Bucket, key Key) (removed bool, err error) {
+	portal, address := portals.Bucket([]byte(key.Portal)), addressKey(key.Addr)
+	if portal == nil || portal.Get(address) == nil {
+		return false, nil
 	}
-	slices.SortFunc(order, func(a, b int) int {
-		if byKey := keyOf(observations[a]).compare(keyOf(observations[b])); byKey != 0 {
-			return byKey
+	return true, portal.Delete(address)
+}
+
+func (e *edits) putRecord(portals *bolt.Bucket, o Observation) (written bool, err error) {
+	portal, err := portals.CreateBucketIfNotExists([]byte(o.Portal))
+	if err != nil {
+		return false, err
+	}
+	address, record := addressKey(o.Addr), encodeRecord(o)
+	stored := portal.Get(address)
+	if bytes.Equal(stored, record) {
+		return false, nil
+	}
+	if stored == nil {
+		e.newKeys++
+	} else if e.latestWins {
+		if old, ok := new(decoder).decode(stored); ok && old.LastSeen >= o.LastSeen {
+			return false, nil
 		}
-		return a - b
-	})
-	return order
+	}
+	return true, portal.Put(address, record)
 }
 
 func dropEmpty(portals *bolt.Bucket, names []string) error {
@@ -107,22 +141,25 @@ func dropEmpty(portals *bolt.Bucket, names []string) error {
 	return nil
 }
 
-// keysOutside returns the stored keys that no wanted observation has.
-func keysOutside(tx *bolt.Tx, wanted []Observation) (stale []Key, err error) {
-	kept := make(map[Key]bool, len(wanted))
-	for _, o := range wanted {
-		kept[keyOf(o)] = true
-	}
+// appendKeys fills dst up to its capacity with the keys that follow after.
+func appendKeys(dst []Key, tx *bolt.Tx, after Key) []Key {
 	portals := tx.Bucket([]byte(observationsBucket))
-	err = portals.ForEachBucket(func(name []byte) error {
-		key := Key{Portal: string(name)}
-		return portals.Bucket(name).ForEach(func(address, _ []byte) error {
-			key.Addr, _ = netip.AddrFromSlice(address[1:])
-			if !kept[key] {
-				stale = append(stale, key)
+	names := portals.Cursor()
+	for name, _ := names.Seek([]byte(after.Portal)); name != nil; name, _ = names.Next() {
+		key, addresses := Key{Portal: string(name)}, portals.Bucket(name).Cursor()
+		address, _ := addresses.First()
+		if key.Portal == after.Portal {
+			address, _ = addresses.Seek(addressKey(after.Addr))
+		}
+		for ; address != nil; address, _ = addresses.Next() {
+			if len(dst) == cap(dst) {
+				return dst
 			}
-			return nil
-		})
-	})
-	return stale, err
+			key.Addr, _ = netip.AddrFromSlice(address[1:])
+			if key != after {
+				dst = append(dst, key)
+			}
+		}
+	}
+	return dst
 }

@@ -11,7 +11,7 @@ import (
 // expectOrdinaryError checks that Open fails, and takes it for no damage.
 func expectOrdinaryError(t *testing.T, path string) {
 	t.Helper()
-	if _, _, err := Open(path); err == nil || errors.Is(err, ErrLocked) || errors.Is(err, ErrNewer) {
+	if _, _, err := load(path); err == nil || errors.Is(err, ErrLocked) || errors.Is(err, ErrNewer) {
 		t.Fatalf("got %v", err)
 	}
 	expectAlone(t, path)
@@ -22,7 +22,7 @@ func expectRecovery(t *testing.T, failed *Store, all []Observation) {
 	t.Helper()
 	must(t, failed.Close())
 	s, _ := open(t, failed.path)
-	must(t, s.Replace(all))
+	must(t, replace(s, all))
 	must(t, s.Close())
 	expectIntact(t, failed.path, all)
 }
@@ -48,7 +48,7 @@ func TestAFailedMappingIsNotDamage(t *testing.T) {
 	path := fileWith(t, nil)
 	file, err := os.OpenFile(path, os.O_WRONLY, 0)
 	must(t, err)
-	if _, err := create(file, nil); err == nil {
+	if _, err := create(file); err == nil {
 		t.Fatal("the file was mapped")
 	}
 	expectIntact(t, path, nil)
@@ -67,7 +67,7 @@ func TestWriteNoticesInterference(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			s, _ := open(t, stored(t, all))
 			must(t, interfere(s.path))
-			if s.Write(all[:1], nil) == nil || s.Replace(all) == nil {
+			if s.Write(all[:1], nil) == nil || replace(s, all) == nil {
 				t.Fatal("the write succeeded")
 			}
 			expectRecovery(t, s, all)
@@ -101,7 +101,7 @@ func TestAFaultInBoltIsAnErrorAndLeaksNothing(t *testing.T) {
 			err := s.db.update(func(tx *bolt.Tx) (bool, error) {
 				truncateIf(row.atEdit)
 				defer truncateIf(row.atFlush)
-				return edit(tx, nil, []Key{keyOf(all[0])})
+				return (&edits{remove: []Key{keyOf(all[0])}}).applySome(tx)
 			})
 			if err == nil {
 				t.Fatal("the write succeeded")

@@ -14,6 +14,7 @@ const (
 
 	metaBucket         = "meta"
 	versionKey         = "version"
+	lostKey            = "lost"
 	observationsBucket = "observations"
 
 	// A record is marked and names its own portal and address, so that it can
@@ -26,11 +27,31 @@ const (
 func keyOf(o Observation) Key { return Key{o.Portal, o.Addr} }
 
 func (k Key) compare(other Key) int {
-	return cmp.Or(cmp.Compare(k.Portal, other.Portal), k.Addr.Compare(other.Addr))
+	if k.Portal != other.Portal {
+		return cmp.Compare(k.Portal, other.Portal)
+	}
+	return k.Addr.Compare(other.Addr)
 }
 
 // addressKey starts with the length, so that bbolt's order is netip's.
 func addressKey(addr netip.Addr) []byte { return appendField(make([]byte, 0, 17), addr.AsSlice()) }
+
+func isKeyOf(key []byte, addr netip.Addr) bool {
+	keyed, _ := netip.AddrFromSlice(key[1:])
+	return int(key[0]) == len(key)-1 && keyed == addr
+}
+
+func encodeTime(at int64) []byte {
+	return appendChecksum(binary.BigEndian.AppendUint64(nil, uint64(at)))
+}
+
+// decodeTime returns 0 for a value that is not valid.
+func decodeTime(value []byte) int64 {
+	if len(value) != 8+checksumSize || !endsInChecksum(value) {
+		return 0
+	}
+	return int64(binary.BigEndian.Uint64(value))
+}
 
 // encodeVersion adds a checksum, or a flipped bit would read as a newer format
 // and stop the server from starting.
@@ -67,9 +88,16 @@ func frameRecord(body []byte) []byte {
 	return appendChecksum(append(record, body...))
 }
 
-// decodeRecord reads the record at the start of data. It skips any fields that
+// decoder reads one record after another. It reuses the last one's portal and names
+// where they are the same, and always its slice of names.
+type decoder struct {
+	portal string
+	names  []string
+}
+
+// decode reads the record at the start of data. It skips any fields that
 // a later release has added.
-func decodeRecord(data []byte) (Observation, bool) {
+func (d *decoder) decode(data []byte) (Observation, bool) {
 	const headSize = len(recordMarker) + lengthSize
 	if len(data) < headSize+checksumSize || !bytes.HasPrefix(data, []byte(recordMarker)) {
 		return Observation{}, false
@@ -82,19 +110,31 @@ func decodeRecord(data []byte) (Observation, bool) {
 	if !endsInChecksum(data[:end+checksumSize]) {
 		return Observation{}, false
 	}
-	return decodeFields(data[headSize:end])
+	return d.decodeFields(data[headSize:end])
 }
 
-func decodeFields(body []byte) (Observation, bool) {
+func (d *decoder) decodeFields(body []byte) (Observation, bool) {
 	fields := fieldReader{rest: body}
-	o := Observation{Portal: string(fields.bytes())}
+	reuse(&d.portal, fields.bytes())
+	o := Observation{Portal: d.portal}
 	o.Addr, _ = netip.AddrFromSlice(fields.bytes())
 	o.FirstSeen, o.LastSeen, o.TTLEnd = fields.number(), fields.number(), fields.number()
 	names := fieldReader{rest: fields.bytes()}
-	for len(names.rest) > 0 {
-		o.Names = append(o.Names, string(names.bytes()))
+	for i := 0; len(names.rest) > 0; i++ {
+		if i == len(d.names) {
+			d.names = append(d.names, "")
+		}
+		reuse(&d.names[i], names.bytes())
+		o.Names = d.names[:i+1]
 	}
 	return o, !fields.failed && !names.failed && o.Portal != "" && o.Addr.IsValid()
+}
+
+// reuse sets text, and allocates only if that changes it.
+func reuse(text *string, to []byte) {
+	if *text != string(to) {
+		*text = string(to)
+	}
 }
 
 func appendField[T string | []byte](data []byte, field T) []byte {

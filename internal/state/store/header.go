@@ -46,7 +46,7 @@ func (r *pageReader) readHeader() (latest header, valid int) {
 }
 
 func (r *pageReader) headerAt(offset uint64) (header, bool) {
-	data := r.read(offset+pageHeadSize, headerSize)
+	data := r.read(nil, offset+pageHeadSize, headerSize)
 	if data == nil {
 		return header{}, false
 	}

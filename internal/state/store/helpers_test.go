@@ -2,7 +2,9 @@ package store
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
+	"maps"
 	"net/netip"
 	"os"
 	"path/filepath"
@@ -45,9 +47,58 @@ func sorted(all []Observation) []Observation {
 	return all
 }
 
-func open(t testing.TB, path string) (*Store, Contents) {
+// loaded is all that a start gets from a store.
+type loaded struct {
+	Contents
+	Observations []Observation // the latest of each key, sorted
+	Warnings     []string
+}
+
+// load does what a start does. It returns what it has read even if writing fails.
+func load(path string) (s *Store, got loaded, err error) {
+	f, err := Acquire(path)
+	if err != nil {
+		return nil, got, err
+	}
+	defer f.Close()
+	latest := map[Key]Observation{}
+	got.Contents, err = f.Read(func(o Observation) {
+		if earlier, found := latest[keyOf(o)]; !found || o.LastSeen > earlier.LastSeen {
+			o.Names = slices.Clone(o.Names)
+			latest[keyOf(o)] = o
+		}
+	})
+	got.Observations = sorted(slices.Collect(maps.Values(latest)))
+	if err != nil {
+		return nil, got, err
+	}
+	s, warning, err := f.Open()
+	if warning != "" {
+		got.Warnings = []string{warning}
+	}
+	return s, got, err
+}
+
+// replace makes the store hold exactly these observations.
+func replace(s *Store, all []Observation) error {
+	wanted := map[Key]bool{}
+	for _, o := range all {
+		wanted[keyOf(o)] = true
+	}
+	var stale []Key
+	for after := (Key{}); ; {
+		keys, err := s.Keys(make([]Key, 0, 97), after)
+		if err != nil || len(keys) == 0 {
+			return cmp.Or(err, s.Write(all, stale))
+		}
+		after = keys[len(keys)-1]
+		stale = append(stale, slices.DeleteFunc(keys, func(key Key) bool { return wanted[key] })...)
+	}
+}
+
+func open(t testing.TB, path string) (*Store, loaded) {
 	t.Helper()
-	s, contents, err := Open(path)
+	s, contents, err := load(path)
 	must(t, err)
 	t.Cleanup(func() { s.Close() })
 	return s, contents

@@ -1,17 +1,17 @@
 package store
 
 import (
-	"bytes"
 	"os"
 )
 
 // findings describes what a file holds, and what is wrong with it.
 type findings struct {
-	size         int64
-	blank        bool   // nothing was ever committed
-	version      uint32 // 0 if unknown
-	observations []Observation
-	damage       error
+	size    int64
+	blank   bool   // nothing was ever committed
+	version uint32 // 0 if unknown
+	records int    // how many were valid
+	lostAt  int64
+	damage  error
 
 	// incomplete says that records may lie outside the tree that was read.
 	incomplete bool
@@ -23,11 +23,13 @@ type inspector struct {
 	pageReader
 	found           findings
 	hasObservations bool
+	decoder         decoder
+	visit           func(Observation)
 }
 
-// inspect reads and checks a whole file. It reports damage in the findings, and
-// returns an error only if the file cannot be read.
-func inspect(file *os.File) (findings, error) {
+// inspect reads and checks a whole file, and passes its valid records to visit. It
+// reports damage in the findings, and returns an error only if the disk does.
+func inspect(file *os.File, visit func(Observation)) (findings, error) {
 	info, err := file.Stat()
 	if err != nil {
 		return findings{}, err
@@ -35,7 +37,7 @@ func inspect(file *os.File) (findings, error) {
 	if info.Size() == 0 {
 		return findings{blank: true}, nil
 	}
-	in := inspector{pageReader: pageReader{file: file, size: uint64(info.Size()), claimed: map[uint64]bool{}}}
+	in := inspector{visit: visit, pageReader: pageReader{file: file, size: uint64(info.Size()), claimed: map[uint64]bool{}}}
 	in.readAll()
 	in.found.size, in.found.pageSize, in.found.damage = info.Size(), in.pageSize, in.damage
 	return in.found, in.readError
@@ -55,7 +57,7 @@ func (in *inspector) readAll() {
 		in.damaged("a header page is lost")
 	}
 	root := bucketWalk{pageReader: &in.pageReader, visit: in.visitTop}
-	root.walk(in.claimPage(in.rootPage), nil, 0)
+	root.walk(in.claimPage(in.rootPage, 0), nil, 0)
 
 	// bbolt numbers the headers of a new file 0 and 1.
 	in.found.blank = in.commit < headerPages
@@ -77,7 +79,7 @@ func (in *inspector) visitTop(e element) visitor {
 		in.damaged("a value lies outside the buckets")
 	case string(e.key) == metaBucket:
 		return in.visitMeta
-	case string(e.key) == observationsBucket:
+	case string(e.key) == observationsBucket && in.found.version <= formatVersion: // meta comes first
 		in.hasObservations = true
 		return in.visitPortal
 	}
@@ -85,8 +87,11 @@ func (in *inspector) visitTop(e element) visitor {
 }
 
 func (in *inspector) visitMeta(e element) visitor {
-	if string(e.key) == versionKey {
+	switch string(e.key) {
+	case versionKey:
 		in.found.version, _ = decodeVersion(e.value)
+	case lostKey:
+		in.found.lostAt = decodeTime(e.value)
 	}
 	return ignore
 }
@@ -97,13 +102,13 @@ func (in *inspector) visitPortal(bucket element) visitor {
 	}
 	portal := string(bucket.key)
 	return func(e element) visitor {
-		o, ok := decodeRecord(e.value)
-		if !ok || e.isBucket || o.Portal != portal || !bytes.Equal(e.key, addressKey(o.Addr)) {
+		o, ok := in.decoder.decode(e.value)
+		if !ok || e.isBucket || o.Portal != portal || !isKeyOf(e.key, o.Addr) {
 			in.damaged("a record is unreadable")
 			return ignore
 		}
-		o.Portal = portal // one string for all of them
-		in.found.observations = append(in.found.observations, o)
+		in.found.records++
+		in.visit(o)
 		return ignore
 	}
 }

@@ -16,6 +16,8 @@ const (
 	lockPause = 50 * time.Millisecond
 )
 
+var errNotRegular = errors.New("not a regular file")
+
 // acquire opens or creates the file and takes the lock that bbolt uses.
 func acquire(path string) (*os.File, error) {
 	for waited := time.Duration(0); ; waited += lockPause {
@@ -36,13 +38,27 @@ func acquire(path string) (*os.File, error) {
 	}
 }
 
+// acquireForReading does without the lock if the file system has none.
+func acquireForReading(path string) (*os.File, error) {
+	// Without O_NONBLOCK, a named pipe in the file's place would wait for a writer.
+	file, err := os.OpenFile(path, os.O_RDONLY|syscall.O_NONBLOCK, 0)
+	if err != nil {
+		return nil, err
+	}
+	if err := tryLock(file); errors.Is(err, ErrLocked) || errors.Is(err, errNotRegular) {
+		file.Close()
+		return nil, err
+	}
+	return file, nil
+}
+
 func tryLock(file *os.File) error {
 	opened, err := file.Stat()
 	if err != nil {
 		return err
 	}
 	if !opened.Mode().IsRegular() {
-		return errors.New("not a regular file")
+		return errNotRegular
 	}
 	err = syscall.Flock(int(file.Fd()), syscall.LOCK_EX|syscall.LOCK_NB)
 	if errors.Is(err, syscall.EWOULDBLOCK) {

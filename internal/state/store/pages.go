@@ -3,6 +3,7 @@ package store
 import (
 	"fmt"
 	"io"
+	"slices"
 )
 
 const (
@@ -28,8 +29,16 @@ type pageReader struct {
 	header
 	claimed map[uint64]bool // the pages seen so far; refusing a second visit rules out cycles
 
-	damage    error // the first that was found
-	readError error // kept apart from damage, since a failing disk says nothing about the content
+	// levels has room for one page at each depth of the tree, so that reading a file
+	// leaves no garbage.
+	levels [maxDepth + 2]struct {
+		page     []byte
+		elements []element
+	}
+
+	failedReads int
+	damage      error // the first that was found
+	readError   error // kept apart from damage, since a failing disk says nothing about the content
 }
 
 func (r *pageReader) damaged(format string, args ...any) {
@@ -38,29 +47,37 @@ func (r *pageReader) damaged(format string, args ...any) {
 	}
 }
 
-// read returns nil unless the file has all the bytes.
-func (r *pageReader) read(offset, length uint64) []byte {
-	const maxLength = 1 << 30 // fits an int on every machine
-	if r.readError != nil || offset > r.size || length > min(r.size-offset, maxLength) {
+// read returns nil unless the file has all the bytes. It uses room if that is enough.
+func (r *pageReader) read(room []byte, offset, length uint64) []byte {
+	const (
+		maxLength = 1 << 30 // fits an int on every machine
+		// One bad sector must not hide the rest, but a dying disk takes long over each.
+		maxFailedReads = 8
+	)
+	if r.failedReads == maxFailedReads || offset > r.size || length > min(r.size-offset, maxLength) {
 		return nil
 	}
-	data := make([]byte, length)
-	if _, r.readError = r.file.ReadAt(data, int64(offset)); r.readError != nil {
+	data := slices.Grow(room[:0], int(length))[:length]
+	if _, err := r.file.ReadAt(data, int64(offset)); err != nil {
+		r.readError = err
+		r.failedReads++
 		return nil
 	}
 	return data
 }
 
-// claimPage returns a page with its overflow, or notes damage and returns nil.
-func (r *pageReader) claimPage(id uint64) page {
+// claimPage returns a page with its overflow, or notes damage and returns nil. The
+// next page of that depth overwrites it.
+func (r *pageReader) claimPage(id uint64, depth int) page {
 	if !r.claim(id) {
 		return nil
 	}
-	p := page(r.read(id*r.pageSize, r.pageSize))
+	p := page(r.read(r.levels[depth].page, id*r.pageSize, r.pageSize))
 	if p == nil || p.id() != id {
 		r.damaged("page %d is lost", id)
 		return nil
 	}
+	r.levels[depth].page = p
 	if p.overflow() == 0 {
 		return p
 	}
@@ -69,7 +86,7 @@ func (r *pageReader) claimPage(id uint64) page {
 			return nil
 		}
 	}
-	if p = r.read(id*r.pageSize, (1+p.overflow())*r.pageSize); p == nil {
+	if p = r.read(p, id*r.pageSize, (1+p.overflow())*r.pageSize); p == nil {
 		r.damaged("page %d is cut short", id)
 	}
 	return p
@@ -92,7 +109,7 @@ func (r *pageReader) claim(id uint64) bool {
 // is unreadable.
 func (r *pageReader) readFreelist() map[uint64]bool {
 	const idSize, countInFirstEntry = 8, 0xFFFF
-	p := r.claimPage(r.freelistPage)
+	p := r.claimPage(r.freelistPage, 0)
 	if p == nil {
 		return nil
 	}

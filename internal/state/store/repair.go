@@ -1,32 +1,58 @@
 package store
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 )
 
 // repair replaces a damaged file with a new store that holds its valid records.
-func repair(damaged *os.File, found findings) (*database, Contents, error) {
-	observations, err := salvage(damaged, found)
+func (f *File) repair() (_ *database, warning string, _ error) {
+	damage, salvaged := f.found.damage, 0
+	db, aside, err := rebuild(f.path, func(db *database) (err error) {
+		salvaged, err = f.copyInto(db)
+		return err
+	})
 	if err != nil {
-		return nil, Contents{}, err
+		return nil, "", fmt.Errorf("damaged (%w), and cannot be replaced: %w", damage, err)
 	}
-	db, aside, err := rebuild(damaged.Name(), observations)
-	if err != nil {
-		return nil, Contents{}, fmt.Errorf("damaged (%w), and cannot be replaced: %w", found.damage, err)
+	return db, fmt.Sprintf("store %s is damaged (%v): renamed it %s; addresses salvaged: %d", f.path, damage, aside, salvaged), nil
+}
+
+// copyInto puts the latest valid record of each key in a new database, and counts them.
+func (f *File) copyInto(db *database) (count int, failure error) {
+	db.bolt.NoSync = true // nothing depends on the new file before it is synced
+	var batch []Observation
+	flush := func() {
+		e, _ := newEdits(batch, nil) // the records are valid
+		for e.latestWins = true; failure == nil && !e.isDone(); {
+			failure = db.update(e.applySome)
+		}
+		count, batch = count+e.newKeys, batch[:0]
 	}
-	warning := fmt.Sprintf("store %s is damaged (%v): renamed it %s; addresses salvaged: %d",
-		damaged.Name(), found.damage, aside, len(observations))
-	return db, Contents{Observations: observations, Warnings: []string{warning}}, nil
+	contents, err := f.Read(func(o Observation) {
+		o.Names = slices.Clone(o.Names)
+		batch = append(batch, o)
+		if len(batch) == maxEdits {
+			flush()
+		}
+	})
+	flush()
+	if failure == nil && contents.LostAt != 0 {
+		failure = db.update(settingLoss(contents.LostAt))
+	}
+	db.bolt.NoSync = false
+	return count, cmp.Or(err, failure, db.bolt.Sync())
 }
 
 // rebuild renames nothing until the fresh file is complete, so that a full disk
 // leaves the damaged one for the next attempt.
-func rebuild(path string, observations []Observation) (db *database, aside string, err error) {
+func rebuild(path string, fill func(*database) error) (db *database, aside string, err error) {
 	// A link to another disk must keep pointing at the store.
 	if path, err = filepath.EvalSymlinks(path); err != nil {
 		return nil, "", err
@@ -37,11 +63,15 @@ func rebuild(path string, observations []Observation) (db *database, aside strin
 	if err != nil {
 		return nil, "", err
 	}
-	if db, err = create(file, observations); err != nil {
+	if db, err = create(file); err != nil {
 		os.Remove(fresh)
 		return nil, "", err
 	}
-	if aside, err = unusedName(path, time.Now()); err == nil {
+	err = fill(db)
+	if err == nil {
+		aside, err = unusedName(path, time.Now())
+	}
+	if err == nil {
 		err = swap(path, aside, fresh)
 	}
 	if err != nil {

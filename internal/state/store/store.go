@@ -25,17 +25,13 @@ type Key struct {
 	Addr   netip.Addr
 }
 
-// Contents is what Open found.
-type Contents struct {
-	Observations []Observation // by portal, then by address
-	Warnings     []string
-}
-
 var (
 	// ErrNewer means that a later release wrote the file. It is left untouched.
 	ErrNewer = errors.New("written by a newer portalset")
 	// ErrLocked means that the file is open elsewhere.
 	ErrLocked = errors.New("another process uses it")
+	// ErrUnreadable means that the file exists, and that some or all of it cannot be read.
+	ErrUnreadable = errors.New("cannot be read")
 
 	errClosed = errors.New("already closed")
 )
@@ -50,33 +46,32 @@ type Store struct {
 	failure error
 }
 
-// Open reads the store at path, creating it and its folder if need be. A
-// damaged file is set aside, with a warning, and its valid records are kept.
-func Open(path string) (*Store, Contents, error) {
-	db, contents, err := load(path)
-	if err != nil {
-		return nil, Contents{}, withPath(path, err)
-	}
-	return &Store{path: path, db: db}, contents, nil
-}
-
-// Write removes and then puts, in one transaction. Of two puts with one key
-// the later wins. After an error, Close the store and Open it again.
+// Write removes and then puts. Of two puts with one key the later wins. Many changes
+// take several transactions. After an error, Close the store and acquire it again.
 func (s *Store) Write(put []Observation, remove []Key) error {
-	return s.update(func(tx *bolt.Tx) (bool, error) { return edit(tx, put, remove) })
+	e, err := newEdits(put, remove)
+	if err != nil {
+		return withPath(s.path, err)
+	}
+	for {
+		if err := s.update(e.applySome); err != nil || e.isDone() {
+			return err
+		}
+	}
 }
 
-// Replace makes the observations exactly these, in one transaction. It writes
-// only what differs. After an error, Close the store and Open it again.
-func (s *Store) Replace(all []Observation) error {
-	return s.update(func(tx *bolt.Tx) (bool, error) {
-		stale, err := keysOutside(tx, all)
-		if err != nil {
-			return false, err
-		}
-		return edit(tx, all, stale)
+// Keys fills room, up to its capacity, with the stored keys that follow after. The zero
+// key comes before all.
+func (s *Store) Keys(room []Key, after Key) (keys []Key, err error) {
+	err = s.update(func(tx *bolt.Tx) (bool, error) {
+		keys = appendKeys(room[:0], tx, after)
+		return false, nil
 	})
+	return keys, err
 }
+
+// ClearLoss removes the time that [Contents] reports as LostAt.
+func (s *Store) ClearLoss() error { return s.update(settingLoss(0)) }
 
 // Close releases the file and its lock. Further calls do nothing.
 func (s *Store) Close() error {

@@ -77,7 +77,7 @@ func TestRandomEditsMatchAMap(t *testing.T) {
 			}
 			if random.IntN(10) == 0 {
 				clear(model)
-				must(t, s.Replace(put))
+				must(t, replace(s, put))
 			} else {
 				must(t, s.Write(put, remove))
 			}
@@ -94,7 +94,7 @@ func TestAnEmptiedPortalLosesItsBucket(t *testing.T) {
 	all := sample(900)
 	path := stored(t, all)
 	s, _ := open(t, path)
-	must(t, s.Replace(all[:1]))
+	must(t, replace(s, all[:1]))
 	must(t, s.Write(nil, []Key{keyOf(all[0])}))
 	must(t, s.Close())
 	withBolt(t, path, func(tx *bolt.Tx) error {
@@ -113,7 +113,7 @@ func TestNothingToDoWritesNothing(t *testing.T) {
 	s, _ := open(t, path)
 	must(t, s.Write(nil, nil))
 	must(t, s.Write(all, []Key{{Portal: "unknown", Addr: all[0].Addr}}))
-	must(t, s.Replace(all))
+	must(t, replace(s, all))
 	must(t, s.Close())
 	expectUnchanged(t, path, before)
 	if info, err := os.Stat(path); err != nil || !info.ModTime().Equal(past) {
@@ -144,7 +144,7 @@ func TestWhatLaterReleasesAddIsAccepted(t *testing.T) {
 	})
 	expectIntact(t, path, all)
 	s, _ := open(t, path)
-	must(t, s.Replace(nil))
+	must(t, replace(s, nil))
 	must(t, s.Close())
 	withBolt(t, path, func(tx *bolt.Tx) error {
 		if sources := tx.Bucket([]byte("sources")); sources == nil || len(sources.Get([]byte("list"))) != 50_000 {
@@ -162,7 +162,7 @@ func TestANewerFormatIsRefusedUntouched(t *testing.T) {
 	})
 	before := readFile(t, path)
 	for range 2 { // the second would find a leaked lock
-		if _, _, err := Open(path); !errors.Is(err, ErrNewer) || !strings.Contains(err.Error(), path) {
+		if _, _, err := load(path); !errors.Is(err, ErrNewer) || !strings.Contains(err.Error(), path) {
 			t.Fatalf("got %v", err)
 		}
 	}
@@ -176,7 +176,7 @@ func TestAStoreInUseIsRefused(t *testing.T) {
 			t.Parallel()
 			path := fileWith(t, []byte(content))
 			s, _ := open(t, path)
-			if _, _, err := Open(path); !errors.Is(err, ErrLocked) || !strings.Contains(err.Error(), path) {
+			if _, _, err := load(path); !errors.Is(err, ErrLocked) || !strings.Contains(err.Error(), path) {
 				t.Fatalf("got %v", err)
 			}
 			must(t, s.Close())
@@ -189,7 +189,7 @@ func TestAClosedStoreClosesAgainAndRefusesWrites(t *testing.T) {
 	s, _ := open(t, tempPath(t))
 	must(t, s.Close())
 	must(t, s.Close())
-	if s.Write(sample(1), nil) == nil || s.Replace(nil) == nil {
+	if s.Write(sample(1), nil) == nil || replace(s, nil) == nil {
 		t.Error("a closed store accepted a write")
 	}
 }
@@ -198,7 +198,7 @@ func BenchmarkOpen100000(b *testing.B) {
 	path := stored(b, sample(100_000))
 	b.ReportAllocs()
 	for b.Loop() {
-		s, _, err := Open(path)
+		s, _, err := load(path)
 		must(b, err)
 		must(b, s.Close())
 	}

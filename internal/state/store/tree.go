@@ -40,31 +40,32 @@ func (w *bucketWalk) walk(p page, firstKey []byte, depth int) {
 	if p == nil {
 		return
 	}
-	elements, ok := p.elements()
+	elements, ok := p.elements(w.levels[depth].elements)
+	w.levels[depth].elements = elements
 	if !ok || depth > maxDepth || (firstKey != nil && (len(elements) == 0 || !bytes.Equal(firstKey, elements[0].key))) {
 		w.damaged("page %d is malformed", p.id())
 		return
 	}
 	for _, e := range elements {
 		if p.kind() == branchPage {
-			w.walk(w.claimPage(e.child), e.key, depth+1)
+			w.walk(w.claimPage(e.child, depth+1), e.key, depth+1)
 			continue
 		}
 		if bytes.Compare(w.lastKey, e.key) >= 0 {
 			w.damaged("page %d is out of order", p.id())
 		}
-		w.lastKey = e.key
+		w.lastKey = append(w.lastKey[:0], e.key...)
 		if inner := w.visit(e); e.isBucket {
 			nested := bucketWalk{pageReader: w.pageReader, visit: inner}
-			nested.walk(w.bucketRoot(e.value), nil, depth+1)
+			nested.walk(w.bucketRoot(e.value, depth+1), nil, depth+1)
 		}
 	}
 }
 
 // bucketRoot returns a bucket's top page, which a small bucket holds inline.
-func (r *pageReader) bucketRoot(value []byte) page {
+func (r *pageReader) bucketRoot(value []byte, depth int) page {
 	if len(value) == bucketHeadSize {
-		return r.claimPage(native.Uint64(value))
+		return r.claimPage(native.Uint64(value), depth)
 	}
 	if len(value) >= bucketHeadSize+pageHeadSize && native.Uint64(value) == 0 {
 		if inline := page(value[bucketHeadSize:]); inline.kind() == leafPage && inline.id() == 0 {
@@ -78,7 +79,7 @@ func (r *pageReader) bucketRoot(value []byte) page {
 // elements returns the page's entries, and requires the gapless layout that bbolt
 // writes. Pages have no checksum, so nothing else would reveal a damaged count or
 // length.
-func (p page) elements() ([]element, bool) {
+func (p page) elements(room []element) ([]element, bool) {
 	next := pageHeadSize + p.count()*elementSize
 	if next > uint64(len(p)) || (p.kind() != leafPage && p.kind() != branchPage) {
 		return nil, false
@@ -86,7 +87,7 @@ func (p page) elements() ([]element, bool) {
 	if p.count() == 0 {
 		return nil, p.kind() == leafPage && !slices.ContainsFunc(p[next:], func(b byte) bool { return b != 0 })
 	}
-	elements := make([]element, p.count())
+	elements := slices.Grow(room[:0], int(p.count()))[:p.count()]
 	for i := range elements {
 		start := uint64(pageHeadSize + i*elementSize)
 		word := func(n uint64) uint64 { return uint64(native.Uint32(p[start+4*n:])) }

@@ -31,6 +31,7 @@ type Store struct {
 	Enabled bool   `json:"enabled"`
 	Up      bool   `json:"up"`
 	Error   string `json:"error"`
+	Note    string `json:"note,omitempty"` // set while lists may lack addresses that the store has lost
 }
 
 // Cluster says whether learned addresses reach the other servers.

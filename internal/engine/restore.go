@@ -1,0 +1,117 @@
+package engine
+
+import (
+	"iter"
+	"slices"
+	"time"
+
+	"github.com/portalset/portalset/internal/sys/clock"
+)
+
+// Restore adds the observations of a store, one by one, and counts those that the
+// policy would not have learned. A sighting that it makes just as the store has it
+// counts as saved. The caller expires the old ones.
+//
+// It keeps no part of an observation but the portal's name, so stored may reuse its
+// memory. If some times do not fit the clock, it reads stored a second time.
+func (e *Engine) Restore(stored iter.Seq[Observation]) (refused int) {
+	r, times := restorer{engine: e}, storedTimes{now: e.Now()}
+	for o := range stored {
+		if e.steady == nil || times.fits(o) {
+			r.add(o, true)
+			times.someAreLive = times.someAreLive || max(o.LastSeen+int64(e.Current().Keep(o.Portal)), o.TTLEnd) > times.now
+		} else {
+			times.misfits = append(times.misfits, o.LastSeen)
+		}
+	}
+	if len(times.misfits) > 0 {
+		correct := e.catchUpWith(&times)
+		for o := range stored {
+			if !times.fits(o) {
+				step := correct(o.LastSeen)
+				o.FirstSeen, o.LastSeen, o.TTLEnd = min(o.FirstSeen, o.LastSeen)+step, o.LastSeen+step, o.TTLEnd+step
+				r.add(o, step == 0)
+			}
+		}
+	}
+	e.evict()
+	e.FindSharedZones()
+	return r.refused
+}
+
+type restorer struct {
+	engine  *Engine
+	names   []matchedName // reused for each observation
+	refused int
+}
+
+// add takes the lock for one observation, since the next may have to wait for a disk.
+func (r *restorer) add(o Observation, asStored bool) {
+	r.engine.applying.RLock()
+	defer r.engine.applying.RUnlock()
+	r.names = appendUnmatched(r.names[:0], o.Names)
+	if !r.engine.Current().restore(o, r.names, asStored) {
+		r.refused++
+	}
+}
+
+func (g *Generation) restore(o Observation, names []matchedName, asStored bool) (taken bool) {
+	index, found := g.Policy.PortalIndex(o.Portal)
+	if !found {
+		return false
+	}
+	names, stays := g.justify(index, o.Addr, names)
+	if stays {
+		g.portals[index].merge(o, names, asStored)
+		g.evictIfCrowded(g.portals[index])
+	}
+	return stays
+}
+
+// storedTimes compares the times of a store with the clock. Either may be wrong.
+type storedTimes struct {
+	now         int64
+	someAreLive bool    // by the clock, an address was seen in the past and has not expired
+	misfits     []int64 // when each observation that does not fit was last seen
+}
+
+// fits is false for a time that lies ahead, or that was taken by a clock that was not set.
+func (t *storedTimes) fits(o Observation) bool {
+	return o.LastSeen <= t.now && clock.IsSet(o.LastSeen) == clock.IsSet(t.now)
+}
+
+// catchUpWith moves the clock on to the stored times if it is behind them all, as on
+// a router without a battery. It returns the correction for each time that does not
+// fit. One that still lies ahead, or that is from before a clock was set, counts as
+// now, so it can only make its own address expire late.
+func (e *Engine) catchUpWith(t *storedTimes) (correction func(seen int64) int64) {
+	slices.Sort(t.misfits)
+	latest := latestCredible(t.misfits, int64(e.Current().longestKeep()/10))
+	if !t.someAreLive || !clock.IsSet(t.now) {
+		e.stepClock(func() time.Duration { return e.steady.AtLeast(time.Unix(0, latest)) })
+	}
+	// A time later than the start follows the next step of the clock, like a new one.
+	now := max(e.Now(), e.started.Load()+1)
+	return func(seen int64) int64 {
+		switch {
+		case clock.IsSet(now) && !clock.IsSet(latest) && seen <= latest:
+			return now - latest // they keep their distances
+		case seen > now || clock.IsSet(now) && !clock.IsSet(seen):
+			return now - seen
+		}
+		return 0
+	}
+}
+
+// latestCredible returns the latest of the sorted times that no long gap parts from
+// the middle one. Times from a clock that was set go before all others.
+func latestCredible(times []int64, longestGap int64) int64 {
+	if firstSet := slices.IndexFunc(times, clock.IsSet); firstSet >= 0 {
+		times = times[firstSet:]
+	}
+	i := (len(times) - 1) / 2
+	for i+1 < len(times) && times[i+1]-times[i] <= longestGap {
+		i++
+	}
+	return times[i]
+}
