@@ -1,4 +1,5 @@
-// Package conntrack asks the kernel which addresses have a live connection.
+// Package conntrack asks the kernel which addresses have a live connection, and
+// marks or deletes connections.
 package conntrack
 
 import "net/netip"

@@ -28,7 +28,7 @@ func eachDestination(visit func(netip.Addr) (more bool)) {
 	ctx, stop := context.WithCancel(context.Background())
 	defer stop()
 	var request nlsock.Batch
-	request.Begin(unix.NFNL_SUBSYS_CTNETLINK<<8|nl.IPCTNL_MSG_CT_GET, unix.NLM_F_DUMP, unix.AF_UNSPEC, unix.NFNETLINK_V0, 0, 0)
+	begin(&request, nl.IPCTNL_MSG_CT_GET, unix.NLM_F_DUMP, unix.AF_UNSPEC)
 	// The error is dropped, since it is usual to lack conntrack or the right to read it.
 	_ = socket.Send(ctx, &request, func(body []byte) {
 		flow := nlsock.After(body, nl.SizeofNfgenmsg)

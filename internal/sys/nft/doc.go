@@ -1,6 +1,6 @@
 // Package nft speaks to Linux's nftables: it commits transactions, and reads and
-// writes sets of addresses.
+// writes sets of addresses, chains and counters.
 //
 // A transaction is BeginTransaction, then any number of requests, then Commit.
-// The methods of Set write the requests about a set, and Begin starts any other.
+// The methods of Set and Table write the requests, and Begin starts any other.
 package nft

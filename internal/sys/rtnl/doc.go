@@ -1,2 +1,3 @@
-// Package rtnl reads Linux's network devices, and reads and writes its routes.
+// Package rtnl reads Linux's network devices, and reads and writes its routes
+// and routing rules.
 package rtnl

@@ -48,18 +48,29 @@ func begin(b *nlsock.Batch, kind, flags uint16, h unix.RtMsg) {
 
 // EachRoute visits every route of a table, whoever made it.
 func EachRoute(ctx context.Context, socket *nlsock.Socket, table uint32, visit func(Route)) error {
+	return eachRoute(ctx, socket, table, 0, visit)
+}
+
+// EachRouteBy visits every route of a protocol, in whichever table.
+func EachRouteBy(ctx context.Context, socket *nlsock.Socket, protocol byte, visit func(Route)) error {
+	return eachRoute(ctx, socket, 0, protocol, visit)
+}
+
+// eachRoute takes a table or protocol of 0 to mean any.
+func eachRoute(ctx context.Context, socket *nlsock.Socket, table uint32, protocol byte, visit func(Route)) error {
 	for family, unspecified := range map[byte]netip.Addr{unix.AF_INET: netip.IPv4Unspecified(), unix.AF_INET6: netip.IPv6Unspecified()} {
 		request := nlsock.Batch{Harmless: unix.ENOENT} // a table does not exist until it has a route
-		begin(&request, unix.RTM_GETROUTE, unix.NLM_F_DUMP, unix.RtMsg{Family: family})
+		begin(&request, unix.RTM_GETROUTE, unix.NLM_F_DUMP, unix.RtMsg{Family: family, Protocol: protocol})
 		request.Uint32(unix.RTA_TABLE, table)
 		err := socket.Send(ctx, &request, func(body []byte) {
 			attributes := nlsock.After(body, unix.SizeofRtMsg)
 			// An old kernel sends all tables, and cached routes too.
-			if nlsock.Uint32(nlsock.Find(attributes, unix.RTA_TABLE)) != table || body[0] != family || nlsock.Uint32(body[8:])&unix.RTM_F_CLONED != 0 {
+			in := nlsock.Uint32(nlsock.Find(attributes, unix.RTA_TABLE))
+			if table != 0 && in != table || protocol != 0 && body[5] != protocol || body[0] != family || nlsock.Uint32(body[8:])&unix.RTM_F_CLONED != 0 {
 				return
 			}
 			addr := cmp.Or(nlsock.Addr(nlsock.Find(attributes, unix.RTA_DST)), unspecified)
-			visit(Route{netip.PrefixFrom(addr, int(body[1])), table, nlsock.Uint32(nlsock.Find(attributes, unix.RTA_PRIORITY)), body[5], attributes})
+			visit(Route{netip.PrefixFrom(addr, int(body[1])), in, nlsock.Uint32(nlsock.Find(attributes, unix.RTA_PRIORITY)), body[5], attributes})
 		})
 		if err != nil {
 			return err
@@ -100,6 +111,12 @@ func (r Route) begin(b *nlsock.Batch, kind, flags uint16, h unix.RtMsg) {
 // protocol, and answers ESRCH if it finds none.
 func (r Route) Remove(b *nlsock.Batch) {
 	r.begin(b, unix.RTM_DELROUTE, 0, unix.RtMsg{Scope: unix.RT_SCOPE_NOWHERE})
+}
+
+// AddUnreachable adds the request that creates the route as one that refuses all
+// packets, or replaces it.
+func (r Route) AddUnreachable(b *nlsock.Batch) {
+	r.begin(b, unix.RTM_NEWROUTE, unix.NLM_F_CREATE|unix.NLM_F_REPLACE, unix.RtMsg{Type: unix.RTN_UNREACHABLE})
 }
 
 // Add adds the request that creates the route. IfExists is NLM_F_EXCL or NLM_F_REPLACE.

@@ -1,0 +1,2 @@
+// Package wireguard reads where a WireGuard device sends its encrypted packets.
+package wireguard
