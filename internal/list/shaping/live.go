@@ -52,9 +52,13 @@ type Needs struct {
 // Live shapes the list for a target. It fails if the limit is too small.
 func (l *List) Live(needs Needs) (*Live, error) {
 	whole := setbuilder.Union(l.suiting(needs.Takes.IPv4, CIDR4, IP4), l.suiting(needs.Takes.IPv6, CIDR6, IP6))
+	partial := l.LacksMembers()
+	if partial {
+		whole = setbuilder.Union(whole, needs.Has) // it may belong to the member that is missing
+	}
 	v := &Live{
 		Name: l.Name, Takes: needs.Takes, Version: l.LiveVersion(needs.Takes),
-		Exact:      !l.HasLimit() && len(l.removers) == 0 && !l.policy.Config.Replace.Aggregate && l.policy.Announced == nil,
+		Exact:      !partial && !l.HasLimit() && len(l.removers) == 0 && !l.policy.Config.Replace.Aggregate && l.policy.Announced == nil,
 		subtracted: l.removedBy(ReasonSubtract), avoided: l.removedBy(ReasonAvoid),
 	}
 	if !l.HasLimit() {

@@ -68,6 +68,12 @@ func newTarget(s corefile.Sink, _ *pull.Cache) sink.Target {
 	return t
 }
 
+// InTable returns a target that fills sets of an inet table. Each pair of names is for
+// IPv4 and IPv6.
+func InTable(table string, prefixes, hosts [2]string) sink.Target {
+	return newTarget(corefile.Sink{Options: options{"inet", table, prefixes[0], prefixes[1], hosts[0], hosts[1]}}, nil)
+}
+
 func (p familySets) ability() sink.Ability {
 	switch {
 	case p.main == nil:

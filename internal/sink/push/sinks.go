@@ -36,9 +36,19 @@ func (s *Sinks) all() []*reconciler {
 	return nil
 }
 
+// Extra is a sink that the Corefile does not name as one, such as a rule's list. Its
+// target is used only if no running sink has the same options.
+type Extra struct {
+	corefile.Sink
+	Target sink.Target
+}
+
 // Configure follows a new policy. A sink that stays keeps its target and connections.
-func (s *Sinks) Configure(p *policy.Policy) {
-	revision, sinks := p.Config.Revision, p.Sinks()
+func (s *Sinks) Configure(p *policy.Policy, extras ...Extra) {
+	revision, sinks := p.Config.Revision, slices.Clone(p.Sinks())
+	for _, extra := range extras {
+		sinks = append(sinks, extra.Sink)
+	}
 	spare, next := slices.Clone(s.all()), make([]*reconciler, len(sinks))
 	// Equal ones are paired first, so that none is adapted to another's options.
 	for _, adapting := range []bool{false, true} {
@@ -57,7 +67,11 @@ func (s *Sinks) Configure(p *policy.Policy) {
 		r.close(true)
 	}
 	for i, options := range sinks {
-		if next[i] == nil {
+		switch at := i - len(p.Sinks()); {
+		case next[i] != nil:
+		case at >= 0:
+			next[i] = startReconciler(s.engine, extras[at].Target, revision, options)
+		default:
 			next[i] = startReconciler(s.engine, kinds[options.List.Option].New(options, s.cache), revision, options)
 		}
 	}

@@ -75,7 +75,7 @@ func (r *reconciler) awaitList(ctx context.Context) (*shaping.List, trust) {
 	for ; ; pause(ctx, pendingPause) {
 		list, trusted := r.currentList()
 		cause := r.whyUntouched(list)
-		ready := list != nil && cause == nil
+		ready := list != nil && (cause == nil || r.traits.TakesPartial)
 		r.mu.Lock()
 		if list != nil && !ready {
 			r.enterLocked(awaitingSource, cause)
@@ -131,7 +131,7 @@ func (r *reconciler) reshape() {
 	list, trusted := r.currentList()
 	// A list that lacks only something that it would remove is still shaped, since
 	// expiry and "never" must reach the target.
-	if list != nil && !list.LacksMembers() && (list.LiveVersion(takes) != version || list.Name != name) {
+	if list != nil && (r.traits.TakesPartial || !list.LacksMembers()) && (list.LiveVersion(takes) != version || list.Name != name) {
 		if fresh, err = list.Live(shaping.Needs{Takes: takes, Stepwise: !r.traits.Atomic, Has: old}); err == nil {
 			added, removed = old.Diff(fresh.Set())
 			defer r.warn(fresh.Set())
