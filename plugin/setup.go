@@ -64,6 +64,9 @@ func (i *instance) followLifecycle(c *caddy.Controller) {
 		}
 		cfg := i.reader.Config()
 		cfg.Labels = slices.ContainsFunc(i.blocks, func(block *serverBlock) bool { return block.Handler("metadata") != nil })
+		if cfg.Steering.InUse() {
+			cfg.Steering.Upstreams = upstreamsOf(i.blocks)
+		}
 		if err := i.deployment.Prepare(cfg, i.chain.resolve); err != nil {
 			return plugin.Error(corefile.Directive, err)
 		}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/portalset/portalset/internal/match/cidr"
 	"github.com/portalset/portalset/internal/match/domain"
+	"github.com/portalset/portalset/internal/match/mac"
 	"github.com/portalset/portalset/replace"
 )
 
@@ -47,6 +48,10 @@ func (portal *Portal) readKey(n Node) error {
 func (p *parser) readSet(n Node) error {
 	set := Set{Name: n.Word(0)}
 	for _, arg := range n.Args[1:] {
+		if hardware, isMAC := mac.Parse(arg); isMAC {
+			set.MACs = append(set.MACs, hardware)
+			continue
+		}
 		entries := &set.Prefixes
 		if rest, negated := strings.CutPrefix(arg, "!"); negated {
 			entries, arg = &set.Negated, rest

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/portalset/portalset/internal/match/domain"
+	"github.com/portalset/portalset/internal/match/mac"
 	"github.com/portalset/portalset/replace"
 )
 
@@ -55,6 +56,8 @@ type Config struct {
 	Hold  time.Duration // 0 for "off"
 	Sinks []Sink
 
+	Steering Steering
+
 	Warnings []string
 }
 
@@ -76,6 +79,7 @@ type Portal struct {
 type Set struct {
 	Name              Word
 	Prefixes, Negated []netip.Prefix
+	MACs              []mac.Addr
 	From              []Word
 }
 

@@ -2,6 +2,7 @@ package corefile
 
 import (
 	"cmp"
+	"maps"
 	"net/netip"
 	"path/filepath"
 	"sync/atomic"
@@ -77,11 +78,13 @@ func (r *Reader) parse(directive Node, root string) (*Config, error) {
 	p := &parser{root: root, owned: map[string]int{}, Config: Config{Revision: lastRevision.Add(1), Hold: -1, Keep: defaultKeep, MaxAddresses: defaultMaxAddresses}}
 	p.Store = p.path(Word{defaultStore, directive.Place})
 	p.HTTP.Addr = Word{DefaultHTTP, directive.Place}
+	p.Steering.Marks, p.Steering.MarksPlace = defaultMarks, directive.Place
 	var err error
 	if p.Replace, err = replace.OptionsFromEnv(r.Getenv); err != nil {
 		return nil, directive.Errorf("%w", err)
 	}
 	options := p.topOptions()
+	maps.Copy(options, p.steeringOptions())
 	for name, syntax := range r.Sinks {
 		options[name] = p.sinkOption(syntax)
 	}

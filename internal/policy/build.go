@@ -33,7 +33,7 @@ func Build(cfg *corefile.Config, inputs source.Contents, previous *Policy) (*Pol
 	if !cfg.AllowPrivate {
 		b.NonPublic = setbuilder.Minimise(cidr.NonPublic()...)
 	}
-	for _, step := range []func() error{b.addPortals, b.addSets, b.addPools, b.addLists, b.resolveSpaces, b.addFilters} {
+	for _, step := range []func() error{b.addPortals, b.addSets, b.addPools, b.addLists, b.resolveSpaces, b.addFilters, b.addSteering} {
 		if err := step(); err != nil {
 			return nil, err
 		}

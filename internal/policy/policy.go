@@ -55,6 +55,11 @@ type Policy struct {
 	dstLists  map[string]*ippool.DstList
 	sinks     []corefile.Sink
 
+	Rules          []*Rule // the "steer" options, in order
+	Intercepts     []Intercept
+	NotIntercepted setbuilder.Set // the space of "trust_client_subnet"
+	groupLists     []*List        // the groups that rules name in place of a list
+
 	// Pending is true until every source of the "never" option has been downloaded. No
 	// list may be served before then.
 	Pending bool
@@ -116,6 +121,9 @@ func (p *Policy) List(name string) (*List, bool) {
 	}
 	if i, found := p.SetIndex(name); found {
 		return &List{Name: name, Sets: []int{i}}, true
+	}
+	if i := slices.IndexFunc(p.groupLists, func(l *List) bool { return l.Name == name }); i >= 0 {
+		return p.groupLists[i], true
 	}
 	return nil, false
 }

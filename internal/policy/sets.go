@@ -6,6 +6,7 @@ import (
 	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/match/cidr"
 	"github.com/portalset/portalset/internal/match/hostset"
+	"github.com/portalset/portalset/internal/match/mac"
 	"github.com/portalset/portalset/internal/match/member"
 	"github.com/portalset/portalset/internal/source/listfile"
 	"github.com/portalset/portalset/setbuilder"
@@ -16,6 +17,7 @@ type Set struct {
 	Name       string
 	Prefixes   setbuilder.Set // every address of the set, including Hosts
 	Hosts      hostset.Set    // the entries that are single addresses
+	MACs       []mac.Addr     // they count only among a rule's clients
 	Pending    bool           // a source awaits its first download
 	Incomplete bool           // a source has no copy
 	Changing   bool           // it changes with the queries, so the engine holds its content
@@ -27,7 +29,11 @@ type Set struct {
 // NewSet returns the union of the lists' addresses.
 func NewSet(name string, lists ...*listfile.Content) *Set {
 	hosts, zones := listfile.Addresses(lists...)
-	return &Set{Name: name, Prefixes: setbuilder.Union(zones, setbuilder.Minimise(hosts.Prefixes()...)), Hosts: hosts}
+	set := &Set{Name: name, Prefixes: setbuilder.Union(zones, setbuilder.Minimise(hosts.Prefixes()...)), Hosts: hosts}
+	for _, list := range lists {
+		set.MACs = append(set.MACs, list.MACs...)
+	}
+	return set
 }
 
 // Flooders is the name of the set of clients that exceed the limit of the "flood"
@@ -57,7 +63,7 @@ func (b builder) newSet(block corefile.Set) *Set {
 			return old
 		}
 	}
-	inline := &listfile.Content{Negated: block.Negated}
+	inline := &listfile.Content{Negated: block.Negated, MACs: block.MACs}
 	var hosts hostset.Builder
 	for _, p := range block.Prefixes {
 		if p.IsSingleIP() {

@@ -1,6 +1,8 @@
 package policy
 
 import (
+	"slices"
+
 	"github.com/portalset/portalset/internal/match/cidr"
 )
 
@@ -25,5 +27,5 @@ func (p *Policy) warnings() (warnings []string) {
 			}
 		}
 	}
-	return append(warnings, p.resolveWarnings()...)
+	return slices.Concat(warnings, p.resolveWarnings(), p.steeringWarnings())
 }

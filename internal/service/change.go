@@ -78,6 +78,7 @@ func (c *change) commit() {
 	s := c.service
 	s.perCorefile.stop()
 	s.library.Store(c.loader.Sources)
+	s.upstream = c.chain
 	s.apply(c.policy, c.saver)
 	s.start()
 	s.perCorefile = c.startTasks()

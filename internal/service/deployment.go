@@ -108,7 +108,7 @@ func (d *Deployment) Retire() {
 	process.Lock()
 	defer process.Unlock()
 	if process.live == d && process.pending == nil && !process.exiting {
-		closeLocked()
+		closeLocked(true)
 	}
 }
 
@@ -132,7 +132,7 @@ func Close() {
 	process.Lock()
 	defer process.Unlock()
 	discardLocked()
-	closeLocked()
+	closeLocked(false)
 }
 
 func discardLocked() {
@@ -142,9 +142,9 @@ func discardLocked() {
 	process.pending, process.pendingChange = nil, nil
 }
 
-func closeLocked() {
+func closeLocked(removed bool) {
 	if process.service != nil {
-		process.service.close()
+		process.service.close(removed)
 	}
 	process.service, process.live = nil, nil
 }

@@ -18,6 +18,7 @@ import (
 	"github.com/portalset/portalset/internal/sink/push"
 	"github.com/portalset/portalset/internal/source"
 	"github.com/portalset/portalset/internal/state/saver"
+	"github.com/portalset/portalset/internal/steer"
 	"github.com/portalset/portalset/internal/sys/clock"
 	"github.com/portalset/portalset/internal/sys/conntrack"
 	"github.com/portalset/portalset/internal/sys/diag"
@@ -30,6 +31,8 @@ type service struct {
 	flood     *flood.Detector
 	collector *api.Collector
 	sinks     *push.Sinks
+	steering  steer.Steering
+	upstream  steer.Upstream // the plugins after ours, in the Corefile that is in force
 	saver     atomic.Pointer[saver.Saver]
 	web       web
 	cluster   membership
@@ -68,7 +71,9 @@ func (s *service) health() health.Report {
 // store. Calls must not overlap.
 func (s *service) apply(p *policy.Policy, newSaver *saver.Saver) {
 	s.flood.Configure(p.Config.Flood.Hits, p.Config.Flood.Window)
-	// A name gets its resolver first, so that no portal learns it from the wrong one.
+	// The exits come first, so that no query meets a rule whose exit is unknown.
+	s.steering.Configure(p, s.upstream)
+	// A name gets its resolver before a portal can learn it from the wrong one.
 	s.router.Configure(p)
 	if s.engine.Current().Policy != p {
 		s.engine.Apply(p)
@@ -78,7 +83,10 @@ func (s *service) apply(p *policy.Policy, newSaver *saver.Saver) {
 	}
 	s.cluster.configure(s.engine, p.Config)
 	// The sinks come last, so that a new one starts with the stored addresses.
-	s.sinks.Configure(p)
+	s.sinks.Configure(p, s.steering.Lists(p)...)
+	if !p.Config.Steering.InUse() {
+		s.steering.Close(true)
+	}
 }
 
 // start does nothing if the service is running already.
@@ -134,12 +142,15 @@ func (s *service) switchSaver(next *saver.Saver) {
 	}
 }
 
-func (s *service) close() {
+// close ends the service. Removed is true if a reload has dropped the directive, and
+// false if the server is stopping.
+func (s *service) close(removed bool) {
 	s.web.close()
 	s.perCorefile.stop()
 	s.cluster.close()
 	s.sinks.Close()
 	s.router.Close()
+	s.steering.Close(removed)
 	s.switchSaver(nil)
 	s.lasting.stop()
 	prometheus.Unregister(s.collector)

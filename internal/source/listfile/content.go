@@ -9,6 +9,7 @@ import (
 
 	"github.com/portalset/portalset/internal/match/domain"
 	"github.com/portalset/portalset/internal/match/hostset"
+	"github.com/portalset/portalset/internal/match/mac"
 )
 
 // Content holds the entries of a list. It never changes, and shares no memory with the
@@ -20,6 +21,7 @@ type Content struct {
 	Hosts    hostset.Set    // single addresses
 	Prefixes []netip.Prefix // wider entries, and ranges as prefixes; masked, in the list's order
 	Negated  []netip.Prefix // entries that start with "!"
+	MACs     []mac.Addr     // hardware addresses, for a set of clients
 
 	Entries  int      // the number of entries, including repeats
 	Warnings []string // "NAME:LINE: cause", for the lines that were skipped

@@ -80,6 +80,7 @@ func (r *reader) mergeIncludes(lists []*reader) {
 		r.content.Except = append(r.content.Except, list.content.Except...)
 		r.content.Prefixes = append(r.content.Prefixes, list.content.Prefixes...)
 		r.content.Negated = append(r.content.Negated, list.content.Negated...)
+		r.content.MACs = append(r.content.MACs, list.content.MACs...)
 		for addr := range list.hosts.Set().All() {
 			r.hosts.Add(addr)
 		}

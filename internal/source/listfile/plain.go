@@ -10,6 +10,9 @@ const nameCharacters = letters + digits + ".-"
 // plainLine reads a line of any dialect that can be recognised from one line alone, so
 // a list may mix those dialects.
 func (r *reader) plainLine(line string) error {
+	if r.macLine(line) {
+		return nil
+	}
 	if looksNumeric(line) && !strings.Contains(line, " ") {
 		return r.addParsed(parseAddresses(line))
 	}

@@ -1,0 +1,176 @@
+// Package steer makes a Linux router send a list's traffic by an exit.
+// docs/steering.md describes what it does, and what it puts in the kernel.
+//
+// One goroutine, the controller, keeps the routes, the routing rules and the
+// nftables table equal to the policy and to the health of the exits. The sets of
+// addresses in that table are filled by the sinks' reconcilers, so a new address
+// never passes through the controller.
+package steer
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/netip"
+	"sync/atomic"
+	"syscall"
+
+	"github.com/miekg/dns"
+
+	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/policy"
+	"github.com/portalset/portalset/internal/sys/health"
+	"github.com/portalset/portalset/setbuilder"
+)
+
+// Steering lives through reloads. The zero value steers nothing. Calls of
+// Configure, Lists and Close must not overlap; all else is safe for concurrent use.
+type Steering struct {
+	view       atomic.Pointer[view] // nil while nothing is steered
+	controller *controller          // likewise
+}
+
+// Upstream asks the usual upstream. It serves to look up the exits' endpoints.
+type Upstream = func(ctx context.Context, query *dns.Msg) (*dns.Msg, error)
+
+// Report is the state of steering at one moment. It must not be changed.
+type Report struct {
+	// Enabled is true if the Corefile has an exit, a rule or an interception.
+	Enabled bool
+	// Status says whether the kernel has the rules, and if not, why.
+	health.Status
+	Exits []ExitReport // in the Corefile's order
+	Rules []RuleReport // likewise
+	// Traffic has one item for each list and each exit of its rules, other than "block".
+	Traffic []Traffic
+}
+
+// ExitReport is the state of one exit.
+type ExitReport struct {
+	Name string `json:"name"`
+	health.Status
+}
+
+// RuleReport is the state of one rule.
+type RuleReport struct {
+	List string
+	// Exit is the one that new connections take: an exit's name, "direct" or "block".
+	// It is empty if none is up, in which case they are rejected.
+	Exit string
+}
+
+// Traffic counts the bytes, in both directions, that a list has sent by an exit.
+type Traffic struct {
+	List, Exit string
+	Bytes      uint64
+}
+
+// Decision is what happens to a new connection.
+type Decision struct {
+	// Rule is the first that matches. If it is nil, the system's own routing applies.
+	Rule *policy.Rule
+	// Exit is the rule's current one, as in [RuleReport].
+	Exit string
+	// Rejected is true for "block", and if no exit is up, or the exit lacks the family.
+	Rejected bool
+	// Reason says why the connection is rejected, or why its address is never steered.
+	Reason string
+}
+
+// view is what the controller publishes for other goroutines. It never changes.
+type view struct {
+	Report
+	policy *policy.Policy
+	exits  map[string]exitView
+	spared []sparedSpace
+	broken bool
+	// directMark keeps a socket from being steered. It is 0 if marks cannot be set.
+	directMark uint32
+}
+
+// sparedSpace is space that is never steered, with the reason for a person.
+type sparedSpace struct {
+	setbuilder.Set
+	reason string
+}
+
+type exitView struct {
+	up   bool
+	mark uint32
+	path path // it is empty unless the kernel has the exit's routes
+	// drivers has the kind of each device that the exit uses, even if that is down.
+	drivers map[string]string
+}
+
+// Report returns the state of the exits and rules. It takes no lock, and its byte
+// counts are a tenth of a second old at most.
+func (s *Steering) Report() Report {
+	if v := s.view.Load(); v != nil {
+		return v.Report
+	}
+	return Report{}
+}
+
+// Up reports whether an exit can be used. It takes no lock. The exits "direct" and
+// "block" are always up.
+func (s *Steering) Up(exit string) bool {
+	v := s.view.Load()
+	return exit == corefile.Direct || exit == corefile.Block || v != nil && v.exits[exit].up
+}
+
+// Broken reports whether the kernel refuses the rules, as it does without
+// CAP_NET_ADMIN or nftables. Every exit is then down, and DNS should answer as if
+// there were no rules. It takes no lock.
+func (s *Steering) Broken() bool {
+	v := s.view.Load()
+	return v != nil && v.broken
+}
+
+// Through returns a Control function for a [net.Dialer], which sends the socket
+// through an exit whether that is up or not. The dial fails if the exit has no
+// route to the address's family, so nothing can leave by another way. With "direct",
+// it keeps the socket from being steered. The function stays valid through reloads.
+func (s *Steering) Through(exit string) func(network, address string, socket syscall.RawConn) error {
+	return func(_, address string, socket syscall.RawConn) error {
+		to, err := netip.ParseAddrPort(address)
+		if err != nil {
+			return err
+		}
+		var refusal error
+		err = socket.Control(func(fd uintptr) { refusal = s.bind(int(fd), exit, to.Addr().Unmap()) })
+		return errors.Join(err, refusal)
+	}
+}
+
+// bind sends a socket, which is about to connect to an address, through an exit.
+func (s *Steering) bind(fd int, exit string, to netip.Addr) error {
+	v := s.view.Load()
+	switch {
+	case to.IsLoopback(), exit == corefile.Direct && (v == nil || v.directMark == 0):
+		return nil
+	case exit == corefile.Direct:
+		return markSocket(fd, v.directMark, "")
+	case v == nil:
+		return fmt.Errorf("the exit %q is not set up", exit)
+	}
+	e := v.exits[exit]
+	hop := e.path[familyOf(to)]
+	if !hop.exists() {
+		return fmt.Errorf("the exit %q has no %s route", exit, familyOf(to))
+	}
+	return markSocket(fd, e.mark, hop.device)
+}
+
+// Decide returns what the kernel would do with a new connection to addr. If client
+// is the zero Addr, it is one that no rule names. Decide asks the kernel, so it is
+// not for a query's path. It fails if the kernel lacks the rules.
+func (s *Steering) Decide(ctx context.Context, addr, client netip.Addr) (Decision, error) {
+	v := s.view.Load()
+	switch {
+	case v == nil:
+		return Decision{}, nil
+	case !v.Up:
+		return Decision{}, errors.New(v.Error)
+	}
+	return v.decide(ctx, addr.Unmap().WithZone(""), client.Unmap().WithZone(""))
+}
