@@ -177,3 +177,11 @@ func TestClusterLivesThroughAReloadAndFetchesANewPortal(t *testing.T) {
 		t.Errorf("the reloads drew a warning:\n%s", logs)
 	}
 }
+
+func TestWhatATargetTaughtReachesEveryServer(t *testing.T) {
+	t.Parallel()
+	all := startResolvers(t, clusterOptions(rig.StartValkey(t).URL()))
+	followAlias(t, all[0], rig.Client{})
+	resolve(t, all[0], "e.cdn.test", "203.0.113.6")
+	all.await(t, "203.0.113.5", "203.0.113.6")
+}

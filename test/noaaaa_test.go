@@ -54,17 +54,17 @@ func TestNoAAAADropsTheIPv6Hint(t *testing.T) {
 
 func TestNoAAAALeavesTheCachedRecordWhole(t *testing.T) {
 	t.Parallel()
-	// Both names lead to one record of the zone, but only one is the portal's.
+	// Both names lead to one record of the zone, but the portal excepts one.
 	s := rig.Start(t, rig.Config{
 		Corefile: rig.Corefile(videoOnIPv4, "cache", "file zone test"),
 		Files: map[string]string{"zone": `test. 60 SOA ns.test. root.test. 1 60 60 60 60
-video.test. 60 CNAME cdn.test.
-cdn.test. 60 HTTPS 1 . ipv4hint=203.0.113.5 ipv6hint=2001:db8::5
+video.test. 60 CNAME v6.video.test.
+v6.video.test. 60 HTTPS 1 . ipv4hint=203.0.113.5 ipv6hint=2001:db8::5
 `},
 	})
 	filtered := s.Ask("video.test", dns.TypeHTTPS)
 	wantText(t, fmt.Sprint(filtered.Answer), `ipv4hint="203.0.113.5"]`)
-	wantText(t, fmt.Sprint(s.Ask("cdn.test", dns.TypeHTTPS).Answer), `ipv6hint="2001:db8::5"`)
+	wantText(t, fmt.Sprint(s.Ask("v6.video.test", dns.TypeHTTPS).Answer), `ipv6hint="2001:db8::5"`)
 }
 
 func TestNoAAAAAnswersNoClientThatACLDenies(t *testing.T) {

@@ -45,6 +45,7 @@ type Engine struct {
 	ignoredNonPublic atomic.Uint64
 	ignoredClient    atomic.Uint64
 	flooders         flooders
+	targets          targetTable
 
 	listening  sync.Mutex // held while listeners is replaced
 	listeners  atomic.Pointer[[]*Listener]

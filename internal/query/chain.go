@@ -15,29 +15,53 @@ import (
 // maxHops ends a CNAME loop. Resolvers give up far sooner.
 const maxHops = 64
 
-// followChain walks the CNAME chain of reply, appends the portals of each name on it
-// to matches, and returns the name at its end, which is empty after a loop.
-// asked is the client's question, and resolved what the question was rewritten to.
-func followChain(g *engine.Generation, matches []engine.Match, reply *dns.Msg, asked, resolved string) (_ []engine.Match, end string) {
-	matches = g.Match(matches, asked)
-	end = asked
-	if resolved != asked {
-		matches = g.Match(matches, resolved)
+// followChain walks the CNAME chain of reply, and returns the name at its end, which is
+// empty after a loop. It appends the portals of each name on it to s.matches, and the
+// names that those portals' records point to, to s.targets.
+func (s *scratch) followChain(g *engine.Generation, q *Query, reply *dns.Msg) (end string) {
+	end = q.Name
+	s.match(g, end)
+	if q.Rewritten != q.Name {
+		s.match(g, q.Rewritten)
 		// Only some rewrite rules put the client's name back on the records.
-		end = startAfterRewrite(reply.Answer, asked, resolved)
-		if !sameName(end, asked) && !sameName(end, resolved) {
-			matches = g.Match(matches, end)
+		end = startAfterRewrite(reply.Answer, q.Name, q.Rewritten)
+		if !sameName(end, q.Name) && !sameName(end, q.Rewritten) {
+			s.match(g, end)
 		}
 	}
 	for range maxHops {
-		target, isAlias := aliasOf(reply.Answer, end)
-		if !isAlias {
-			return matches, end
+		alias := aliasOf(reply.Answer, end)
+		if alias == nil {
+			s.addServiceTargets(reply, end)
+			return end
 		}
-		end = target
-		matches = g.Match(matches, end)
+		end = alias.Target
+		s.addTarget(end, alias)
+		s.match(g, end)
 	}
-	return matches, ""
+	s.targets = s.targets[:0]
+	return ""
+}
+
+// match adds the portals that have name, by their domains or as a remembered target.
+func (s *scratch) match(g *engine.Generation, name string) {
+	s.matches = g.MatchTarget(g.Match(s.matches, name), name)
+}
+
+// addTarget notes that record leads from the portals found so far to name.
+func (s *scratch) addTarget(name string, record dns.RR) {
+	if len(s.matches) > 0 && name != "." {
+		s.targets = append(s.targets, engine.Target{Name: name, TTL: ttlOf(record), Owners: len(s.matches)})
+	}
+}
+
+// addServiceTargets adds the targets of name's HTTPS and SVCB records.
+func (s *scratch) addServiceTargets(reply *dns.Msg, name string) {
+	for _, record := range reply.Answer {
+		if service := asSVCB(record); service != nil && owns(name, record) && len(s.targets) < maxHops {
+			s.addTarget(service.Target, record)
+		}
+	}
 }
 
 func startAfterRewrite(records []dns.RR, asked, resolved string) string {
@@ -54,13 +78,14 @@ func startAfterRewrite(records []dns.RR, asked, resolved string) string {
 	return asked
 }
 
-func aliasOf(records []dns.RR, name string) (target string, found bool) {
+// aliasOf returns the CNAME record of name, or nil.
+func aliasOf(records []dns.RR, name string) *dns.CNAME {
 	for _, record := range records {
 		if alias, ok := record.(*dns.CNAME); ok && owns(name, record) {
-			return alias.Target, true
+			return alias
 		}
 	}
-	return "", false
+	return nil
 }
 
 func sameName(a, b string) bool { return len(a) == len(b) && (a == b || strings.EqualFold(a, b)) }

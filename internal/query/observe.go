@@ -57,12 +57,13 @@ type Decision struct {
 type scratch struct {
 	matches []engine.Match
 	records []engine.Record
+	targets []engine.Target
 }
 
 var scratches = sync.Pool{New: func() any { return new(scratch) }}
 
 // Observe filters a reply by the options "no_aaaa" and "block_answers", and
-// teaches the engine its addresses. It never changes reply, and never waits for a
+// teaches the engine its addresses and targets. It never changes reply, and never waits for a
 // sink. After a fault of ours, the decision still has a reply to send.
 func Observe(g *engine.Generation, q Query, reply *dns.Msg) (d Decision) {
 	d.Reply = reply
@@ -96,21 +97,25 @@ func Observe(g *engine.Generation, q Query, reply *dns.Msg) (d Decision) {
 		}
 	case q.Origin != FromRefresh && !g.Policy.LearnFrom.Admits(q.Client):
 		g.NoteIgnoredClient(s.matches, len(s.records))
-	case q.Origin == FromClient:
-		d.Hold = g.Learn(s.matches, s.records)
 	default:
-		g.Learn(s.matches, s.records) // only an answer that goes to a client waits
+		if !q.Brief { // a target would outlast the answer
+			g.RememberTargets(s.matches, s.targets)
+		}
+		hold := g.Learn(s.matches, s.records)
+		if q.Origin == FromClient { // an inner look-up does not wait, so that a query waits once
+			d.Hold = hold
+		}
 	}
 	return d
 }
 
-// findPortals fills s.matches, and returns the name at the end of the CNAME chain.
+// findPortals fills s.matches and s.targets, and returns the name at the end of the CNAME chain.
 func (s *scratch) findPortals(g *engine.Generation, q *Query, reply *dns.Msg) (end string) {
-	s.matches = s.matches[:0]
+	s.matches, s.targets = s.matches[:0], s.targets[:0]
 	if reply.Rcode != dns.RcodeSuccess {
 		return ""
 	}
-	s.matches, end = followChain(g, s.matches, reply, q.Name, q.Rewritten)
+	end = s.followChain(g, q, reply)
 	if len(s.matches) == 0 && !q.Flooding && q.Origin != FromRefresh {
 		s.matches = append(s.matches, g.Bystanders()...)
 	}
