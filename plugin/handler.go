@@ -54,11 +54,14 @@ func (h *handler) ServeDNS(ctx context.Context, w dns.ResponseWriter, r *dns.Msg
 	}
 	if isLookup(r) {
 		e.NoteQuery()
+		turn := h.beginTurn(ctx, w)
+		defer turn.End()
 		if own := h.redirection(p, r, asker); own != nil {
 			return own.ServeDNS(ctx, w, r) // without our writer, which would learn and filter
 		}
 		ours := newWriter(ctx, w, r, e, flaggedBy, asker)
 		w, ctx = ours, &ours.ctx
+		ours.ctx.turn = turn
 	}
 	return h.next.ServeDNS(ctx, w, r) // NextOrFailure would allocate
 }

@@ -28,6 +28,7 @@ type writer struct {
 // again on its behalf. It is part of the writer, and so costs no allocation.
 type queryContext struct {
 	context.Context
+	turn      *query.Turn     // nil unless the query may have waited behind others
 	flaggedBy *flood.Detector // nil unless the client asks too often
 	asker     asker
 	qtype     uint16
@@ -60,7 +61,7 @@ func (w *writer) WriteMsg(reply *dns.Msg) error {
 	if decision.Ignored > 0 {
 		w.ctx.flaggedBy.NoteIgnored(decision.Ignored)
 	}
-	decision.Hold.Wait()
+	w.ctx.turn.Wait(decision.Hold)
 	return w.ResponseWriter.WriteMsg(decision.Reply)
 }
 

@@ -64,6 +64,9 @@ type delivery struct {
 	room    [2]<-chan struct{}
 }
 
+// Shorten implements [engine.Shortener].
+func (d *delivery) Shorten(by time.Duration) { d.limit -= by }
+
 // Wait implements [engine.Delivery].
 func (d *delivery) Wait() {
 	s, late := d.sinks, d.late
