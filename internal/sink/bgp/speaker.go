@@ -31,7 +31,8 @@ type speaker struct {
 	peers   *peers
 	added   []*peer // those that the server has
 
-	stopEvents context.CancelFunc
+	stopEvents    context.CancelFunc
+	cannotRelease bool // releaseIDs has failed
 }
 
 func newSpeaker(options options, peers *peers) *speaker {
@@ -122,6 +123,7 @@ func (s *speaker) send(ops []sink.Op) error {
 		}
 		var err error
 		if remove {
+			s.releaseIDs(paths)
 			err = s.server.DeletePath(apiutil.DeletePathRequest{Paths: paths})
 		} else {
 			_, err = s.server.AddPath(apiutil.AddPathRequest{Paths: paths})
