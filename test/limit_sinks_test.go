@@ -1,6 +1,7 @@
 package test
 
 import (
+	"fmt"
 	"sync"
 	"testing"
 	"time"
@@ -58,4 +59,27 @@ func TestASinkRemovesWhatIsAvoidedBeforeTheAnswerAndKeepsItsLastListAtAnImpossib
 	forget(t, s, "bank.test/addresses")
 	awaitNFT(t, "v4", "203.0.113.0/29")
 	awaitSink(t, s, "nftables", "")
+}
+
+func TestASinkAgreesWithHTTPOnAListThatSubtractsAListThatSubtracts(t *testing.T) {
+	if !rig.InNamespace(t) {
+		return
+	}
+	s := serveNFT(t, nftHold+`portal a a.test {
+zones 203.0.113.0/24
+}
+set seven 203.0.113.7
+set wide 203.0.112.0/23
+list inner {
+portal a
+subtract seven
+}
+list outer {
+set wide
+subtract inner
+}
+nftables outer inet fw v4 v6`)
+	resolve(t, s, "a.test", "203.0.113.7", "203.0.112.0")
+	wantNFT(t, "v4", s.List("outer")...)
+	wantText(t, fmt.Sprint(s.List("outer")), "[203.0.112.1/32 ", " 203.0.113.7/32]")
 }

@@ -121,3 +121,21 @@ func TestRouterOSWithoutIPv6GetsIPv4(t *testing.T) {
 	resolve(t, s, "video.test", "203.0.113.5", "2001:db8::5")
 	wantEntries(t, "writes", router.Writes(), []string{"PUT 203.0.113.5"})
 }
+
+func TestRouterOSNamesADisabledEntryThatStandsInTheWay(t *testing.T) {
+	t.Parallel()
+	router := routerostest.Start(t, false)
+	for _, address := range []string{"203.0.113.5", "192.0.2.1"} {
+		router.Add(routerostest.Entry{List: "tunnel", Address: address, Comment: "mine", Disabled: true})
+	}
+	s := serve(t, video+withAdmin+"hold 20s\n"+routerOSOption(router.URL))
+	wantEqual(t, "the note", awaitSink(t, s, "routeros:", "").Note, "")
+	resolve(t, s, "video.test", "203.0.113.5", "203.0.113.6")
+	awaitSinkNote(t, s, "routeros:", "not routed, since the entry on the router is disabled: 203.0.113.5/32;")
+	s.Stop()
+	s.Start()
+	awaitSinkNote(t, s, "routeros:", "disabled: 203.0.113.5/32;")
+	forget(t, s, "video.test/addresses")
+	awaitAddressList(t, router, "192.0.2.1 mine static", "203.0.113.5 mine static")
+	rig.Eventually(t, "the note to go", func() bool { return sinkStatus(t, s, "routeros:").Note == "" })
+}

@@ -11,6 +11,9 @@ import (
 // KernelCheckEvery lets a target in the kernel be repaired well within a second.
 const KernelCheckEvery = 200 * time.Millisecond
 
+// KernelPortion is the Portion of a target that SendOps fills. It takes a few milliseconds.
+const KernelPortion = 1024
+
 // SendOps is for a netlink target that has no transactions. It has write add one
 // request to batch for each op, sends them in groups, and returns the op that
 // failed. A removal goes out only once the additions before it have succeeded, so

@@ -22,7 +22,7 @@ import (
 type Target interface {
 	Traits() Traits
 	// Read connects, creates what is missing, and returns what is there now.
-	// Apply always follows it, even with nothing to do.
+	// Apply follows it, even with nothing to do, unless the list is not ready.
 	Read(ctx context.Context) (Holding, error)
 	// Apply makes the changes, in one step or else in the order given. It adds
 	// only what is absent and removes only what is there, as far as is known;
@@ -45,6 +45,9 @@ type Traits struct {
 	// TakesPartial is true if the target gets a list that still lacks a download. While
 	// a member is missing, it also keeps all that it has.
 	TakesPartial bool
+	// Portion is about how many ops the target takes in a small part of the option "hold".
+	// A larger change is split, so that new addresses can go first. With 0, none is split.
+	Portion int
 }
 
 // Holding is the result of Read: the target's entries, and which kinds it can hold.
@@ -56,6 +59,7 @@ type Holding struct {
 	Opaque bool
 	Takes  Takes
 	Note   string // for the status
+	Whole  bool   // the next Apply must bring the whole difference, whatever the Portion is
 }
 
 // These types belong to package shaping, which shapes a list to suit a target.
@@ -76,6 +80,23 @@ type Adaptable interface {
 	// Adapt reports false, and changes nothing, if next is of another kind or
 	// needs a new target. Read follows it.
 	Adapt(next corefile.Sink) bool
+}
+
+// Admitter is a target that takes long to read, and can take new addresses meanwhile.
+type Admitter interface {
+	// Admit makes the target cover the addresses, by single hosts. It is the one call
+	// that runs beside another: beside Read or Intact, or just before or after one. It
+	// may reorder addrs. After an error, it is not called again before Admitted.
+	Admit(ctx context.Context, addrs []netip.Addr) error
+	// Admitted follows each Read and Intact, once no Admit is running. It returns the
+	// entries that Admit has added, except those that Read has reported too.
+	Admitted() []netip.Prefix
+}
+
+// Noter is a target whose note can change between two calls of Read.
+type Noter interface {
+	// Note takes the place of the Holding's. It is called after Apply and Intact.
+	Note() string
 }
 
 // Divided is a target that has several parts, such as BGP peers. Each part has its

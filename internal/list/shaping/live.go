@@ -27,6 +27,8 @@ type Live struct {
 	entries             *setbuilder.Builder
 	count               engine.PerFamily
 	subtracted, avoided *setbuilder.Builder
+	inner               []*Live // see [List.innerLives]
+	innerAhead          bool    // one of inner has had a change that this list could not follow
 
 	// The rest is set only if the list has a limit.
 	needed *setbuilder.Builder // the entries before any was widened
@@ -52,14 +54,9 @@ type Needs struct {
 // Live shapes the list for a target. It fails if the limit is too small.
 func (l *List) Live(needs Needs) (*Live, error) {
 	whole := setbuilder.Union(l.suiting(needs.Takes.IPv4, CIDR4, IP4), l.suiting(needs.Takes.IPv6, CIDR6, IP6))
-	partial := l.LacksMembers()
-	if partial {
-		whole = setbuilder.Union(whole, needs.Has) // it may belong to the member that is missing
-	}
-	v := &Live{
-		Name: l.Name, Takes: needs.Takes, Version: l.LiveVersion(needs.Takes),
-		Exact:      !partial && !l.HasLimit() && len(l.removers) == 0 && !l.policy.Config.Replace.Aggregate && l.policy.Announced == nil,
-		subtracted: l.removedBy(ReasonSubtract), avoided: l.removedBy(ReasonAvoid),
+	v := l.emptyLive(needs.Takes)
+	if l.LacksMembers() {
+		whole, v.Exact = setbuilder.Union(whole, needs.Has), false // it may belong to the member that is missing
 	}
 	if !l.HasLimit() {
 		v.reset(whole)
@@ -67,6 +64,15 @@ func (l *List) Live(needs Needs) (*Live, error) {
 		return nil, err
 	}
 	return v, nil
+}
+
+// emptyLive returns a Live that lacks only its entries.
+func (l *List) emptyLive(takes Takes) *Live {
+	return &Live{
+		Name: l.Name, Takes: takes, Version: l.LiveVersion(takes),
+		Exact:      !l.HasLimit() && len(l.removers) == 0 && !l.policy.Config.Replace.Aggregate && l.policy.Announced == nil,
+		subtracted: l.removedBy(ReasonSubtract), avoided: l.removedBy(ReasonAvoid), inner: l.innerLives(),
+	}
 }
 
 // LiveVersion returns the Version that [List.Live] would have.
@@ -108,6 +114,9 @@ func (m Member) states(p netip.Prefix) bool {
 
 // Set returns the entries as they are now.
 func (v *Live) Set() setbuilder.Set { return v.entries.Set() }
+
+// HasLimit reports whether the list has a limit.
+func (v *Live) HasLimit() bool { return v.needed != nil }
 
 // Len returns the number of entries.
 func (v *Live) Len() int { return v.count.Sum() }

@@ -17,10 +17,12 @@ type role struct {
 	member, avoided bool
 	// The list subtracts what the portal routes or, through a tight list, all that it knows.
 	routedSubtracted, knownSubtracted bool
-	// indirect is true if the portal bears on a subtracted list that has a limit,
-	// or that subtracts or avoids something itself. Only a new shaping can tell
-	// what an address does then: it may even add lines.
-	indirect bool
+	// nested is true if the portal bears on a subtracted list that subtracts or avoids
+	// something itself. An address may then even add lines.
+	nested bool
+	// fitted is true if the portal bears on a subtracted list that has a limit. Only a
+	// new shaping can tell what an address does then.
+	fitted bool
 }
 
 func roleOf(p *policy.Policy, list *policy.List, portal int) role {
@@ -32,8 +34,10 @@ func roleOf(p *policy.Policy, list *policy.List, portal int) role {
 	for _, name := range list.Subtract {
 		switch other, _ := p.Removable(name.Text); {
 		case roleOf(p, other, portal) == role{}:
-		case other.HasLimit() || len(other.Subtract)+len(other.Avoid) > 0:
-			r.indirect = true
+		case other.HasLimit():
+			r.fitted = true
+		case len(other.Subtract)+len(other.Avoid) > 0:
+			r.nested = true
 		case other.Tight:
 			r.knownSubtracted = true
 		default:
@@ -87,6 +91,15 @@ func (v *Live) Offer(o Offer, effort Effort, record Recorder) (done bool) {
 	if ability == Nothing || !g.Knows(o.portal, o.Addr) || g.Policy.Withheld.Contains(o.Addr) {
 		return true
 	}
+	if o.fitted || o.nested && effort == Quick {
+		return false
+	}
+	inInner := false
+	if o.nested {
+		if inInner, done = v.offerInner(o); !done {
+			return false
+		}
+	}
 	entry, routed := g.Entry(o.portal, o.Addr)
 	if o.list.Tight || ability == Hosts {
 		entry = host
@@ -94,9 +107,7 @@ func (v *Live) Offer(o Offer, effort Effort, record Recorder) (done bool) {
 	var ops []Op
 	gather := func(op Op) { ops = append(ops, op) }
 	held, mayChange := covers(v.entries, host), effort == Thorough || v.needed == nil
-	switch subtracts := o.knownSubtracted || o.routedSubtracted && routed; {
-	case o.indirect:
-		return false
+	switch subtracts := inInner || o.knownSubtracted || o.routedSubtracted && routed; {
 	case subtracts, o.avoided && !o.knownToAMember():
 		if held && !mayChange {
 			return false

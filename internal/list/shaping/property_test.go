@@ -301,11 +301,17 @@ func TestBatchLiveExplainAndVersionAgreeUnderEveryOption(t *testing.T) {
 				w.checkLines(f.name, lines, shape, fates, everywhere)
 				w.checkExplain(memo, f.name, lines, fates, offer.Addr)
 				w.checkExplain(memo, f.name, lines, fates, w.addr())
+				if o, bears := shaping.OfferFor(w.Current(), f.name, offer); bears && o.IsSurelyListed() {
+					seen["surely listed"]++
+					if !lines.Contains(o.Addr) {
+						w.fail("%s is %v, but is said to have %v", f.name, lines, o.Addr)
+					}
+				}
 				w.checkLive(f, offer, learned, shape, fates)
 			}
 		}
 	}
-	for _, kind := range []string{"quick", "thorough", "new shaping", "explained by member", "explained by fit", "explained by subtract", "explained by avoid", "explained by tight"} {
+	for _, kind := range []string{"quick", "thorough", "new shaping", "surely listed", "explained by member", "explained by fit", "explained by subtract", "explained by avoid", "explained by tight"} {
 		if seen[kind] < 20 {
 			t.Errorf("only %d cases of %q, among %v", seen[kind], kind, seen)
 		}

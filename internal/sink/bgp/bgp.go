@@ -32,11 +32,12 @@ func newTarget(s corefile.Sink, _ *pull.Cache) sink.Target {
 }
 
 func (t *target) Traits() sink.Traits {
-	return sink.Traits{Name: fmt.Sprint("bgp:AS", t.options.AS), CheckEvery: 5 * time.Second}
+	return sink.Traits{Name: fmt.Sprint("bgp:AS", t.options.AS), CheckEvery: 5 * time.Second, Portion: pathsAtOnce}
 }
 
 func (t *target) Read(context.Context) (sink.Holding, error) {
-	holding := sink.Holding{Entries: slices.Collect(maps.Keys(t.routes))}
+	// Apply may start a session, at which a peer drops each route that we do not send.
+	holding := sink.Holding{Entries: slices.Collect(maps.Keys(t.routes)), Whole: true}
 	var notes []string
 	for family, ability := range map[string]*sink.Ability{"IPv4": &holding.Takes.IPv4, "IPv6": &holding.Takes.IPv6} {
 		inFamily := func(addr netip.Addr) bool { return addr.Is4() == (family == "IPv4") }

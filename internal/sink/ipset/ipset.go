@@ -52,7 +52,7 @@ func newTarget(s corefile.Sink, _ *pull.Cache) sink.Target {
 }
 
 func (t *target) Traits() sink.Traits {
-	return sink.Traits{Name: "ipset:" + t.sets[0].name, CheckEvery: sink.KernelCheckEvery}
+	return sink.Traits{Name: "ipset:" + t.sets[0].name, CheckEvery: sink.KernelCheckEvery, Portion: sink.KernelPortion}
 }
 
 func (t *target) Read(ctx context.Context) (holding sink.Holding, err error) {

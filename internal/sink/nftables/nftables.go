@@ -35,6 +35,7 @@ type target struct {
 	socket        *nlsock.Socket // nil until Read
 	othersCommits uint32         // as of the last check
 	audit         audit
+	admission     admission
 	// These two are kept, so that a change allocates nothing while an answer waits.
 	batch   nlsock.Batch
 	scratch []netip.Prefix
@@ -55,12 +56,13 @@ type familySets struct{ main, hosts *ownedSet }
 func newTarget(s corefile.Sink, _ *pull.Cache) sink.Target {
 	o := s.Options.(options)
 	t := &target{name: fmt.Sprintf("nftables:%s/%s/%s", o.family, o.table, o.set4)}
+	t.admission.added = map[uint32][]netip.Prefix{}
 	own := func(name string, ipv6 bool, flags uint32) *ownedSet {
 		if name == "" {
 			return nil
 		}
 		set := &ownedSet{Set: nft.Set{Family: nft.Families[o.family], Table: o.table, Name: name, ID: uint32(len(t.sets) + 1), IPv6: ipv6, Flags: flags}}
-		t.sets = append(t.sets, set)
+		t.sets, t.admission.sets = append(t.sets, set), append(t.admission.sets, set.Set)
 		return set
 	}
 	t.ipv4 = familySets{own(o.set4, false, unix.NFT_SET_INTERVAL), own(o.hosts4, false, 0)}
@@ -125,7 +127,7 @@ func (t *target) read(ctx context.Context) (holding sink.Holding, err error) {
 		return holding, err
 	}
 	for _, set := range t.sets {
-		entries, plain, err := set.Entries(ctx, t.socket)
+		entries, plain, err := set.EntriesBut(ctx, t.socket, func() []netip.Prefix { return t.admission.addedTo(set) })
 		if err != nil {
 			return holding, err
 		}

@@ -35,32 +35,51 @@ func deltaBetween(held []netip.Prefix, wanted setbuilder.Set) delta {
 	return d
 }
 
-// ops orders the change for a target that takes one op at a time. Entries that
-// nest form a group, in which the new come before the old go, so there is no
-// gap. The groups that shrink the target come first, so that it never has more
-// than one entry above the larger of its old and new sizes.
-func (d delta) ops() []sink.Op {
+// group is the ops of entries that nest. The new come before the old go, so there is no
+// gap. Groups do not overlap, and so can be applied in any order.
+type group struct {
+	span   netip.Prefix // the widest of the entries
+	ops    []sink.Op
+	growth int // what it does to the number of entries
+}
+
+// groups returns the change in the order of its addresses.
+func (d delta) groups() (groups []group) {
+	all := d.unordered()
+	slices.SortFunc(all, func(a, b sink.Op) int { return a.Prefix.Compare(b.Prefix) })
+	for len(all) > 0 {
+		g, size := group{span: all[0].Prefix}, 0
+		for ; size < len(all) && cidr.Covers(g.span, all[size].Prefix); size++ {
+			g.growth += all[size].Growth()
+		}
+		g.ops, all = all[:size], all[size:]
+		slices.SortStableFunc(g.ops, func(a, b sink.Op) int { return b.Growth() - a.Growth() })
+		groups = append(groups, g)
+	}
+	return groups
+}
+
+func (d delta) unordered() []sink.Op {
 	all := make([]sink.Op, 0, len(d))
 	for p, remove := range d {
 		all = append(all, sink.Op{Prefix: p, Remove: remove})
 	}
-	if len(all) < 2 {
-		return all
+	return all
+}
+
+// ops orders the change for a target that takes one op at a time. The groups that
+// shrink the target come first, so that it never has more than one entry above the
+// larger of its old and new sizes.
+func (d delta) ops() []sink.Op {
+	if len(d) < 2 {
+		return d.unordered()
 	}
-	slices.SortFunc(all, func(a, b sink.Op) int { return a.Prefix.Compare(b.Prefix) })
 	var shrinking, growing []sink.Op
-	for len(all) > 0 {
-		size, growth := 0, 0
-		for ; size < len(all) && cidr.Covers(all[0].Prefix, all[size].Prefix); size++ {
-			growth += all[size].Growth()
-		}
-		group := all[:size]
-		slices.SortStableFunc(group, func(a, b sink.Op) int { return b.Growth() - a.Growth() })
-		all = all[size:]
-		if growth <= 0 {
-			shrinking = append(shrinking, group...)
+	for _, g := range d.groups() {
+		if g.growth <= 0 {
+			shrinking = append(shrinking, g.ops...)
 		} else {
-			growing = append(growing, group...)
+			growing = append(growing, g.ops...)
 		}
 	}
 	return append(shrinking, growing...)

@@ -8,9 +8,14 @@ import (
 	"github.com/portalset/portalset/internal/sink"
 )
 
-// maxOffers bounds the offers that are kept for later. Those beyond it reach the
-// target by a new shaping.
-const maxOffers = 1 << 16
+const (
+	// maxOffers bounds the offers that are kept for later. Those beyond it reach the
+	// target by a new shaping.
+	maxOffers = 1 << 16
+	// longestTakingIn bounds the time that the queued offers of one batch may take, since
+	// each may cost a search of the whole list. The rest reach the target in the same way.
+	longestTakingIn = 100 * time.Millisecond
+)
 
 // offer runs on a query's goroutine. It returns the channel that the answer
 // should wait for, if any. A sink that has been busy for longer than hold is not
@@ -18,13 +23,19 @@ const maxOffers = 1 << 16
 func (r *reconciler) offer(g *engine.Generation, learned engine.Offer, hold time.Duration) (done <-chan struct{}, tooBusy bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if o, bears := shaping.OfferFor(g, r.options.List.Text, learned); bears {
-		done = r.takeInOrQueueLocked(o)
+	o, bears := shaping.OfferFor(g, r.options.List.Text, learned)
+	if !bears {
+		return nil, false
 	}
+	done = r.takeInOrQueueLocked(o)
 	if done == nil || r.traits.NeverHolds || r.state != starting && (r.state != up || r.takes.For(learned.Addr) == sink.Nothing) {
 		return nil, false
 	}
-	if busy := r.busyForLocked(); busy > hold {
+	busy := r.busyForLocked()
+	if a := r.admission; a != nil && o.OnlyAdds() && len(a.offers) < maxOffers && sinceIfSet(a.busySince) <= hold {
+		return a.offer(o), false
+	}
+	if busy > hold {
 		return nil, busy < longestCall
 	}
 	return done, false
@@ -41,8 +52,8 @@ func (r *reconciler) takeInOrQueueLocked(o shaping.Offer) <-chan struct{} {
 			if r.takeIn(o, shaping.Quick) {
 				_, isHeld := r.wanted.Lookup(o.Addr)
 				switch {
-				case wasHeld != isHeld, r.pending.touches(before):
-					nudge(r.wake)
+				case wasHeld != isHeld, r.pending.touches(before), r.backlog.touches(o.Addr):
+					r.awaitLocked(o)
 					return r.next
 				case r.applying.touches(before):
 					return r.sent[len(r.sent)-1]
@@ -54,19 +65,44 @@ func (r *reconciler) takeInOrQueueLocked(o shaping.Offer) <-chan struct{} {
 	if len(r.queued) < maxOffers {
 		r.queued = append(r.queued, o)
 	}
-	nudge(r.wake)
-	return r.next
+	if r.queuedDone == nil {
+		r.queuedDone = make(chan struct{})
+	}
+	r.awaitLocked(o)
+	return r.queuedDone
 }
 
-// takeInQueued reports false if the list must be shaped anew for these offers.
-func (r *reconciler) takeInQueued(offers []shaping.Offer) (done bool) {
+// awaitLocked has the next batch bring whatever the address needs, ahead of any backlog.
+func (r *reconciler) awaitLocked(o shaping.Offer) {
+	if len(r.awaited) < maxOffers {
+		r.awaited = append(r.awaited, o)
+	}
+	nudge(r.wake)
+}
+
+// takeInQueued makes the offers part of the batch that is being prepared, and closes
+// done with that batch. If one of them needs a new shaping, done waits for that.
+func (r *reconciler) takeInQueued(offers []shaping.Offer, done chan struct{}) {
+	complete := false
+	defer func() { // also after a panic
+		if complete {
+			r.locked(func() { r.sent = append(r.sent, done) })
+		} else {
+			r.demandShaping(offers, done)
+		}
+	}()
 	r.listMu.Lock()
 	defer r.listMu.Unlock()
-	done = len(offers) < maxOffers
+	taken, end := 0, time.Now().Add(longestTakingIn)
 	for _, o := range offers {
-		done = r.takeIn(o, shaping.Thorough) && done
+		if time.Now().After(end) {
+			break
+		}
+		if r.takeIn(o, shaping.Thorough) {
+			taken++
+		}
 	}
-	return done
+	complete = taken == len(offers) && taken < maxOffers
 }
 
 // takeIn offers an address to the wanted list. The caller holds listMu.

@@ -1,6 +1,7 @@
 package push
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -24,8 +25,11 @@ import (
 
 // memory is a target that takes one op at a time, and checks each.
 type memory struct {
-	t     *testing.T
-	takes sink.Takes
+	t          *testing.T
+	takes      sink.Takes
+	portion    int
+	checkEvery time.Duration
+	wrapper    sink.Target // if set, the reconciler gets this
 
 	mu      sync.Mutex
 	entries map[netip.Prefix]bool
@@ -38,8 +42,8 @@ type memory struct {
 	entered chan struct{}
 }
 
-func (*memory) Traits() sink.Traits {
-	return sink.Traits{Name: "memory", CheckEvery: 10 * time.Millisecond}
+func (m *memory) Traits() sink.Traits {
+	return sink.Traits{Name: "memory", CheckEvery: cmp.Or(m.checkEvery, 10*time.Millisecond), Portion: m.portion}
 }
 
 func (m *memory) Close(removed bool) { m.with(func() { m.closes = append(m.closes, removed) }) }
@@ -119,7 +123,7 @@ func start(t *testing.T, options string, ability sink.Ability, prepare ...func(*
 	}
 	f.sinks = New(f.Engine.Engine, nil)
 	f.sinks.reconcilers.Store(&[]*reconciler{
-		startReconciler(f.Engine.Engine, f.memory, f.Current().Policy.Config.Revision, corefile.Sink{List: corefile.Word{Text: "l"}}),
+		startReconciler(f.Engine.Engine, cmp.Or[sink.Target](f.wrapper, f.memory), f.Current().Policy.Config.Revision, corefile.Sink{List: corefile.Word{Text: "l"}}),
 	})
 	f.SetPusher(f.sinks)
 	t.Cleanup(f.sinks.Close)
@@ -161,7 +165,7 @@ func TestEachAnswerFindsItsAddressAppliedAndTheTargetEndsEqual(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			f := start(t, twoPortals+"hold 1m\n"+tt.options, tt.ability)
+			f := start(t, twoPortals+"hold 1m\n"+tt.options, tt.ability, func(m *memory) { m.portion = 3 })
 			var clients sync.WaitGroup
 			for client := range 4 {
 				clients.Go(func() {

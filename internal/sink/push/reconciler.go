@@ -1,6 +1,7 @@
 package push
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"runtime"
@@ -14,6 +15,7 @@ import (
 	"github.com/portalset/portalset/internal/sink"
 	"github.com/portalset/portalset/internal/sys/diag"
 	"github.com/portalset/portalset/internal/sys/health"
+	"github.com/portalset/portalset/setbuilder"
 )
 
 const (
@@ -24,12 +26,14 @@ const (
 	longestCall = 15 * time.Second
 )
 
-// reconciler keeps one target equal to one list. It has two goroutines: run
-// calls the target, and refresh shapes the list anew when it has changed.
+// reconciler keeps one target equal to one list. It has three goroutines: run
+// calls the target, refresh shapes the list anew when it has changed, and
+// shapeOnDemand does so for an answer that waits.
 // "The reconciler" in docs/development.md describes the whole.
 //
 // The locks are taken in the order shapingMu, listMu, mu. A query waits only for
-// mu, so nothing that depends on a list's length may be done while mu is held.
+// mu, so nothing that depends on a list's length may be done while mu is held, and
+// nothing may be logged.
 type reconciler struct {
 	engine *engine.Engine
 	target sink.Target
@@ -39,6 +43,7 @@ type reconciler struct {
 
 	wake        chan struct{} // tells run that there is a batch to apply
 	listChanged chan struct{} // tells refresh to look at the list
+	mustShape   chan struct{} // tells shapeOnDemand that there is a demand
 	stop        context.CancelFunc
 	running     sync.WaitGroup
 	lastBatch   int // the number of changes in it; only run uses this
@@ -49,6 +54,7 @@ type reconciler struct {
 	listMu  sync.Mutex
 	wanted  *shaping.Live // what the target should hold; nil until it has been read
 	pending delta         // changes of wanted that have not been sent to the target
+	backlog backlog       // earlier changes that have not been sent; pending starts from their result
 	interim *interim      // nil unless a replacement for wanted is being shaped
 
 	mu       sync.Mutex
@@ -62,8 +68,15 @@ type reconciler struct {
 	warned   uint64     // the revision that has had its warnings
 	mustRead bool       // a reload has given the target new options
 
-	queued    []shaping.Offer // offers that run must take in before the next batch
+	queued      []shaping.Offer // offers that run must take in before the next batch
+	queuedDone  chan struct{}   // closed once the target is right about those; nil if there are none
+	awaited     []shaping.Offer // offers whose addresses the next batch must be right about
+	unshaped    demand          // offers that wait for a shaping to begin
+	beingShaped []chan struct{} // what the answers wait for whose shaping has begun
+	admission   *admission      // nil unless an Admitter is being read
+
 	next      chan struct{}   // closed once the next batch is applied, or has failed
+	joining   []chan struct{} // further channels that are closed with next
 	sent      []chan struct{} // the same for the batches that are on their way
 	applying  delta           // the changes that are on their way
 	busySince time.Time       // when the work now under way began; zero if there is none
@@ -72,11 +85,16 @@ type reconciler struct {
 func startReconciler(e *engine.Engine, target sink.Target, revision uint64, options corefile.Sink) *reconciler {
 	ctx, stop := context.WithCancel(context.Background())
 	r := &reconciler{
-		engine: e, target: target, traits: target.Traits(), wake: make(chan struct{}, 1), listChanged: make(chan struct{}, 1), stop: stop,
+		engine: e, target: target, traits: target.Traits(), wake: make(chan struct{}, 1), stop: stop,
+		listChanged: make(chan struct{}, 1), mustShape: make(chan struct{}, 1),
 		revision: revision, options: options, next: make(chan struct{}), busySince: time.Now(),
 	}
 	r.enterLocked(starting, errStarting)
+	if _, admits := target.(sink.Admitter); admits {
+		r.openAdmissionLocked() // an answer may come before run has begun
+	}
 	r.running.Go(func() { r.run(ctx) })
+	r.running.Go(func() { r.shapeOnDemand(ctx) })
 	r.running.Go(func() {
 		e.AfterChanges(ctx, r.listChanged, func() { diag.Safely("shaping the list of "+r.traits.Name, r.refresh) })
 	})
@@ -137,19 +155,37 @@ func pause(ctx context.Context, d time.Duration) {
 
 // repair reads the target, and applies its difference from the wanted list.
 func (r *reconciler) repair(ctx context.Context) error {
-	r.locked(func() { r.mustRead = false; r.markBusyLocked() })
-	var holding sink.Holding
-	if err := r.call(func() (err error) { holding, err = r.target.Read(ctx); return err }); err != nil {
-		return err
+	admitted, err := r.readAndApply(ctx)
+	for errors.Is(err, errReadAgain) {
+		admitted, err = r.readAndApply(ctx)
 	}
-	entries, err := r.compareWith(ctx, holding)
-	if err == nil {
-		err = r.flush(ctx, &holding)
+	// An addition can make a reading wrong, which is no fault of the target.
+	if err != nil && admitted && ctx.Err() == nil {
+		_, err = r.readAndApply(ctx)
+	}
+	return err
+}
+
+// readAndApply also reports whether new addresses went into the target while it was read.
+func (r *reconciler) readAndApply(ctx context.Context) (admitted bool, err error) {
+	r.locked(func() { r.mustRead = false; r.markBusyLocked() })
+	var read reading
+	var entries setbuilder.Set
+	admitted = r.admitDuring(ctx, func() {
+		err = r.call(func() (err error) { read.Holding, err = r.target.Read(ctx); return err })
+		if err == nil {
+			entries, err = r.compareWith(ctx, read.Holding)
+		}
+	})
+	for more := true; more && err == nil; {
+		if err = ctx.Err(); err == nil {
+			more, err = r.flush(ctx, &read)
+		}
 	}
 	if err == nil {
 		r.warn(entries)
 	}
-	return err
+	return admitted, err
 }
 
 // follow applies batch after batch. It returns when the target needs a repair.
@@ -169,7 +205,11 @@ func (r *reconciler) follow(ctx context.Context) {
 				runtime.Gosched()
 			}
 			flushed = time.Now()
-			intact = r.flush(ctx, nil) == nil
+			more, err := r.flush(ctx, nil)
+			if more {
+				nudge(r.wake)
+			}
+			intact = err == nil
 		case <-check.C:
 			intact = r.check(ctx)
 			check.Reset(r.traits.CheckEvery)
@@ -181,9 +221,15 @@ func (r *reconciler) follow(ctx context.Context) {
 // busy until the repair has ended.
 func (r *reconciler) check(ctx context.Context) (intact bool) {
 	r.locked(r.markBusyLocked)
-	_ = r.call(func() error { intact = r.target.Intact(ctx); return nil })
+	r.admitDuring(ctx, func() {
+		_ = r.call(func() error { intact = r.target.Intact(ctx); return nil })
+	})
 	if intact {
-		r.locked(r.releaseLocked)
+		note := r.noteOf(nil)
+		r.locked(func() {
+			r.status.Note = *cmp.Or(note, &r.status.Note)
+			r.releaseLocked()
+		})
 	}
 	return intact
 }
@@ -198,46 +244,4 @@ func (r *reconciler) call(work func() error) error {
 	r.targetMu.Lock()
 	defer r.targetMu.Unlock()
 	return work()
-}
-
-var errMustRead = errors.New("the target has new options, and must be read first")
-
-// flush takes in the queued offers, applies the pending changes as one batch, and
-// lets its answers go. In a repair, justRead is what the target was found to hold.
-func (r *reconciler) flush(ctx context.Context, justRead *sink.Holding) error {
-	r.mu.Lock()
-	if r.mustRead && justRead == nil {
-		r.mu.Unlock()
-		return errMustRead
-	}
-	offers := r.queued
-	r.queued, r.sent, r.next = nil, append(r.sent, r.next), make(chan struct{})
-	r.markBusyLocked()
-	r.mu.Unlock()
-	if len(offers) > 0 && !r.takeInQueued(offers) {
-		r.reshape()
-	}
-
-	r.listMu.Lock()
-	r.mu.Lock()
-	change, entries := r.pending, r.wanted.Len()
-	r.applying, r.pending, r.lastBatch = change, delta{}, len(change)
-	r.listMu.Unlock()
-	r.mu.Unlock()
-	if len(change) > 0 || justRead != nil {
-		if err := r.call(func() error { return r.target.Apply(ctx, change.ops()) }); err != nil {
-			return err
-		}
-		defer nudge(r.listChanged) // a new shaping will check what the offers did
-	}
-
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if justRead != nil {
-		r.status.Note = justRead.Note
-		r.enterLocked(up, nil)
-	}
-	r.status.Entries, r.status.Changes = entries, r.status.Changes+uint64(len(change))
-	r.releaseLocked()
-	return nil
 }

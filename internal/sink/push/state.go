@@ -2,6 +2,7 @@ package push
 
 import (
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/portalset/portalset/internal/sink"
@@ -28,31 +29,44 @@ var (
 )
 
 // enterLocked is the only place where the state changes. The cause is nil for up.
-// An outage is logged once when it begins, and once when it ends.
-func (r *reconciler) enterLocked(next state, cause error) {
+// An outage is logged once when it begins, and once when it ends. The caller has
+// announce do that after it has released mu, since a write to the log can block.
+func (r *reconciler) enterLocked(next state, cause error) (announce func()) {
 	switch {
 	case next == down && (r.state == up || r.status.Errors == 0):
-		diag.Log.Warningf("%s: %v; answers are not held for it, and it is tried again", r.traits.Name, cause)
+		announce = func() {
+			diag.Log.Warningf("%s: %v; answers are not held for it, and it is tried again", r.traits.Name, cause)
+		}
 	case next == up && r.state != up && r.status.Errors > 0:
-		diag.Log.Infof("%s: working again", r.traits.Name)
+		announce = func() { diag.Log.Infof("%s: working again", r.traits.Name) }
+	default:
+		announce = func() {}
 	}
 	if next == down {
 		r.status.Errors++
 	}
 	r.state, r.status.Status = next, health.StatusOf(cause)
+	return announce
 }
 
 // leave enters a state in which the target gets no changes. It drops the wanted
 // list, and lets every waiting answer go.
 func (r *reconciler) leave(next state, cause error) {
 	r.listMu.Lock()
-	defer r.listMu.Unlock()
-	r.wanted, r.pending, r.interim = nil, nil, nil
+	r.wanted, r.pending, r.backlog, r.interim = nil, nil, backlog{}, nil
 	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.queued, r.stale, r.sent, r.next = nil, nil, append(r.sent, r.next), make(chan struct{})
-	r.enterLocked(next, cause)
+	r.closeAdmissionLocked()
+	r.sent = slices.Concat(r.sent, r.joining, r.unshaped.done, r.beingShaped, []chan struct{}{r.next})
+	if r.queuedDone != nil {
+		r.sent = append(r.sent, r.queuedDone)
+	}
+	r.joining, r.unshaped, r.beingShaped, r.next = nil, demand{}, nil, make(chan struct{})
+	r.queued, r.queuedDone, r.awaited, r.stale = nil, nil, nil, nil
+	announce := r.enterLocked(next, cause)
 	r.releaseLocked()
+	r.mu.Unlock()
+	r.listMu.Unlock()
+	announce()
 }
 
 // releaseLocked ends the work under way, and lets the answers go that waited for it.
@@ -69,11 +83,13 @@ func (r *reconciler) markBusyLocked() {
 	}
 }
 
-func (r *reconciler) busyForLocked() time.Duration {
-	if r.busySince.IsZero() {
+func (r *reconciler) busyForLocked() time.Duration { return sinceIfSet(r.busySince) }
+
+func sinceIfSet(start time.Time) time.Duration {
+	if start.IsZero() {
 		return 0
 	}
-	return time.Since(r.busySince)
+	return time.Since(start)
 }
 
 // health reports on the sink, or on each of its parts if the target has several.

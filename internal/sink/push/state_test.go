@@ -8,6 +8,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	dto "github.com/prometheus/client_model/go"
 
@@ -130,7 +131,7 @@ func TestAReloadChangesTheListAndReadsTheTargetOnlyIfItsOptionsChanged(t *testin
 
 func TestASinkLeavesItsTargetAloneUntilItsListIsDownloaded(t *testing.T) {
 	t.Parallel()
-	f := start(t, plainList, sink.Prefixes, func(m *memory) { m.fault = errors.New("unplugged") })
+	f := start(t, plainList, sink.Prefixes, func(m *memory) { m.fault, m.checkEvery = errors.New("unplugged"), time.Millisecond })
 	f.awaitState(down, "unplugged")
 	pending := *f.Current().Policy
 	pending.Pending = true
@@ -138,6 +139,8 @@ func TestASinkLeavesItsTargetAloneUntilItsListIsDownloaded(t *testing.T) {
 	f.with(func() { f.fault = nil })
 	f.awaitState(awaitingSource, "not been downloaded")
 	f.Answer("b.test", 0, "203.0.113.1")
+	f.with(func() { f.reads = 0 })
+	rig.Eventually(t, "a reading, which renews a router's entries", func() (read bool) { f.with(func() { read = f.reads > 0 }); return read })
 	f.wantCovered("192.0.2.99", true)
 	f.reload(plainList, "l", false)
 	f.awaitState(up, "")

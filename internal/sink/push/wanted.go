@@ -2,6 +2,7 @@ package push
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/portalset/portalset/internal/list/shaping"
@@ -16,7 +17,12 @@ const (
 	trustFor = 10 * time.Second
 	// pendingPause is the time between two looks at a list that cannot be used yet.
 	pendingPause = 20 * time.Millisecond
+	// While its list cannot be used, a target is read again after this many times its
+	// CheckEvery. A reading renews the entries that would otherwise time out.
+	checksPerReading = 300
 )
+
+var errReadAgain = errors.New("the target was read too long ago")
 
 // interim is what happens to the wanted list while its replacement is shaped.
 type interim struct {
@@ -54,8 +60,8 @@ func (r *reconciler) compareWith(ctx context.Context, holding sink.Holding) (ent
 	if r.wanted == nil || r.wanted.Takes != holding.Takes {
 		r.wanted, r.interim = nil, nil
 		r.inherit(holding)
-		list, trusted := r.awaitList(ctx)
-		if err := ctx.Err(); err != nil {
+		list, trusted, err := r.awaitList(ctx)
+		if err != nil {
 			return entries, err
 		}
 		fresh, err := list.Live(shaping.Needs{Takes: holding.Takes, Stepwise: !r.traits.Atomic, Has: setbuilder.Minimise(holding.Entries...)})
@@ -66,13 +72,13 @@ func (r *reconciler) compareWith(ctx context.Context, holding sink.Holding) (ent
 		r.setStale(nil)
 	}
 	entries = r.wanted.Set()
-	r.pending = deltaBetween(holding.Entries, entries)
+	r.pending, r.backlog = deltaBetween(holding.Entries, entries), backlog{}
 	return entries, nil
 }
 
-// awaitList returns once the list is whole, or ctx has ended.
-func (r *reconciler) awaitList(ctx context.Context) (*shaping.List, trust) {
-	for ; ; pause(ctx, pendingPause) {
+// awaitList returns once the list is whole, or with the error that ends the wait.
+func (r *reconciler) awaitList(ctx context.Context) (*shaping.List, trust, error) {
+	for start := time.Now(); ; pause(ctx, pendingPause) {
 		list, trusted := r.currentList()
 		cause := r.whyUntouched(list)
 		ready := list != nil && (cause == nil || r.traits.TakesPartial)
@@ -84,7 +90,10 @@ func (r *reconciler) awaitList(ctx context.Context) (*shaping.List, trust) {
 		}
 		r.mu.Unlock()
 		if ready || ctx.Err() != nil {
-			return list, trusted
+			return list, trusted, ctx.Err()
+		}
+		if time.Since(start) > checksPerReading*r.traits.CheckEvery {
+			return nil, trust{}, errReadAgain
 		}
 	}
 }
@@ -112,10 +121,17 @@ func (r *reconciler) refresh() {
 }
 
 // reshape replaces the wanted list if its list has changed. While the new one is
-// being shaped, offers still go into the old one.
-func (r *reconciler) reshape() {
+// being shaped, offers still go into the old one. It returns how long the work took.
+func (r *reconciler) reshape() time.Duration {
 	r.shapingMu.Lock()
 	defer r.shapingMu.Unlock()
+	start := time.Now()
+	r.replaceWanted()
+	return time.Since(start)
+}
+
+// replaceWanted does the work of reshape. The caller holds shapingMu.
+func (r *reconciler) replaceWanted() {
 	r.listMu.Lock()
 	if r.wanted == nil {
 		r.listMu.Unlock()
@@ -166,9 +182,14 @@ func (r *reconciler) reshape() {
 	if len(meanwhile.offers) == maxOffers {
 		trusted = trust{} // some were not kept
 	}
+	previous := r.wanted
 	r.adopt(fresh, trusted)
 	for _, o := range meanwhile.offers {
-		r.takeIn(o, shaping.Thorough)
+		if !r.takeIn(o, shaping.Thorough) {
+			fresh.CopyAt(o.Addr, previous, r.record)
+			r.locked(func() { r.trusted = trust{} })
+			nudge(r.listChanged)
+		}
 	}
 	nudge(r.wake)
 }
@@ -176,10 +197,13 @@ func (r *reconciler) reshape() {
 // setStale records why the wanted list cannot follow its list, or nil if it can.
 func (r *reconciler) setStale(cause error) {
 	r.mu.Lock()
-	defer r.mu.Unlock()
-	if cause != nil && r.stale == nil {
-		diag.Log.Warningf("%s: %v; it keeps what it cannot replace", r.traits.Name, cause)
+	begins := cause != nil && r.stale == nil
+	if begins {
 		r.status.Errors++
 	}
 	r.stale = cause
+	r.mu.Unlock()
+	if begins {
+		diag.Log.Warningf("%s: %v; it keeps what it cannot replace", r.traits.Name, cause)
+	}
 }

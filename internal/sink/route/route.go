@@ -49,7 +49,7 @@ func (t *target) Traits() sink.Traits {
 	if t.options.rank > 0 {
 		name = fmt.Sprint(name, "/", t.options.rank)
 	}
-	return sink.Traits{Name: name, CheckEvery: sink.KernelCheckEvery}
+	return sink.Traits{Name: name, CheckEvery: sink.KernelCheckEvery, Portion: sink.KernelPortion}
 }
 
 func (t *target) metric() uint32 { return firstMetric + t.options.rank }

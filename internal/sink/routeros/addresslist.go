@@ -25,7 +25,7 @@ func escape(text string) string { return strings.ReplaceAll(url.QueryEscape(text
 
 // entries returns all of a menu's entries in the list, or those with address.
 func (l addressList) entries(ctx context.Context, menu, address string) ([]entry, error) {
-	query := "?list=" + escape(l.name) + "&.proplist=.id,list,address,comment,timeout"
+	query := "?list=" + escape(l.name) + "&.proplist=.id,list,address,comment,timeout,disabled"
 	if address != "" {
 		query += "&address=" + escape(address)
 	}

@@ -22,7 +22,8 @@ const (
 	connectTime = 5 * time.Second
 	requestTime = 15 * time.Second
 	listingTime = 70 * time.Second // the router gives up after 60 s
-	maxReply    = 256 << 20
+	// maxReply has room for some 250,000 entries, which is more than a router lists in 60 s.
+	maxReply = 32 << 20
 )
 
 var errNotREST = errors.New("the reply is not that of RouterOS's REST API; check the URL")
@@ -45,8 +46,8 @@ func newClient(o options) *client {
 			Transport: &http.Transport{
 				DialContext:         (&net.Dialer{Timeout: connectTime}).DialContext,
 				TLSHandshakeTimeout: requestTime,
-				MaxConnsPerHost:     parallel + 1, // one is for renewals
-				MaxIdleConnsPerHost: parallel + 1,
+				MaxConnsPerHost:     parallel + 2, // one is for renewals, and one for a listing
+				MaxIdleConnsPerHost: parallel + 2,
 			},
 		},
 	}
@@ -71,10 +72,12 @@ func (c *client) do(ctx context.Context, limit time.Duration, method, path strin
 		return transportFault(err)
 	}
 	defer response.Body.Close()
-	reply, err := io.ReadAll(io.LimitReader(response.Body, maxReply))
+	reply, err := io.ReadAll(io.LimitReader(response.Body, maxReply+1))
 	switch {
 	case err != nil:
 		return transportFault(err)
+	case len(reply) > maxReply:
+		return fmt.Errorf("the router's reply is over the limit of %d MiB; give the list a limit, and remove its entries on the router", maxReply>>20)
 	case response.StatusCode/100 != 2:
 		return c.refusal(response.StatusCode, reply)
 	case result != nil && json.Unmarshal(reply, result) != nil:

@@ -15,11 +15,12 @@ const (
 
 // entry is a record of an address list.
 type entry struct {
-	ID      string `json:".id,omitempty"`
-	List    string `json:"list,omitempty"`
-	Address string `json:"address,omitempty"`
-	Comment string `json:"comment,omitempty"`
-	Timeout string `json:"timeout,omitempty"`
+	ID       string `json:".id,omitempty"`
+	List     string `json:"list,omitempty"`
+	Address  string `json:"address,omitempty"`
+	Comment  string `json:"comment,omitempty"`
+	Timeout  string `json:"timeout,omitempty"`
+	Disabled string `json:"disabled,omitempty"`
 
 	menu string
 }

@@ -14,7 +14,11 @@ import (
 	"github.com/portalset/portalset/internal/sink"
 )
 
-const checkEvery = 30 * time.Second
+const (
+	checkEvery = 30 * time.Second
+	// portion is four rounds of requests.
+	portion = 4 * parallel
+)
 
 type target struct {
 	list    addressList
@@ -24,20 +28,23 @@ type target struct {
 	// Apply removes them.
 	unwanted []entry
 
-	mu sync.Mutex // for the parallel requests of one Apply
+	mu sync.Mutex // for the parallel requests of Apply and Admit
 	// held has the router's entry for each prefix of the list. That is the user's own
 	// entry if one was there when we tried to add ours.
-	held map[netip.Prefix]entry
+	held     map[netip.Prefix]entry
+	disabled map[netip.Prefix]bool // those of held that are disabled
+	// admitted has the hosts that Admit has asked for. An entry is zero unless it was added.
+	admitted map[netip.Prefix]entry
 }
 
 func newTarget(s corefile.Sink, _ *pull.Cache) sink.Target {
 	o := s.Options.(options)
 	list := addressList{newClient(o), o.addressList}
-	return &target{list: list, renewer: renewer{list: list}}
+	return &target{list: list, renewer: renewer{list: list}, admitted: map[netip.Prefix]entry{}}
 }
 
 func (t *target) Traits() sink.Traits {
-	return sink.Traits{Name: "routeros:" + t.list.host + "/" + t.list.name, CheckEvery: checkEvery}
+	return sink.Traits{Name: "routeros:" + t.list.host + "/" + t.list.name, CheckEvery: checkEvery, Portion: portion}
 }
 
 func (t *target) Read(ctx context.Context) (sink.Holding, error) {
@@ -49,15 +56,12 @@ func (t *target) Read(ctx context.Context) (sink.Holding, error) {
 		return sink.Holding{}, err
 	}
 	t.adopt(found)
-	holding := sink.Holding{Entries: slices.Collect(maps.Keys(t.held)), Takes: t.takes}
-	if t.takes.IPv6 == sink.Nothing {
-		holding.Note = "IPv6 is disabled on the router"
-	}
-	return holding, nil
+	return sink.Holding{Entries: slices.Collect(maps.Keys(t.held)), Takes: t.takes, Note: t.Note()}, nil
 }
 
 func (t *target) Intact(ctx context.Context) bool {
 	found, err := t.readList(ctx)
+	t.setAsideAdmitted(found)
 	if err != nil || t.renewer.failed.Load() || found.takes != t.takes || len(found.unwanted) > 0 ||
 		!maps.EqualFunc(found.held, t.held, func(_, _ entry) bool { return true }) {
 		return false
@@ -106,7 +110,19 @@ func (t *target) readList(ctx context.Context) (findings, error) {
 
 func (t *target) adopt(found findings) {
 	t.takes, t.held, t.unwanted = found.takes, found.held, found.unwanted
+	t.disabled = map[netip.Prefix]bool{}
+	for p, e := range t.held {
+		t.holdLocked(p, e)
+	}
 	t.renewer.begin(found.due)
+}
+
+// holdLocked records the router's entry for p. A call that runs beside no other needs no lock.
+func (t *target) holdLocked(p netip.Prefix, e entry) {
+	t.held[p] = e
+	if e.Disabled == "true" {
+		t.disabled[p] = true
+	}
 }
 
 // Apply keeps the order between additions and removals. It sends a run of
@@ -132,6 +148,7 @@ func (t *target) applyOne(ctx context.Context, op sink.Op) error {
 		t.mu.Lock()
 		e := t.held[op.Prefix]
 		delete(t.held, op.Prefix)
+		delete(t.disabled, op.Prefix)
 		t.mu.Unlock()
 		if !e.ours() {
 			return nil
@@ -142,7 +159,7 @@ func (t *target) applyOne(ctx context.Context, op sink.Op) error {
 	if err == nil {
 		t.mu.Lock()
 		defer t.mu.Unlock()
-		t.held[op.Prefix] = e
+		t.holdLocked(op.Prefix, e)
 	}
 	return err
 }

@@ -216,7 +216,7 @@ func TestRemovalWaitsForTheAdditionsBeforeItOnFewConnections(t *testing.T) {
 	}
 	f.apply(append(hosts, "-192.0.2.0/24")...)
 	f.want(f.router.Writes()[201:], "DELETE 192.0.2.0/24")
-	if n := f.router.Connections(); n > parallel+1 {
+	if n := f.router.Connections(); n > parallel+2 {
 		t.Errorf("%d connections", n)
 	}
 }
@@ -242,9 +242,10 @@ func TestFaultsAreNamedWithoutThePassword(t *testing.T) {
 		"redirects": func(w http.ResponseWriter, r *http.Request) {
 			http.Redirect(w, r, elsewhere.URL+r.RequestURI, http.StatusTemporaryRedirect)
 		},
-		"no REST API":    http.NotFound,
-		"check the URL":  func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, "<html>") },
-		"Session closed": func(w http.ResponseWriter, _ *http.Request) { routerostest.Fail(w, 400, "Session closed") },
+		"no REST API":     http.NotFound,
+		"check the URL":   func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, "<html>") },
+		"limit of 32 MiB": func(w http.ResponseWriter, _ *http.Request) { _, _ = w.Write(make([]byte, maxReply+1)) },
+		"Session closed":  func(w http.ResponseWriter, _ *http.Request) { routerostest.Fail(w, 400, "Session closed") },
 		`500: "Basic *** ***\n"`: func(w http.ResponseWriter, r *http.Request) {
 			routerostest.Fail(w, 500, r.Header.Get("Authorization")+" "+routerostest.Password+"\n")
 		},
@@ -258,4 +259,30 @@ func TestFaultsAreNamedWithoutThePassword(t *testing.T) {
 	if elsewhere.Connections() > 0 {
 		t.Error("the redirect was followed")
 	}
+}
+
+func TestTheNoteFollowsDisabledEntries(t *testing.T) {
+	f := newFixture(t)
+	for i := range 5 {
+		f.router.Add(routerostest.Entry{List: listName, Address: fmt.Sprint("192.0.2.", i), Disabled: true})
+		f.apply(fmt.Sprintf("192.0.2.%d/32", i))
+	}
+	f.router.Remove("192.0.2.0")
+	f.router.Add(routerostest.Entry{List: listName, Address: "192.0.2.0"})
+	f.check(true)
+	if note := f.Note(); !strings.Contains(note, ": 192.0.2.1/32, 192.0.2.2/32, 192.0.2.3/32 and 1 more;") {
+		t.Errorf("the note is %q", note)
+	}
+}
+
+func TestAnAddressAdmittedDuringACheckIsNoChangeByOthers(t *testing.T) {
+	f := newFixture(t)
+	f.apply("192.0.2.1/32")
+	if err := f.Admit(t.Context(), []netip.Addr{netip.MustParseAddr("192.0.2.1"), netip.MustParseAddr("192.0.2.2")}); err != nil {
+		t.Fatal(err)
+	}
+	f.check(true)
+	f.want([]string{fmt.Sprint(f.Admitted())}, "[192.0.2.2/32]")
+	f.apply("-192.0.2.2/32")
+	f.want(f.router.Entries(listName), "192.0.2.1 portalset")
 }

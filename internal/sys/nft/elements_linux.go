@@ -26,6 +26,12 @@ type element struct {
 // not put there, such as an element that expires or a range that is no prefix,
 // it returns no entries and false.
 func (s *Set) Entries(ctx context.Context, socket *nlsock.Socket) (entries []netip.Prefix, plain bool, err error) {
+	return s.EntriesBut(ctx, socket, func() []netip.Prefix { return nil })
+}
+
+// EntriesBut is [Set.Entries] for a set to which we add while it is read. Once the kernel
+// has listed the set, it calls added, and leaves those entries out.
+func (s *Set) EntriesBut(ctx context.Context, socket *nlsock.Socket, added func() []netip.Prefix) (entries []netip.Prefix, plain bool, err error) {
 	var request nlsock.Batch
 	s.begin(&request, unix.NFT_MSG_GETSETELEM, unix.NLM_F_DUMP)
 	var elements []element
@@ -42,6 +48,7 @@ func (s *Set) Entries(ctx context.Context, socket *nlsock.Socket) (entries []net
 	if err != nil || !plain {
 		return nil, false, err
 	}
+	elements = withoutAdded(elements, added())
 	if s.IsInterval() {
 		entries, plain = prefixesOf(elements)
 		return entries, plain, nil
@@ -52,8 +59,14 @@ func (s *Set) Entries(ctx context.Context, socket *nlsock.Socket) (entries []net
 	return entries, true, nil
 }
 
-// prefixesOf pairs starts with ends, and reports false unless each pair is a prefix.
-func prefixesOf(elements []element) (prefixes []netip.Prefix, ok bool) {
+// withoutAdded sorts the elements. It drops those of the added entries, which a listing
+// may show in part, and those that an addition has made the kernel repeat.
+func withoutAdded(elements []element, added []netip.Prefix) []element {
+	ours := map[element]bool{}
+	for _, p := range added {
+		ours[element{addr: p.Addr()}], ours[element{netipx.PrefixLastIP(p).Next(), true}] = true, true
+	}
+	elements = slices.DeleteFunc(elements, func(e element) bool { return ours[e] })
 	// Where two ranges touch, the end of the first comes before the start of the second.
 	order := func(e element) int {
 		if e.end {
@@ -62,6 +75,11 @@ func prefixesOf(elements []element) (prefixes []netip.Prefix, ok bool) {
 		return 1
 	}
 	slices.SortFunc(elements, func(a, b element) int { return cmp.Or(a.addr.Compare(b.addr), order(a)-order(b)) })
+	return slices.Compact(elements)
+}
+
+// prefixesOf pairs the sorted starts with ends, and reports false unless each pair is a prefix.
+func prefixesOf(elements []element) (prefixes []netip.Prefix, ok bool) {
 	if len(elements) > 0 && elements[0].end && elements[0].addr.IsUnspecified() {
 		elements = elements[1:] // the nft program writes this ahead of the first range
 	}

@@ -39,6 +39,7 @@ type Router struct {
 type Entry struct {
 	List, Address, Comment string
 	Timeout                time.Duration
+	Disabled               bool
 
 	id int
 }
@@ -160,7 +161,7 @@ func (r *Router) Connections() (n int) {
 
 func (e *Entry) record() map[string]string {
 	record := map[string]string{
-		".id": fmt.Sprintf("*%X", e.id), "list": e.List, "address": e.Address, "disabled": "false", "dynamic": fmt.Sprint(e.Timeout != 0),
+		".id": fmt.Sprintf("*%X", e.id), "list": e.List, "address": e.Address, "disabled": fmt.Sprint(e.Disabled), "dynamic": fmt.Sprint(e.Timeout != 0),
 	}
 	if e.Comment != "" {
 		record["comment"] = e.Comment
