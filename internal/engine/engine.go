@@ -46,6 +46,7 @@ type Engine struct {
 	ignoredClient    atomic.Uint64
 	flooders         flooders
 	targets          targetTable
+	brief            briefSightings
 
 	listening  sync.Mutex // held while listeners is replaced
 	listeners  atomic.Pointer[[]*Listener]

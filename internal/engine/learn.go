@@ -21,6 +21,8 @@ type Match struct {
 type Record struct {
 	Addr netip.Addr
 	TTL  time.Duration
+	// Brief makes the address stay for [BriefLife] only, unless another answer gives it too.
+	Brief bool
 }
 
 // Match appends the portals of name to dst. It is not inlined, since that would
@@ -73,14 +75,14 @@ func (g *Generation) Learn(matches []Match, records []Record) (hold Hold) {
 			g.countIgnored(&g.engine.ignoredNonPublic, matches, 1)
 			continue
 		}
-		ttlEnd := now + int64(record.TTL)
 		for _, m := range matches {
 			p := g.portals[m.Portal]
+			seen, ttlEnd := p.timesOf(record, now)
 			s := p.seen.find(addr)
-			if s != nil && s.touch(now, ttlEnd) && !s.packedNames().wants(m.Name, m.rule) {
+			if s != nil && s.touch(seen, ttlEnd) && !s.packedNames().wants(m.Name, m.rule) {
 				p.notify(Repeated, s)
 			} else {
-				s = p.learn(addr, m, now, ttlEnd)
+				s = p.learn(addr, m, now, seen, ttlEnd)
 			}
 			if pusher != nil && s != nil && !s.has(waitedFor) {
 				offers, hold.sightings = append(offers, Offer{p.name, addr}), append(hold.sightings, s)
@@ -118,7 +120,7 @@ func (g *Generation) asRouted(addr netip.Addr) netip.Addr {
 }
 
 // learn is the path that takes the portal's lock, for a new address or a new name.
-func (p *portal) learn(addr netip.Addr, m Match, now, ttlEnd int64) *sighting {
+func (p *portal) learn(addr netip.Addr, m Match, now, seen, ttlEnd int64) *sighting {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.gen == nil {
@@ -129,7 +131,7 @@ func (p *portal) learn(addr netip.Addr, m Match, now, ttlEnd int64) *sighting {
 	if isNew {
 		s = newSighting(addr, now)
 	}
-	s.touch(now, ttlEnd)
+	s.touch(seen, ttlEnd)
 	hasNewName := p.addNamesLocked(s, matchedName{m.Name, m.rule}) > 0
 	isLearned := isNew && p.insertLocked(s, true)
 	if isLearned {

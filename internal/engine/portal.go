@@ -120,6 +120,9 @@ func (p *portal) insertLocked(s *sighting, offered bool) (learned bool) {
 		p.changedLocked(changed)
 	}
 	p.seen.add(s)
+	if v := (Sighting{p, s}); v.IsBrief() {
+		p.engine.brief.add(v)
+	}
 	if seen := s.lastSeen.Load(); seen < p.oldestSeen.Load() {
 		p.oldestSeen.Store(seen)
 	}

@@ -90,6 +90,9 @@ func Observe(g *engine.Generation, q Query, reply *dns.Msg) (d Decision) {
 	}
 
 	s.records = appendAddresses(s.records[:0], allowed, end)
+	for i := range s.records {
+		s.records[i].Brief = q.Brief
+	}
 	switch {
 	case q.Flooding:
 		if q.Origin == FromClient { // so that an inner look-up is not counted twice

@@ -83,7 +83,7 @@ func (o *outbox) take(limit int, send func(o engine.Observation, expiry int64)) 
 		if i >= len(urgent) && s.Expiry()-sharedExpiry(s).Load() <= sameTime {
 			continue
 		}
-		if seen, present := s.Observation(); present {
+		if seen, present := s.Observation(); present && !s.IsBrief() {
 			expiry := max(seen.LastSeen+s.Keep(), seen.TTLEnd)
 			sharedExpiry(s).Store(expiry)
 			send(seen, expiry)
