@@ -19,5 +19,8 @@ func (c *Config) Resolvers() (all []Resolver) {
 	for _, line := range c.Resolves {
 		all = append(all, line.Resolvers...)
 	}
+	for _, exit := range c.Steering.Exits {
+		all = append(all, exit.Resolvers...)
+	}
 	return all
 }

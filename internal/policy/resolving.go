@@ -30,7 +30,7 @@ type ResolverChoice struct {
 
 // ResolverWay is an exit, with the resolvers that are asked through it.
 type ResolverWay struct {
-	Exit      string // empty for the system's own routing
+	Exit      string // corefile.Direct for a resolve line
 	Resolvers []corefile.Resolver
 }
 
@@ -47,40 +47,72 @@ func (r *Resolving) IsPinned(name string) (pinned bool) {
 	return pinned
 }
 
-// addResolving needs the matcher.
+// addResolving needs the matcher and the rules.
 func (b builder) addResolving() error {
-	r := &b.Resolving
+	var choices []*ResolverChoice
 	for _, line := range b.Config.Resolves {
-		names, err := b.namesOfRule(line.List)
+		list, err := b.ruleList(line.List)
 		if err != nil {
 			return err
 		}
-		r.Choices = append(r.Choices, &ResolverChoice{List: line.List, Names: names, Ways: []ResolverWay{{Resolvers: line.Resolvers}}})
+		choices = append(choices, b.newChoice(line.List, list, ResolverWay{corefile.Direct, line.Resolvers}))
 	}
-	var pinned []domain.Rule
-	for _, resolver := range b.Config.Resolvers() {
-		if !resolver.Addr.IsValid() {
-			pinned = append(pinned, domain.Rule{Name: resolver.Name, Full: true})
+	for _, rule := range b.Rules {
+		if choice := b.choiceOf(rule); choice != nil {
+			choices = append(choices, choice)
 		}
 	}
-	if len(pinned) > 0 {
-		r.pinned = domain.NewMatcher([]domain.Patterns{{Domains: pinned}})
+	// The usual upstream gets what is left anyway.
+	for len(choices) > 0 && len(choices[len(choices)-1].Ways) == 0 {
+		choices = choices[:len(choices)-1]
+	}
+	b.Resolving = Resolving{Choices: choices, pinned: b.pinnedNames()}
+	return nil
+}
+
+func (b builder) newChoice(name corefile.Word, list *List, ways ...ResolverWay) *ResolverChoice {
+	choice := &ResolverChoice{List: name, Ways: ways}
+	if list != nil {
+		choice.Names = b.Names(list)
+	}
+	return choice
+}
+
+// choiceOf returns nil for a rule that has no say in who is asked.
+func (b builder) choiceOf(rule *Rule) *ResolverChoice {
+	var ways []ResolverWay
+	for _, name := range rule.Exits {
+		if exit, found := b.Exit(name); found {
+			ways = append(ways, ResolverWay{name, exit.Resolvers})
+		}
+	}
+	switch {
+	case slices.ContainsFunc(ways, func(way ResolverWay) bool { return len(way.Resolvers) > 0 }):
+		choice := b.newChoice(rule.Name, rule.List, ways...)
+		choice.MayFallBack = rule.EndsDirect() || !rule.Clients.Everybody()
+		return choice
+	case rule.Clients.Everybody():
+		return b.newChoice(rule.Name, rule.List)
 	}
 	return nil
 }
 
-func (b builder) namesOfRule(name corefile.Word) (*Names, error) {
-	if name.Text == "*" {
-		return nil, nil
+func (b builder) pinnedNames() *domain.Matcher {
+	var rules []domain.Rule
+	for _, resolver := range b.Config.Resolvers() {
+		if !resolver.Addr.IsValid() {
+			rules = append(rules, domain.Rule{Name: resolver.Name, Full: true})
+		}
 	}
-	list, found := b.Removable(name.Text)
-	switch {
-	case !found:
-		return nil, name.Errorf("no list, portal, set or group is named %q", name.Text)
-	case list.NamesNone && list.Name != All:
-		return nil, name.Errorf("the list %q has no member, which means every portal; for that, write %s", name.Text, All)
+	for _, exit := range b.Config.Steering.Exits {
+		for _, name := range exit.Endpoints.Names {
+			rules = append(rules, domain.Rule{Name: name, Full: true})
+		}
 	}
-	return b.Names(list), nil
+	if len(rules) == 0 {
+		return nil
+	}
+	return domain.NewMatcher([]domain.Patterns{{Domains: rules}})
 }
 
 // resolveWarnings describes the resolve lines that can never decide a name.

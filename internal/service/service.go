@@ -50,7 +50,7 @@ type service struct {
 func newService(p *policy.Policy) *service {
 	s := &service{engine: engine.NewSteady(p, clock.System()), flood: newDetector(), saverClosed: make(chan struct{})}
 	close(s.saverClosed)
-	s.router = resolve.NewRouter(exits{})
+	s.router = resolve.NewRouter(&s.steering)
 	s.engine.InUse = conntrack.InUse
 	// Queries can come before the first apply has ended.
 	s.engine.AwaitPusher()
@@ -116,6 +116,7 @@ func (s *service) expire(ctx context.Context) {
 		case <-ticker.C:
 		}
 		diag.Safely("following the clock", s.engine.FollowClock)
+		diag.Safely("expiring addresses", s.engine.ExpireBrief)
 		if keeps := turns.Take(s.engine.Current()); len(keeps) > 0 {
 			diag.Safely("expiring addresses", func() { s.engine.ExpireKept(keeps) })
 		}

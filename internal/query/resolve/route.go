@@ -9,6 +9,7 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/internal/sys/diag"
 	"github.com/portalset/portalset/internal/sys/dnsclient"
@@ -83,15 +84,15 @@ func (t *Table) routeOf(rule *rule) Route {
 	if rule == nil || len(rule.Ways) == 0 {
 		return Route{}
 	}
-	if rule.Ways[0].Exit == "" {
+	if rule.Ways[0].Exit == corefile.Direct {
 		return Route{rule.upstreams[0].key, rule, rule.upstreams[0].clients}
 	}
-	if !t.exits.Steers() {
+	if t.exits.Broken() {
 		return Route{} // no exit can be used, and that must not end DNS
 	}
 	route, anyUp := Route{rule: rule}, false
 	for i, way := range rule.Ways {
-		up := t.exits.IsUp(way.Exit)
+		up := t.exits.Up(way.Exit)
 		anyUp = anyUp || up
 		switch u := rule.upstreams[i]; {
 		case u == nil || !up:

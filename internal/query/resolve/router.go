@@ -13,12 +13,12 @@ import (
 // Exits is what resolving needs from steering. Queries call its methods, so they
 // must not wait.
 type Exits interface {
-	// Steers reports whether the kernel has the rules.
-	Steers() bool
-	// IsUp reports whether an exit is up.
-	IsUp(exit string) bool
-	// Control sends a socket through an exit. For "", it keeps the socket from being steered.
-	Control(exit string) dnsclient.Control
+	// Broken reports whether the kernel refuses the rules, so that no exit can be used.
+	Broken() bool
+	// Up reports whether an exit is up.
+	Up(exit string) bool
+	// Through sends a socket through an exit. For "direct", it keeps the socket from being steered.
+	Through(exit string) dnsclient.Control
 }
 
 // Router keeps the connections to the resolvers from one policy to the next.
@@ -88,7 +88,7 @@ func (r *Router) upstreamFor(way policy.ResolverWay, used map[string]*upstream) 
 		r.lastKey = r.lastKey.next()
 		fresh := &upstream{key: r.lastKey}
 		for _, resolver := range way.Resolvers {
-			fresh.clients = append(fresh.clients, dnsclient.New(resolver.Server, r.exits.Control(way.Exit)))
+			fresh.clients = append(fresh.clients, dnsclient.New(resolver.Server, r.exits.Through(way.Exit)))
 		}
 		used[identity] = fresh
 	}
