@@ -31,6 +31,9 @@ func (c *controller) connect(ctx context.Context) (err error) {
 	}
 	c.marks, c.routing.loosened, c.table.bytes = marksIn(routing, contents), loosenedIn(contents), contents.Counters
 	c.lists.killed.Store(slices.Contains(contents.Chains, runningChain))
+	if slices.Contains(contents.Chains, decideChain) {
+		c.lists.setsInUse.Store(&contents.Sets)
+	}
 	c.adopted = true
 	return nil
 }

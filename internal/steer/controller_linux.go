@@ -205,7 +205,7 @@ func (c *controller) noteResult(err error) {
 		return
 	}
 	if c.fault == nil {
-		diag.Log.Errorf("steer: %v; the rules are not in force, DNS answers as usual, and it is tried again", err)
+		diag.Log.Errorf("steer: %v; DNS answers as usual, and writing the rules is tried again", err)
 	}
 	c.fault = err
 }

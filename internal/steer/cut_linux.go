@@ -7,6 +7,7 @@ import (
 
 	"github.com/portalset/portalset/internal/sys/conntrack"
 	"github.com/portalset/portalset/internal/sys/diag"
+	"github.com/portalset/portalset/setbuilder"
 )
 
 // resetTime is how long a cut TCP connection keeps its entry, so that the server's
@@ -54,7 +55,7 @@ func (c *controller) sweep(ctx context.Context) {
 			moves[s] = c.marks.successor(s)
 		}
 	}
-	endpoints, resetting := c.table.endpointSet, false
+	endpoints, own, resetting := c.table.endpointSet, c.network.ownAddresses(), false
 	cut.note(conntrack.Revise(ctx, func(flow conntrack.Flow) conntrack.Change {
 		s := c.marks.slot(flow.Mark)
 		next, moved := moves[s]
@@ -62,7 +63,7 @@ func (c *controller) sweep(ctx context.Context) {
 		// A tunnel's own packets are steered into it until its endpoint is known.
 		swallowed := used != nil && !used.own && used.exit != directID && endpoints.Contains(flow.Destination.Addr())
 		// A client that asks from one port for ever would never be decided again.
-		isQuery := s == interceptSlot || flow.UDP && flow.Live && flow.Destination.Port() == dnsPort && (used == nil || !used.own)
+		isQuery := s == interceptSlot || len(c.policy.Intercepts) > 0 && isForeignQuery(flow, own)
 		switch {
 		case s == cutSlot && time.Since(cut.last) < resetTime, next == cutSlot && flow.TCP && flow.Live:
 			resetting, next = true, cutSlot
@@ -79,6 +80,12 @@ func (c *controller) sweep(ctx context.Context) {
 		c.routing.outdated, c.table.outdated = true, true
 		c.nudge()
 	}
+}
+
+// isForeignQuery reports whether a flow is UDP from one other machine to another's
+// port 53. One that awaits its first reply does not count, since that would be lost.
+func isForeignQuery(flow conntrack.Flow, own setbuilder.Set) bool {
+	return flow.UDP && flow.Live && flow.Destination.Port() == dnsPort && !own.Contains(flow.Source) && !own.Contains(flow.Destination.Addr())
 }
 
 // forget takes our bits out of every connection's mark. It deletes the connections

@@ -68,8 +68,8 @@ type listTarget struct {
 	name       string
 	controller *controller
 
-	repairing bool // Read has been called, and Apply has not
-	started   bool // an Apply has succeeded
+	reads   int  // the calls of Read since the last Apply
+	started bool // an Apply has succeeded
 	// leftover is what a killed server left in the sets and the list lacks. The
 	// reconciler is not shown these entries until leftoverUntil.
 	leftover      map[netip.Prefix]bool
@@ -81,9 +81,10 @@ func (t *listTarget) Traits() sink.Traits {
 }
 
 func (t *listTarget) Read(ctx context.Context) (sink.Holding, error) {
-	// If the last Read led to no Apply, the list cannot be shaped, and nobody should wait for it.
-	t.controller.lists.update(t.name, func(s *listState) { s.stuck = t.repairing })
-	t.repairing = true
+	// If Read after Read leads to no Apply, the list cannot be shaped, and nobody should wait for it.
+	const stuckAfter = 3
+	t.reads++
+	t.controller.lists.update(t.name, func(s *listState) { s.stuck = t.reads > stuckAfter })
 	holding, err := t.Target.Read(ctx)
 	if err != nil {
 		t.controller.lists.update(t.name, func(s *listState) { s.stuck, s.fault = true, err })
@@ -101,13 +102,13 @@ func (t *listTarget) Read(ctx context.Context) (sink.Holding, error) {
 }
 
 // Apply ends a repair only once the rules are in force too, so that the answers
-// which wait for it wait for them.
+// which wait for it wait for them. With no Portion, one call is the whole repair.
 func (t *listTarget) Apply(ctx context.Context, ops []sink.Op) error {
 	err := t.Target.Apply(ctx, t.sparingLeftovers(ops))
-	if err != nil || !t.repairing {
+	if err != nil || t.reads == 0 {
 		return err
 	}
-	t.repairing, t.started = false, true
+	t.reads, t.started = 0, true
 	inForce := make(chan struct{})
 	t.controller.lists.update(t.name, func(s *listState) { *s = listState{checked: time.Now(), inForce: inForce} })
 	t.controller.nudge()
@@ -147,6 +148,18 @@ func (t *listTarget) Intact(ctx context.Context) bool {
 	return intact
 }
 
+// Admit implements [sink.Admitter]. While no rule uses the sets, an answer gains
+// nothing by it, and must wait for the repair.
+func (t *listTarget) Admit(ctx context.Context, addrs []netip.Addr) error {
+	if used := t.controller.lists.setsInUse.Load(); used == nil || !slices.Contains(*used, setNamesOf(t.name).hosts[ipv4]) {
+		return errFilling
+	}
+	return t.Target.(sink.Admitter).Admit(ctx, addrs)
+}
+
+// Admitted implements [sink.Admitter].
+func (t *listTarget) Admitted() []netip.Prefix { return t.Target.(sink.Admitter).Admitted() }
+
 func (t *listTarget) Close(removed bool) {
 	t.Target.Close(removed)
 	t.controller.lists.remove(t.name)
@@ -157,6 +170,8 @@ func (t *listTarget) Close(removed bool) {
 type listRegistry struct {
 	killed atomic.Bool // the last server did not stop cleanly
 	closed atomic.Bool // a list has gone, so its sets may go too
+	// setsInUse are those that the kernel's rules look in, as far as is known.
+	setsInUse atomic.Pointer[[]string]
 
 	mu     sync.Mutex
 	states map[string]listState

@@ -156,13 +156,13 @@ func tableOf(own slot) uint32 { return firstTable + uint32(own-firstFreeSlot) }
 func (m marks) inOrder() []slot { return slices.Sorted(maps.Keys(m.slots)) }
 
 // find returns the slot of a meaning, or undecided.
-func (m marks) find(wanted meaning) slot {
-	for _, s := range m.inOrder() {
-		if m.slots[s].meaning == wanted {
-			return s
+func (m marks) find(wanted meaning) (lowest slot) {
+	for s, used := range m.slots {
+		if used.meaning == wanted && (lowest == undecided || s < lowest) {
+			lowest = s
 		}
 	}
-	return undecided
+	return lowest
 }
 
 // assign gives each meaning a slot, and retires the others. An exit's own meaning

@@ -31,7 +31,7 @@ const (
 	// Our NAT comes just before the firewall's own.
 	dstnatPriority, srcnatPriority = -101, 99
 
-	dnsPort, ntpPort, ntsPort = 53, 123, 4460
+	dnsPort, dhcpClientPort, ntpPort, ntsPort = 53, 68, 123, 4460
 	// Clients send from ports of firstClientPort and above, and servers mostly listen below serverPorts.
 	serverPorts, firstClientPort = 10000, 32768
 )
@@ -118,10 +118,11 @@ func (b rulesetBuilder) addEntrances() {
 			output.Add(b.packetMark.Is(b.marks.mark(s)), b.remember(s), nft.Goto(slotChain(s)))
 		}
 	}
-	// A tunnel needs the time and its endpoint's address before it can come up.
+	// A tunnel needs the uplink's lease, the time and its endpoint's address before it can come up.
 	addIfIn(output, nft.Destination, upstreamsOf(b.policy), nft.Goto(passChain))
 	output.Add(nft.UDP(), nft.Destination.Port(ntpPort), nft.Goto(passChain))
 	output.Add(nft.TCP(), nft.Destination.Port(ntsPort), nft.Goto(passChain))
+	output.Add(nft.UDP(), nft.Source.Port(dhcpClientPort), nft.Goto(passChain))
 	for _, port := range b.endpoints.ports() {
 		output.Add(nft.UDP(), nft.Source.Port(port), nft.Goto(passChain))
 	}

@@ -78,6 +78,7 @@ func (c *controller) checkTable(ctx context.Context) error {
 		t.othersCommits = commits
 		if digest != t.digest {
 			t.chains, t.outdated, t.damagedAt = nil, true, time.Now()
+			c.lists.setsInUse.Store(nil)
 			return nil
 		}
 	}
@@ -138,6 +139,7 @@ func (c *controller) writeTable(ctx context.Context, wanted *ruleset, lists []st
 		c.cutting.newInterception = c.cutting.newInterception || strings.HasPrefix(chain.Name, interceptChain)
 	}
 	t.chains = chains
+	c.lists.setsInUse.Store(new(setsOf(lists)))
 	return nil
 }
 

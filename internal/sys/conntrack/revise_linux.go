@@ -20,6 +20,7 @@ const attrMarkMask = 21
 type Flow struct {
 	Mark        uint32
 	TCP, UDP    bool
+	Source      netip.Addr
 	Destination netip.AddrPort
 	Live        bool // it has had a reply, and has not been closed
 }
@@ -85,6 +86,7 @@ func flowOf(attributes []byte) Flow {
 	if value := nlsock.Find(transport, nl.CTA_PROTO_DST_PORT); len(value) == 2 {
 		port = binary.BigEndian.Uint16(value)
 	}
+	flow.Source = address(attributes, nl.CTA_TUPLE_ORIG, nl.CTA_IP_V4_SRC, nl.CTA_IP_V6_SRC)
 	flow.Destination = netip.AddrPortFrom(address(attributes, nl.CTA_TUPLE_ORIG, nl.CTA_IP_V4_DST, nl.CTA_IP_V6_DST), port)
 	return flow
 }
