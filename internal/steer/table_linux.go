@@ -183,9 +183,10 @@ func (c *controller) leaveRules(ctx context.Context) error {
 	var emptied []*nft.Chain
 	var unwanted []string
 	for _, name := range found.Chains {
-		if name == interceptChain {
+		switch name {
+		case interceptChain:
 			emptied = append(emptied, &nft.Chain{Name: name})
-		} else if name == runningChain {
+		case runningChain:
 			unwanted = append(unwanted, name)
 		}
 	}
