@@ -55,6 +55,7 @@ func newService(p *policy.Policy) *service {
 	// Queries can come before the first apply has ended.
 	s.engine.AwaitPusher()
 	s.flood.Configure(p.Config.Flood.Hits, p.Config.Flood.Window)
+	s.router.Configure(p)
 	cache, memo := pull.NewCache(s.engine), new(shaping.Memo)
 	s.sinks = push.New(s.engine, cache)
 	s.collector = &api.Collector{Engine: s.engine, Memo: memo, Flood: s.flood, Health: s.health, Others: s.sinks.Collectors()}
