@@ -7,6 +7,10 @@ import (
 	"go4.org/netipx"
 )
 
+// unitedRun is the length of a union's runs. One slice that grew to the whole result
+// would leave several times its size in garbage.
+const unitedRun = 1 << 13
+
 // Union returns the minimised entries of all the sets. Entries that a wider
 // one hides are skipped by binary search, so they cost next to nothing.
 func Union(sets ...Set) Set {
@@ -22,12 +26,16 @@ func Union(sets ...Set) Set {
 		return last
 	}
 	heap.Init(&pending)
+	var full [][]netip.Prefix
 	var united []netip.Prefix
 	for len(pending) > 0 {
 		run := pending[0]
 		if n := len(united); n > 0 && united[n-1].Contains(run[0].Addr()) {
 			run = run[countUpTo(run, netipx.PrefixLastIP(united[n-1])):]
 		} else {
+			if len(united) == unitedRun {
+				full, united = append(full, united), make([]netip.Prefix, 0, unitedRun)
+			}
 			united = append(united, run[0])
 			run = run[1:]
 		}
@@ -38,7 +46,7 @@ func Union(sets ...Set) Set {
 			heap.Fix(&pending, 0)
 		}
 	}
-	return fromSorted(united)
+	return Set{runs: append(full, united)}
 }
 
 // runHeap orders runs by their first entry.
