@@ -77,12 +77,28 @@ func (b *Builder) Add(p netip.Prefix) bool {
 		return false
 	}
 	p = p.Masked()
+	if end, follows := b.endBefore(p); follows {
+		b.splice(end, end, p)
+		return true
+	}
 	from, to := b.set.span(p)
 	if from != to && from.index < len(b.set.runs[from.run]) && b.set.runs[from.run][from.index].Bits() <= p.Bits() {
 		return false
 	}
 	b.splice(from, to, p)
 	return true
+}
+
+// endBefore returns the end of the set, and reports whether p lies beyond it. That
+// spares entries that come in order the search.
+func (b *Builder) endBefore(p netip.Prefix) (end position, follows bool) {
+	if len(b.set.runs) == 0 {
+		return end, false
+	}
+	end.run = len(b.set.runs) - 1
+	end.index = len(b.set.runs[end.run])
+	last := b.set.runs[end.run][end.index-1]
+	return end, last.Addr().Less(p.Addr()) && !last.Contains(p.Addr())
 }
 
 // Remove takes away the addresses of p, and splits an entry that is wider.

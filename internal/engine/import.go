@@ -70,7 +70,7 @@ func (p *portal) merge(o Observation, names []matchedName, asStored bool) (_ *si
 	s.touch(o.LastSeen, o.TTLEnd)
 	added := p.addNamesLocked(s, names...)
 	if isNew {
-		s.set(saved, asStored && added == len(o.Names))
+		s.set(saved, asStored && added == len(names))
 		p.insertLocked(s, false)
 	}
 	if isNew || added > 0 {

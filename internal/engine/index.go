@@ -4,6 +4,7 @@ import (
 	"hash/maphash"
 	"net/netip"
 	"sync/atomic"
+	"unsafe"
 )
 
 const (
@@ -34,9 +35,10 @@ type index struct {
 type indexNode struct {
 	children [2]atomic.Pointer[indexNode]
 	// A hash of 0 marks an unused slot. A removal clears only the sighting, so that
-	// a search goes on past it.
-	hashes     []atomic.Uint32
-	slots      []atomic.Pointer[sighting]
+	// a search goes on past it. Once a leaf is in the tree, both are written, and read
+	// by others, atomically. Filling a new one with plain writes is much faster.
+	hashes     []uint32
+	slots      []*sighting
 	used, live int
 }
 
@@ -46,7 +48,7 @@ func hashOf(addr netip.Addr) uint32 {
 
 func newLeaf(entries int) *indexNode {
 	size := leastSlots + entries*100/startPercent
-	return &indexNode{hashes: make([]atomic.Uint32, size), slots: make([]atomic.Pointer[sighting], size)}
+	return &indexNode{hashes: make([]uint32, size), slots: make([]*sighting, size)}
 }
 
 // leafOf returns the leaf of a hash, and the place that points to it.
@@ -58,6 +60,14 @@ func (x *index) leafOf(hash uint32) (leaf *indexNode, place *atomic.Pointer[inde
 		}
 		place = &leaf.children[hash>>depth&1]
 	}
+}
+
+func (n *indexNode) load(i int) *sighting {
+	return (*sighting)(atomic.LoadPointer((*unsafe.Pointer)(unsafe.Pointer(&n.slots[i]))))
+}
+
+func (n *indexNode) store(i int, s *sighting) {
+	atomic.StorePointer((*unsafe.Pointer)(unsafe.Pointer(&n.slots[i])), unsafe.Pointer(s))
 }
 
 func (n *indexNode) firstSlot(hash uint32) int { return int(uint64(hash) * uint64(len(n.slots)) >> 32) }
@@ -79,11 +89,11 @@ func (x *index) find(addr netip.Addr) *sighting {
 
 func (n *indexNode) find(hash uint32, addr netip.Addr) (_ *sighting, slot int) {
 	for i := n.firstSlot(hash); ; i = n.nextSlot(i) {
-		switch n.hashes[i].Load() {
+		switch atomic.LoadUint32(&n.hashes[i]) {
 		case 0:
 			return nil, 0
 		case hash:
-			if s := n.slots[i].Load(); s != nil && s.addr() == addr {
+			if s := n.load(i); s != nil && s.addr() == addr {
 				return s, i
 			}
 		}
@@ -94,29 +104,30 @@ func (n *indexNode) find(hash uint32, addr netip.Addr) (_ *sighting, slot int) {
 func (x *index) add(s *sighting) {
 	hash := hashOf(s.addr())
 	leaf, place, depth := x.leafOf(hash)
-	leaf.add(hash, s)
+	i := leaf.freeSlot(hash)
+	if atomic.SwapUint32(&leaf.hashes[i], hash) == 0 {
+		leaf.used++
+	}
+	leaf.store(i, s)
+	leaf.live++
 	if 100*leaf.used > fullPercent*len(leaf.slots) {
 		place.Store(leaf.replacement(depth))
 	}
 }
 
-func (n *indexNode) add(hash uint32, s *sighting) {
+func (n *indexNode) freeSlot(hash uint32) int {
 	i := n.firstSlot(hash)
-	for n.slots[i].Load() != nil {
+	for n.slots[i] != nil {
 		i = n.nextSlot(i)
 	}
-	if n.hashes[i].Swap(hash) == 0 {
-		n.used++
-	}
-	n.slots[i].Store(s)
-	n.live++
+	return i
 }
 
 func (x *index) remove(addr netip.Addr) {
 	hash := hashOf(addr)
 	leaf, place, depth := x.leafOf(hash)
 	if s, slot := leaf.find(hash, addr); s != nil {
-		leaf.slots[slot].Store(nil)
+		leaf.store(slot, nil)
 		leaf.live--
 	}
 	if 8*leaf.live+4*leastSlots < len(leaf.slots) {
@@ -137,7 +148,7 @@ func (n *indexNode) replacement(depth int) *indexNode {
 
 // copyOf returns a leaf with the sightings whose hashes have these bits under mask.
 func (n *indexNode) copyOf(mask, bits uint32) *indexNode {
-	isChosen := func(i int) bool { return n.slots[i].Load() != nil && n.hashes[i].Load()&mask == bits }
+	isChosen := func(i int) bool { return n.slots[i] != nil && n.hashes[i]&mask == bits }
 	count := 0
 	for i := range n.slots {
 		if isChosen(i) {
@@ -145,9 +156,11 @@ func (n *indexNode) copyOf(mask, bits uint32) *indexNode {
 		}
 	}
 	leaf := newLeaf(count)
+	leaf.used, leaf.live = count, count
 	for i := range n.slots {
 		if isChosen(i) {
-			leaf.add(n.hashes[i].Load(), n.slots[i].Load())
+			free := leaf.freeSlot(n.hashes[i])
+			leaf.hashes[free], leaf.slots[free] = n.hashes[i], n.slots[i]
 		}
 	}
 	return leaf
@@ -162,7 +175,7 @@ func (n *indexNode) each(yield func(*sighting) bool) (more bool) {
 		return n.children[0].Load().each(yield) && n.children[1].Load().each(yield)
 	}
 	for i := range n.slots {
-		if s := n.slots[i].Load(); s != nil && !yield(s) {
+		if s := n.load(i); s != nil && !yield(s) {
 			return false
 		}
 	}

@@ -32,7 +32,9 @@ func (e *Engine) trackMissing(old, next *Generation) (cameBack bool) {
 	for name, m := range e.missing {
 		if next.portal(name) != nil {
 			for _, o := range m.observations {
-				next.restore(o, appendUnmatched(nil, o.Names), false)
+				if item, accepted := next.judge(o, appendUnmatched(nil, o.Names)); accepted {
+					next.enter(item)
+				}
 			}
 			delete(e.missing, name)
 			cameBack = true

@@ -12,60 +12,35 @@ import (
 // policy would not have learned. A sighting that it makes just as the store has it
 // counts as saved. The caller expires the old ones.
 //
-// It keeps no part of an observation but the portal's name, so stored may reuse its
-// memory. If some times do not fit the clock, it reads stored a second time.
+// It does not keep an observation's slice of names, so stored may reuse that. If some
+// times do not fit the clock, it reads stored a second time.
 func (e *Engine) Restore(stored iter.Seq[Observation]) (refused int) {
-	r, times := restorer{engine: e}, storedTimes{now: e.Now()}
-	for o := range stored {
-		if e.steady == nil || times.fits(o) {
-			r.add(o, true)
-			times.someAreLive = times.someAreLive || max(o.LastSeen+int64(e.Current().Keep(o.Portal)), o.TTLEnd) > times.now
-		} else {
-			times.misfits = append(times.misfits, o.LastSeen)
-		}
-	}
-	if len(times.misfits) > 0 {
-		correct := e.catchUpWith(&times)
+	times := storedTimes{now: e.Now()}
+	refused = e.restoreAll(func(r *restorer) {
 		for o := range stored {
-			if !times.fits(o) {
-				step := correct(o.LastSeen)
-				o.FirstSeen, o.LastSeen, o.TTLEnd = min(o.FirstSeen, o.LastSeen)+step, o.LastSeen+step, o.TTLEnd+step
-				r.add(o, step == 0)
+			if e.steady == nil || times.fits(o) {
+				r.add(o, true)
+				times.someAreLive = times.someAreLive || max(o.LastSeen+int64(e.Current().Keep(o.Portal)), o.TTLEnd) > times.now
+			} else {
+				times.misfits = append(times.misfits, o.LastSeen)
 			}
 		}
+	})
+	if len(times.misfits) > 0 {
+		correction := e.catchUpWith(&times)
+		refused += e.restoreAll(func(r *restorer) {
+			for o := range stored {
+				if !times.fits(o) {
+					step := correction(o.LastSeen)
+					o.FirstSeen, o.LastSeen, o.TTLEnd = min(o.FirstSeen, o.LastSeen)+step, o.LastSeen+step, o.TTLEnd+step
+					r.add(o, step == 0)
+				}
+			}
+		})
 	}
 	e.evict()
 	e.FindSharedZones()
-	return r.refused
-}
-
-type restorer struct {
-	engine  *Engine
-	names   []matchedName // reused for each observation
-	refused int
-}
-
-// add takes the lock for one observation, since the next may have to wait for a disk.
-func (r *restorer) add(o Observation, asStored bool) {
-	r.engine.applying.RLock()
-	defer r.engine.applying.RUnlock()
-	r.names = appendUnmatched(r.names[:0], o.Names)
-	if !r.engine.Current().restore(o, r.names, asStored) {
-		r.refused++
-	}
-}
-
-func (g *Generation) restore(o Observation, names []matchedName, asStored bool) (taken bool) {
-	index, found := g.Policy.PortalIndex(o.Portal)
-	if !found {
-		return false
-	}
-	names, stays := g.justify(index, o.Addr, names)
-	if stays {
-		g.portals[index].merge(o, names, asStored)
-		g.evictIfCrowded(g.portals[index])
-	}
-	return stays
+	return refused
 }
 
 // storedTimes compares the times of a store with the clock. Either may be wrong.

@@ -94,8 +94,9 @@ func BenchmarkMillion(b *testing.B) {
 	s := rig.Start(b, rig.Config{Corefile: rig.Corefile(options.String())})
 	s.Upstream.Handle(".", millionAnswer)
 	learnMillion(b, s)
-	wantMillion(b, s)
 	running, runningPeak := mebibytes(b, s.Process, "VmRSS"), mebibytes(b, s.Process, "VmHWM")
+	wantMillion(b, s)
+	scraped := mebibytes(b, s.Process, "VmHWM")
 	s.Stop()
 
 	var seconds, peak, ratio sample
@@ -104,14 +105,15 @@ func BenchmarkMillion(b *testing.B) {
 		s.Start()
 		s.Ask(millionName(0), dns.TypeA)
 		seconds = append(seconds, time.Since(began).Seconds())
-		wantMillion(b, s)
 		time.Sleep(time.Second) // for the work that follows a start
 		highest := mebibytes(b, s.Process, "VmHWM")
 		peak, ratio = append(peak, highest), append(ratio, highest/min(running, mebibytes(b, s.Process, "VmRSS")))
+		wantMillion(b, s)
 		s.Stop()
 	}
 	report(b, "a million learned: resident", "%.0f MiB", sample{running})
 	report(b, "  peak while learning", "%.0f MiB", sample{runningPeak})
+	report(b, "  peak with a scrape of the metrics", "%.0f MiB", sample{scraped})
 	report(b, "  peak of a restart", "%.0f MiB", peak)
 	report(b, "  that over the size at rest", "%.2f times", ratio)
 	report(b, "  restart to the first answer", "%.2f s", seconds)

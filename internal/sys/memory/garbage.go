@@ -11,11 +11,11 @@ import (
 // size of a server that holds many addresses.
 const (
 	usualGarbage        = 32 << 20
-	leastGarbagePercent = 25
+	leastGarbagePercent = 20
 )
 
 // LimitGarbage makes Go collect a large heap once its garbage has reached 32 MiB or a
-// quarter of what is in use, whichever is more, unless GOGC is set. It changes the whole
+// fifth of what is in use, whichever is more, unless GOGC is set. It changes the whole
 // process, so it is for our own binary and not for the plugin.
 func LimitGarbage() {
 	if os.Getenv("GOGC") == "" {
