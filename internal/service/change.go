@@ -5,7 +5,6 @@ import (
 	"runtime/debug"
 
 	"github.com/portalset/portalset/internal/corefile"
-	"github.com/portalset/portalset/internal/engine"
 	"github.com/portalset/portalset/internal/list/shaping"
 	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/internal/query/refresh"
@@ -22,7 +21,8 @@ type change struct {
 	policy  *policy.Policy
 	loader  *policy.Loader
 	chain   refresh.Resolver
-	saver   *saver.Saver // nil if the store is off, or stays as it is
+	saver   *saver.Saver        // nil if the store is off, or stays as it is
+	opening func() *saver.Saver // stands in for saver while a start is still reading the store
 	web     webChange
 }
 
@@ -54,17 +54,18 @@ func prepare(cfg *corefile.Config, chain refresh.Resolver, running *service) (_ 
 		}
 	}()
 	if old := c.service.saver.Load(); cfg.Store.Text != "" && (old == nil || !old.Uses(cfg.Store.Text)) {
-		// A first start takes in the addresses now, so that no query has to wait for them.
-		var starting *engine.Engine
 		if running == nil {
-			starting = c.service.engine
+			c.opening, err = openSaver(cfg.Store.Text, c.service.engine, restorePatience)
+		} else {
+			c.saver, err = saver.Open(cfg.Store.Text, nil)
 		}
-		if c.saver, err = saver.Open(cfg.Store.Text, starting); err != nil {
+		if err != nil {
 			return nil, cfg.Store.Errorf("%w", err)
 		}
 		if dir, empty := c.loader.Sources.EmptyCatalog(); empty {
 			// The catalog may be on a volume that is not mounted yet. Starting without
 			// its portals would delete all that they have learned.
+			c.awaitSaver()
 			if portal, found := c.saver.Orphan(c.policy.PortalIndex); found {
 				return nil, dir.Errorf("%s has no portals, but the store has addresses of %q; to drop them, start once without this catalog", dir.Text, portal)
 			}
@@ -75,6 +76,7 @@ func prepare(cfg *corefile.Config, chain refresh.Resolver, running *service) (_ 
 }
 
 func (c *change) commit() {
+	c.awaitSaver()
 	s := c.service
 	s.perCorefile.stop()
 	s.library.Store(c.loader.Sources)
@@ -106,6 +108,7 @@ func (c *change) startTasks() *tasks {
 }
 
 func (c *change) discard() {
+	c.awaitSaver()
 	if c.saver != nil {
 		c.saver.Close()
 	}

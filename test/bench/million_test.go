@@ -99,12 +99,17 @@ func BenchmarkMillion(b *testing.B) {
 	scraped := mebibytes(b, s.Process, "VmHWM")
 	s.Stop()
 
-	var seconds, peak, ratio sample
+	var seconds, whole, peak, ratio sample
 	for range roundsOr(3) {
 		began := time.Now()
-		s.Start()
-		s.Ask(millionName(0), dns.TypeA)
+		s.Launch()
+		rig.Eventually(b, "the first answer", func() bool {
+			_, err := rig.Client{Timeout: time.Second}.Exchange(s.DNSAddr, millionQuestion(0))
+			return err == nil
+		})
 		seconds = append(seconds, time.Since(began).Seconds())
+		s.WaitStart("serving 50 portals")
+		whole = append(whole, time.Since(began).Seconds())
 		time.Sleep(time.Second) // for the work that follows a start
 		highest := mebibytes(b, s.Process, "VmHWM")
 		peak, ratio = append(peak, highest), append(ratio, highest/min(running, mebibytes(b, s.Process, "VmRSS")))
@@ -117,4 +122,5 @@ func BenchmarkMillion(b *testing.B) {
 	report(b, "  peak of a restart", "%.0f MiB", peak)
 	report(b, "  that over the size at rest", "%.2f times", ratio)
 	report(b, "  restart to the first answer", "%.2f s", seconds)
+	report(b, "  restart until all is read", "%.2f s", whole)
 }
