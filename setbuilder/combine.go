@@ -3,13 +3,10 @@ package setbuilder
 import (
 	"container/heap"
 	"net/netip"
+	"slices"
 
 	"go4.org/netipx"
 )
-
-// unitedRun is the length of a union's runs. One slice that grew to the whole result
-// would leave several times its size in garbage.
-const unitedRun = 1 << 13
 
 // Union returns the minimised entries of all the sets. Entries that a wider
 // one hides are skipped by binary search, so they cost next to nothing.
@@ -26,17 +23,17 @@ func Union(sets ...Set) Set {
 		return last
 	}
 	heap.Init(&pending)
-	var full [][]netip.Prefix
-	var united []netip.Prefix
+	var united runWriter
 	for len(pending) > 0 {
 		run := pending[0]
-		if n := len(united); n > 0 && united[n-1].Contains(run[0].Addr()) {
-			run = run[countUpTo(run, netipx.PrefixLastIP(united[n-1])):]
-		} else {
-			if len(united) == unitedRun {
-				full, united = append(full, united), make([]netip.Prefix, 0, unitedRun)
-			}
-			united = append(united, run[0])
+		switch {
+		case united.last.Contains(run[0].Addr()):
+			run = run[countUpTo(run, netipx.PrefixLastIP(united.last)):]
+		case len(run) >= sharedRun && pending.firstLiesApart():
+			united.share(run)
+			run = nil
+		default:
+			united.add(run[0])
 			run = run[1:]
 		}
 		pending[0] = run
@@ -46,7 +43,43 @@ func Union(sets ...Set) Set {
 			heap.Fix(&pending, 0)
 		}
 	}
-	return Set{runs: append(full, united)}
+	return united.set()
+}
+
+const (
+	// sharedRun is the length from which Union passes a run on without a copy.
+	sharedRun = 1024
+	// longRun bounds the runs that are written entry by entry. One slice that grew
+	// to a million entries would leave four times its size as garbage.
+	longRun = 4096
+)
+
+// runWriter builds a set from entries that come in order.
+type runWriter struct {
+	runs [][]netip.Prefix
+	open []netip.Prefix
+	last netip.Prefix
+}
+
+func (w *runWriter) add(p netip.Prefix) {
+	if len(w.open) == longRun {
+		w.runs, w.open = append(w.runs, w.open), make([]netip.Prefix, 0, longRun)
+	}
+	w.open, w.last = append(w.open, p), p
+}
+
+func (w *runWriter) share(run []netip.Prefix) {
+	if len(w.open) > 0 {
+		w.runs = append(w.runs, slices.Clone(w.open)) // most of open may be spare
+	}
+	w.runs, w.open, w.last = append(w.runs, run), w.open[:0], run[len(run)-1]
+}
+
+func (w *runWriter) set() Set {
+	if len(w.open) == 0 {
+		return Set{runs: w.runs}
+	}
+	return Set{runs: append(w.runs, w.open)}
 }
 
 // runHeap orders runs by their first entry.
@@ -57,6 +90,13 @@ func (h *runHeap) Less(i, j int) bool { return compare((*h)[i][0], (*h)[j][0]) <
 func (h *runHeap) Swap(i, j int)      { (*h)[i], (*h)[j] = (*h)[j], (*h)[i] }
 func (h *runHeap) Push(run any)       { *h = append(*h, run.([]netip.Prefix)) }
 func (h *runHeap) Pop() any           { *h = (*h)[:len(*h)-1]; return nil }
+
+// firstLiesApart reports whether all other runs start after the first one's last entry does.
+func (h *runHeap) firstLiesApart() bool {
+	runs := *h
+	last := runs[0][len(runs[0])-1]
+	return (len(runs) < 2 || compare(last, runs[1][0]) < 0) && (len(runs) < 3 || compare(last, runs[2][0]) < 0)
+}
 
 // Subtract removes the addresses of holes. An entry with a hole in it is split
 // into the fewest prefixes that cover the rest; other entries stay as they are.

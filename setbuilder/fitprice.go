@@ -2,6 +2,7 @@ package setbuilder
 
 import (
 	"net/netip"
+	"slices"
 	"sort"
 
 	"github.com/portalset/portalset/internal/match/cidr"
@@ -23,14 +24,14 @@ const (
 
 // fitter fits one family.
 type fitter struct {
-	set     Set
-	entries []netip.Prefix
-	avoid   Set
-	widest  int
-	root    *cut
+	set    Set
+	ends   []int32 // for each run of set, the entries up to its end
+	avoid  Set
+	widest int
+	root   *cut
 }
 
-// cut is a node of the trie: the narrowest prefix around entries[from:to]. Its
+// cut is a node of the trie: the narrowest prefix around the entries from:to. Its
 // children are made on first use, since a fit seldom goes deep.
 type cut struct {
 	children *[2]cut
@@ -48,17 +49,30 @@ type cut struct {
 
 func newFitter(set, avoid Set, widest int) *fitter {
 	f := &fitter{set: set, avoid: avoid, widest: widest}
-	if f.entries = set.Prefixes(); len(f.entries) > 0 {
-		f.root = new(f.newCut(0, int32(len(f.entries)), false))
+	var count int32
+	for _, run := range set.runs {
+		count += int32(len(run))
+		f.ends = append(f.ends, count)
+	}
+	if count > 0 {
+		f.root = new(f.newCut(0, count, false))
 	}
 	return f
 }
 
+// entry finds an entry by its place. A copy of all of them would be quicker to
+// index, but would take more memory than the rest of most fits.
+func (f *fitter) entry(i int32) netip.Prefix {
+	at, _ := slices.BinarySearch(f.ends, i+1)
+	run := f.set.runs[at]
+	return run[len(run)-int(f.ends[at]-i)]
+}
+
 func (f *fitter) newCut(from, to int32, insideAllowed bool) cut {
-	first := f.entries[from]
+	first := f.entry(from)
 	length := first.Bits()
 	if to-from > 1 {
-		length = cidr.CommonBits(first.Addr(), f.entries[to-1].Addr())
+		length = cidr.CommonBits(first.Addr(), f.entry(to-1).Addr())
 	}
 	c := cut{from: from, to: to, hostBits: uint8(first.Addr().BitLen() - length), allowed: insideAllowed || to-from == 1}
 	if !c.allowed && length >= f.widest {
@@ -69,19 +83,23 @@ func (f *fitter) newCut(from, to int32, insideAllowed bool) cut {
 }
 
 func (f *fitter) prefixOf(c *cut) netip.Prefix {
-	addr := f.entries[c.from].Addr()
+	addr := f.entry(c.from).Addr()
 	return cidr.Widen(addr, addr.BitLen()-int(c.hostBits))
 }
 
 func (c *cut) size() amount { return powerOfTwo(int(c.hostBits) + fractionBits) }
 func (c *cut) isLeaf() bool { return c.to-c.from == 1 }
 
+func (f *fitter) halvesOf(c *cut) [2]cut {
+	addr := f.entry(c.from).Addr()
+	lowHalf := cidr.Widen(addr, addr.BitLen()-int(c.hostBits)+1)
+	middle := c.from + int32(sort.Search(int(c.to-c.from), func(i int) bool { return !lowHalf.Contains(f.entry(c.from + int32(i)).Addr()) }))
+	return [2]cut{f.newCut(c.from, middle, c.allowed), f.newCut(middle, c.to, c.allowed)}
+}
+
 func (f *fitter) childrenOf(c *cut) (low, high *cut) {
 	if c.children == nil {
-		addr := f.entries[c.from].Addr()
-		lowHalf := cidr.Widen(addr, addr.BitLen()-int(c.hostBits)+1)
-		middle := c.from + int32(sort.Search(int(c.to-c.from), func(i int) bool { return !lowHalf.Contains(f.entries[int(c.from)+i].Addr()) }))
-		c.children = &[2]cut{f.newCut(c.from, middle, c.allowed), f.newCut(middle, c.to, c.allowed)}
+		c.children = new(f.halvesOf(c))
 	}
 	return &c.children[0], &c.children[1]
 }
@@ -115,17 +133,27 @@ func (f *fitter) least() int {
 	if f.root == nil {
 		return 0
 	}
-	return f.linesAt(f.root.size())
+	return f.leastBelow(*f.root)
+}
+
+// leastBelow keeps none of the nodes that it visits. They can be as many as the
+// entries, and are of no further use if the limit is too small.
+func (f *fitter) leastBelow(c cut) int {
+	if c.allowed {
+		return 1
+	}
+	halves := f.halvesOf(&c)
+	return f.leastBelow(halves[0]) + f.leastBelow(halves[1])
 }
 
 // fit returns the best fit. limit must be at least f.least().
 func (f *fitter) fit(limit int) []netip.Prefix {
-	if len(f.entries) <= limit {
-		return f.entries
+	if f.set.Len() <= limit {
+		return f.set.Prefixes()
 	}
 	// The lowest price only breaks ties, so its cut covers no other address.
 	lowest := amount{low: 1}
-	if f.set.Merge().Len() <= limit && f.linesAt(lowest) <= limit {
+	if f.set.mergesInto(limit) && f.linesAt(lowest) <= limit {
 		return f.appendFilled(nil, f.root, lowest, new(0))
 	}
 	cheap, costly := f.bracket(limit)

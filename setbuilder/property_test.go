@@ -150,3 +150,26 @@ func TestEdges(t *testing.T) {
 		}
 	}
 }
+
+// Union passes long runs on without a copy, which the small sets above never have.
+func TestUnionOfLongRunsEqualsMinimise(t *testing.T) {
+	for seed := range uint64(40) {
+		random := rand.New(rand.NewPCG(seed, 0))
+		var sets []setbuilder.Set
+		var all []netip.Prefix
+		for range 1 + random.IntN(8) {
+			first, count, bits := random.IntN(12)*2000, 1+random.IntN(5000), 32
+			if random.IntN(3) == 0 {
+				count, bits = 1, 21+random.IntN(12)
+			}
+			var part []netip.Prefix
+			for n := first; n < first+count; n++ {
+				part = append(part, netip.PrefixFrom(netip.AddrFrom4([4]byte{10, 0, byte(n >> 8), byte(n)}), bits))
+			}
+			sets, all = append(sets, setbuilder.Minimise(part...)), append(all, part...)
+		}
+		if got, want := setbuilder.Union(sets...), setbuilder.Minimise(all...); !slices.Equal(got.Prefixes(), want.Prefixes()) {
+			t.Fatalf("seed %d: got %d entries, want %d", seed, got.Len(), want.Len())
+		}
+	}
+}

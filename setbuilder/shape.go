@@ -11,19 +11,37 @@ import (
 func (s Set) Merge() Set {
 	merged := make([]netip.Prefix, 0, s.Len())
 	for p := range s.All() {
-		for n := len(merged); n > 0 && merged[n-1].Bits() == p.Bits() && p.Bits() > 0; n-- {
-			parent := cidr.Widen(p.Addr(), p.Bits()-1)
-			if merged[n-1].Addr() != parent.Addr() {
-				break
-			}
-			merged, p = merged[:n-1], parent
-		}
-		merged = append(merged, p)
+		merged = appendMerged(merged, p)
 	}
 	if len(merged) < cap(merged)/4 {
 		merged = slices.Clone(merged) // a small set must not hold a large one's memory
 	}
 	return fromSorted(merged)
+}
+
+// appendMerged appends p, joined with the entries before it as far as they allow.
+func appendMerged(merged []netip.Prefix, p netip.Prefix) []netip.Prefix {
+	for n := len(merged); n > 0 && merged[n-1].Bits() == p.Bits() && p.Bits() > 0; n-- {
+		parent := cidr.Widen(p.Addr(), p.Bits()-1)
+		if merged[n-1].Addr() != parent.Addr() {
+			break
+		}
+		merged, p = merged[:n-1], parent
+	}
+	return append(merged, p)
+}
+
+// mergesInto reports whether [Set.Merge] would leave limit entries at most.
+func (s Set) mergesInto(limit int) bool {
+	const mayYetJoin = 128 // one of each length
+	var merged []netip.Prefix
+	for p := range s.All() {
+		merged = appendMerged(merged, p)
+		if len(merged)-mayYetJoin > limit {
+			return false
+		}
+	}
+	return len(merged) <= limit
 }
 
 // Aggregate merges, but keeps the entries of parent's family strictly narrower

@@ -92,14 +92,17 @@ func familyOf[S interface {
 
 // asPrefixes returns the hosts for which keep is true, or all if keep is nil.
 func asPrefixes(hosts hostset.Set, keep func(netip.Addr) bool) setbuilder.Set {
-	var prefixes []netip.Prefix
-	if keep == nil {
-		prefixes = make([]netip.Prefix, 0, hosts.Len())
-	}
+	// Minimise copies its input, and Union does not copy large parts that lie apart.
+	const partLength = 4096
+	var parts []setbuilder.Set
+	prefixes := make([]netip.Prefix, 0, min(hosts.Len(), partLength))
 	for addr := range hosts.All() {
 		if keep == nil || keep(addr) {
 			prefixes = append(prefixes, cidr.Host(addr))
 		}
+		if len(prefixes) == partLength {
+			parts, prefixes = append(parts, setbuilder.Minimise(prefixes...)), prefixes[:0]
+		}
 	}
-	return setbuilder.Minimise(prefixes...)
+	return setbuilder.Union(append(parts, setbuilder.Minimise(prefixes...))...)
 }

@@ -31,6 +31,15 @@ func (x Exclusions) filter(prefixes []netip.Prefix) setbuilder.Set {
 	return setbuilder.Minimise(slices.DeleteFunc(slices.Clone(prefixes), x.has)...)
 }
 
+// dropFrom is filter for a set, of which it copies only the parts that change.
+func (x Exclusions) dropFrom(s setbuilder.Set) setbuilder.Set {
+	equal := slices.DeleteFunc(slices.Clone(x.Prefixes), func(p netip.Prefix) bool {
+		entry, _ := s.Lookup(p.Addr())
+		return entry != p
+	})
+	return s.Subtract(setbuilder.Minimise(equal...))
+}
+
 // domains returns the member's names, with "wildcard" and "exclude" applied.
 func (m Member) domains() []domain.Rule {
 	q, rules := m.list.query, slices.Clone(m.Domains)
@@ -53,7 +62,7 @@ func (m Member) prefixes() setbuilder.Set {
 	case !q.Native && !q.Exclude.touches(served):
 		return served
 	case m.IsSet:
-		return q.Exclude.filter(served.Prefixes())
+		return q.Exclude.dropFrom(served)
 	}
 	keys := m.Keys()
 	values := slices.Concat(collect(keys, func(key replace.Key) []netip.Prefix { return key.Values })...)
@@ -70,8 +79,8 @@ func (m Member) prefixes() setbuilder.Set {
 	// Zones, values and the rest are filtered apart. So a zone or value that lay
 	// inside an excluded entry appears in its place, while the hosts inside do not.
 	zones := slices.DeleteFunc(slices.Clone(m.Rules.Zones), q.Exclude.has)
-	all := setbuilder.Union(q.Exclude.filter(withoutKeys(zones, keys).Prefixes()), q.Exclude.filter(values), q.Exclude.filter(rest))
-	return q.Exclude.filter(all.Subtract(m.list.policy.Withheld).Prefixes())
+	all := setbuilder.Union(q.Exclude.dropFrom(withoutKeys(zones, keys)), q.Exclude.filter(values), q.Exclude.filter(rest))
+	return q.Exclude.dropFrom(all.Subtract(m.list.policy.Withheld))
 }
 
 // Zones returns the member's zones as they are stated, with no key cut out.
@@ -83,5 +92,5 @@ func (m Member) Zones(data Data) Entries {
 	// It filters twice, since an exclusion may also name what "never" leaves of a zone.
 	exclude := m.list.query.Exclude
 	zones := familyOf(exclude.filter(m.Rules.Zones), data).Subtract(m.list.policy.Withheld)
-	return Entries{Prefixes: exclude.filter(zones.Prefixes())}
+	return Entries{Prefixes: exclude.dropFrom(zones)}
 }

@@ -35,10 +35,10 @@ func (l *List) given(members []Member, data Data) setbuilder.Set {
 			parts = append(parts, familyOf(m.prefixes(), data))
 		}
 	}
-	hosts := asPrefixes(hostset.Union(known...).Without(l.policy.Withheld.Prefixes()), nil)
+	hosts := asPrefixes(hostset.Union(known...), nil).Subtract(l.policy.Withheld)
 	united := setbuilder.Union(append(parts, hosts)...)
 	if l.query.Tight && len(l.query.Exclude.Prefixes) > 0 {
-		united = l.query.Exclude.filter(united.Prefixes())
+		united = l.query.Exclude.dropFrom(united)
 	}
 	return united
 }
