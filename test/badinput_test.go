@@ -55,6 +55,7 @@ func TestWrongOptionStopsTheStartAndSaysWhere(t *testing.T) {
 		"missing catalog":        {options: "catalog nowhere #!", cause: "nowhere"},
 		"empty store path":       {options: "store {$UNSET} #!", cause: "store"},
 		"bad http address":       {options: "http 127.0.0.1:99999 #!", cause: "99999"},
+		"allow_host with a port": {options: "http {$HTTP_ADDR} {\nallow_host a.test:8053 #!\n}", cause: "a.test:8053"},
 		"empty token":            {options: "http {$HTTP_ADDR} {\ntoken {$UNSET} #!\n}", cause: "token"},
 		"empty admin token":      {options: "http {$HTTP_ADDR} {\nadmin_token \"\" #!\n}", cause: "admin_token"},
 		"missing certificate":    {options: "http {$HTTP_ADDR} {\ntls cert.pem key.pem #!\n}", cause: "cert.pem"},

@@ -96,6 +96,32 @@ func TestAllowLimitsTheSources(t *testing.T) {
 		http.StatusForbidden)
 }
 
+func TestLookedUpNamesAreNotShownToAForeignHost(t *testing.T) {
+	t.Parallel()
+	s := serve(t, video+"http {$HTTP_ADDR} {\nallow_host DNS.example.com.\nadmin_token "+adminSecret+"\n}")
+	resolve(t, s, "www.video.test", "203.0.113.5")
+	for _, path := range []string{"/api/v1/portals/video.test/addresses", "/api/v1/explain?q=203.0.113.5", "/api/v1/events"} {
+		for _, host := range []string{"rebound.example", "rebound.example.:8053", "a.lan.example", "a.xlan", "127.0.0.1.example", "a.dns.example.com"} {
+			wantText(t, wantStatus(t, s, pullWith(path, "Host", host), http.StatusForbidden).Body, "allow_host")
+		}
+		ask := func(header map[string]string, status int) {
+			wantStatus(t, s, rig.Request{Method: http.MethodHead, Path: path, Header: header}, status)
+		}
+		for _, host := range []string{
+			"192.0.2.1", "[2001:db8::1]:8053", "[::ffff:192.0.2.1]", "router:8053", "a.localhost", "Router.LAN.:80", "a.local", "a.internal", "a.home.arpa", "dns.example.com:443",
+		} {
+			ask(map[string]string{"Host": host}, http.StatusOK)
+		}
+		ask(map[string]string{"Host": "rebound.example", "Authorization": "Bearer " + adminSecret}, http.StatusOK)
+		ask(map[string]string{"Host": "rebound.example", "Authorization": "Bearer guessed"}, http.StatusForbidden)
+	}
+	for _, path := range []string{"/lists/all", "/?format=json", "/metrics", "/api/v1/status", "/health"} {
+		if body := wantStatus(t, s, pullWith(path, "Host", "rebound.example"), http.StatusOK).Body; strings.Contains(body, "www.video.test") {
+			t.Errorf("%s shows a name that a client looked up", path)
+		}
+	}
+}
+
 func TestHugeRequestHeadIsRefused(t *testing.T) {
 	t.Parallel()
 	request := rig.Request{Path: "/lists/all", Header: map[string]string{"X-Padding": strings.Repeat("x", 80<<10)}}

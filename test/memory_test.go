@@ -1,8 +1,6 @@
 package test
 
 import (
-	"strconv"
-	"strings"
 	"testing"
 
 	"github.com/portalset/portalset/test/rig"
@@ -15,10 +13,7 @@ func TestSoftLimitFollowsTheCapUnlessTheUsersIsLower(t *testing.T) {
 	t.Parallel()
 	for given, want := range map[string][2]float64{"off": {200, 256}, "1GiB": {200, 256}, "100MiB": {100, 100}} {
 		s := rig.Start(t, rig.Config{Corefile: rig.Corefile(video), MemoryCap: smallMemory, Env: []string{"GOMEMLIMIT=" + given}})
-		_, rest, _ := strings.Cut(s.Get("/metrics"), "\ngo_gc_gomemlimit_bytes ")
-		bytes, err := strconv.ParseFloat(strings.Fields(rest)[0], 64)
-		must(t, err)
-		if got := bytes / (1 << 20); got < want[0] || got > want[1] {
+		if got := s.ProcessMetric("go_gc_gomemlimit_bytes") / (1 << 20); got < want[0] || got > want[1] {
 			t.Errorf("with GOMEMLIMIT=%s the soft limit is %.0f MiB, want it within %v", given, got, want)
 		}
 	}

@@ -144,6 +144,28 @@ func TestPullWithABadParameterIsRefused(t *testing.T) {
 	wantRefusals(t, s, http.StatusNotFound, "/lists/nope/bat", "/lists/all?set=nope", "/lists/nope?wait=4m", "/lists/all/text/more")
 }
 
+func TestPullSwitchesCanBeTurnedOff(t *testing.T) {
+	t.Parallel()
+	s := serveWithFiles(t, "catalog config\nportal www.deep.test {\nzones 9.8.0.0/16\nreplace 9.8.1.0/24\n}", smallCatalog)
+	for route, names := range map[string][]string{
+		"/lists/all?data=cidr4": {"merge", "tight", "native"}, "/lists/all?data=domains": {"wildcard"}, "/?format=text&data=cidr4": {"merge", "tight"},
+	} {
+		for _, name := range names {
+			path := route + "&" + name + "="
+			off, on := s.Get(route), s.Get(path+"1")
+			if off == on {
+				t.Errorf("%s1 changes nothing", path)
+			}
+			wantBodies(t, s, map[string]string{
+				path + "false": off, path + "OFF": off, path + "no": off, path + "0": off, path: off, path + "true": on, path + "on": on, path + "Yes": on,
+			})
+			wantRefusals(t, s, http.StatusBadRequest, path+"maybe")
+		}
+	}
+	wantEqual(t, "filesave=false", s.Do(rig.Request{Path: "/lists/all?filesave=false"}).Header.Get("Content-Disposition"), "")
+	wantEqual(t, "iplist's own flag", s.Get("/?format=text&data=domains&wildcard=false"), s.Get("/?format=text&data=domains&wildcard=1"))
+}
+
 func TestPullByFiftyRoutersCostsDNSNoAnswer(t *testing.T) {
 	t.Parallel()
 	s := serveCorpus(t)

@@ -13,6 +13,8 @@ import (
 	"github.com/portalset/portalset/internal/list/pull"
 	"github.com/portalset/portalset/internal/list/shaping"
 	"github.com/portalset/portalset/internal/sys/health"
+	"github.com/portalset/portalset/internal/sys/memory"
+	"github.com/portalset/portalset/internal/sys/turns"
 )
 
 // Backend is what the routes read.
@@ -26,40 +28,43 @@ type Backend struct {
 
 type api struct {
 	Backend
-	routes *http.ServeMux
-	feed   feed
+	routes  *http.ServeMux
+	senders *senders
+	feed    feed
 }
 
 // New returns the handler of all routes. It reads the tokens and the "allow" option
 // from the engine's current policy, so a reload needs no new handler.
 func New(backend Backend) http.Handler {
-	a := &api{Backend: backend, routes: http.NewServeMux()}
+	a := &api{Backend: backend, routes: http.NewServeMux(), senders: newSenders()}
 	a.Engine.Listen(a.feed.record)
+	// Metrics have a queue of their own, so that no report holds up a scrape.
+	reports, scrapes := turns.New(1), turns.New(1)
 	for pattern, serve := range map[string]route{
 		"GET /":                      a.serveRoot,
 		"GET /lists/{name}":          a.serveList,
 		"GET /lists/{name}/{format}": a.serveList,
-		"GET /api/v1/portals":        a.servePortals,
-		"GET /api/v1/portals/{name}": a.servePortal,
-		"GET /api/v1/lists":          a.serveLists,
-		"GET /api/v1/status":         a.serveStatus,
-		"GET /api/v1/explain":        a.serveExplain,
-		"GET /api/v1/overlaps":       a.serveOverlaps,
-		"GET /api/v1/calc":           a.serveCalc,
+		"GET /api/v1/portals":        a.gathered(a.servePortals),
+		"GET /api/v1/portals/{name}": a.inTurn(reports, a.servePortal),
+		"GET /api/v1/lists":          a.inTurn(reports, a.serveLists),
+		"GET /api/v1/status":         a.gathered(a.serveStatus),
+		"GET /api/v1/explain":        a.showingNames(a.inTurn(reports, a.serveExplain)),
+		"GET /api/v1/overlaps":       a.inTurn(reports, a.serveOverlaps),
+		"GET /api/v1/calc":           a.inTurn(reports, a.serveCalc),
+		"GET /metrics":               a.inTurn(scrapes, a.serveMetrics),
 		"GET " + healthPath:          serveHealth,
 
-		"GET /api/v1/sets":                     a.serveSets,
+		"GET /api/v1/sets":                     a.gathered(a.serveSets),
 		"GET /api/v1/formats":                  serveFormats,
-		"GET /api/v1/events":                   a.serveEvents,
+		"GET /api/v1/events":                   a.showingNames(a.serveEvents),
 		"GET /api/v1/preview/{name}/{format}":  a.servePreview,
-		"GET /api/v1/portals/{name}/addresses": a.serveRecent,
+		"GET /api/v1/portals/{name}/addresses": a.showingNames(a.inTurn(reports, a.serveRecent)),
 
 		"DELETE /api/v1/portals/{name}/addresses":           a.serveForget,
 		"DELETE /api/v1/portals/{name}/addresses/{address}": a.serveForget,
 	} {
 		a.routes.Handle(pattern, serve)
 	}
-	a.routes.Handle("GET /metrics", backend.Metrics)
 	return a
 }
 
@@ -98,14 +103,28 @@ func refuse(status int, format string, args ...any) error {
 
 // writeError answers with one plain sentence.
 func writeError(w http.ResponseWriter, err error) {
-	status := http.StatusBadRequest
-	if r, ok := errors.AsType[statusError](err); ok {
-		status = r.status
-	} else if _, ok := errors.AsType[shaping.UnknownError](err); ok {
-		status = http.StatusNotFound
+	status := statusOf(err)
+	if status == http.StatusServiceUnavailable {
+		w.Header().Set("Retry-After", "5")
 	}
 	text := err.Error()
 	http.Error(w, strings.ToUpper(text[:1])+text[1:]+".", status)
+}
+
+func statusOf(err error) int {
+	refused, isRefusal := errors.AsType[statusError](err)
+	_, isUnknown := errors.AsType[shaping.UnknownError](err)
+	switch {
+	case isRefusal:
+		return refused.status
+	case isUnknown:
+		return http.StatusNotFound
+	case errors.Is(err, turns.ErrBusy) || errors.Is(err, pull.ErrPending) || memory.IsShort(err):
+		return http.StatusServiceUnavailable
+	case shaping.IsImpossible(err):
+		return http.StatusUnprocessableEntity
+	}
+	return http.StatusBadRequest
 }
 
 func writeBody(w http.ResponseWriter, contentType string, body []byte) {

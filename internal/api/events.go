@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"net/http"
 	"time"
+
+	"github.com/portalset/portalset/internal/policy"
 )
 
 const (
@@ -26,7 +28,6 @@ type batch struct {
 func (a *api) serveEvents(w http.ResponseWriter, r *http.Request) error {
 	defer a.feed.readers.Add(-1)
 	if a.feed.readers.Add(1) > maxStreams {
-		w.Header().Set("Retry-After", "5")
 		return refuse(http.StatusServiceUnavailable, "%d live views are open already", maxStreams)
 	}
 	w.Header().Set("Content-Type", "text/event-stream")
@@ -40,7 +41,8 @@ func (a *api) serveEvents(w http.ResponseWriter, r *http.Request) error {
 	defer ticker.Stop()
 	// The guard is checked in every round, because a reload may revoke the reader's
 	// access.
-	for sent := (time.Time{}); guard(a.Engine.Current().Policy, w, r) == nil; {
+	isAllowed := func(p *policy.Policy) bool { return guard(p, w, r) == nil && checkHost(p.Config.HTTP, r) == nil }
+	for sent := (time.Time{}); isAllowed(a.Engine.Current().Policy); {
 		if count, latest := a.feed.since(seen); count > seen || time.Since(sent) >= heartbeatEvery {
 			if !sendBatch(w, batch{count - seen, latest}) {
 				break

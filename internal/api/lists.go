@@ -1,10 +1,9 @@
 package api
 
 import (
-	"bytes"
-	"context"
 	"errors"
 	"fmt"
+	"io"
 	"net/http"
 	"net/url"
 	"strconv"
@@ -12,8 +11,8 @@ import (
 	"time"
 
 	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/list/body"
 	"github.com/portalset/portalset/internal/list/pull"
-	"github.com/portalset/portalset/internal/list/shaping"
 )
 
 const overview = `portalset
@@ -26,13 +25,7 @@ const overview = `portalset
 /metrics            for Prometheus
 `
 
-const (
-	maxWait = 5 * time.Minute
-	// pendingWait is how long a request waits for a source's first download.
-	pendingWait = 5 * time.Second
-	// recheckDelay stops a busy engine from waking the waiting requests all the time.
-	recheckDelay = 20 * time.Millisecond
-)
+const maxWait = 5 * time.Minute
 
 func (a *api) serveRoot(w http.ResponseWriter, r *http.Request) error {
 	values := parseQuery(r.URL.RawQuery)
@@ -52,8 +45,7 @@ func (a *api) serveRoot(w http.ResponseWriter, r *http.Request) error {
 	case r.URL.Path != "/":
 		return refuse(http.StatusNotFound, "there is no such route")
 	}
-	a.servePage(w)
-	return nil
+	return a.gathered(a.servePage)(w, r)
 }
 
 func (a *api) serveList(w http.ResponseWriter, r *http.Request) error {
@@ -71,32 +63,43 @@ func (a *api) servePull(w http.ResponseWriter, r *http.Request, request pull.Req
 		return err
 	}
 	request.Origin = originOf(r)
-	answer, err := a.await(r.Context(), request, r.Header.Values("If-None-Match"), wait)
+	has := func(etag string) bool { return hasETag(r.Header.Values("If-None-Match"), etag) }
+	answer, err := a.Cache.Await(r.Context(), request, has, wait)
 	if err != nil {
-		return pullError(w, err)
+		return err
 	}
-	header, body := w.Header(), answer.Body
-	header.Set("ETag", answer.ETag)
-	header.Set("Cache-Control", "no-cache")
-	header.Set("Vary", "Accept-Encoding")
-	if hasETag(r.Header.Values("If-None-Match"), answer.ETag) {
+	if has(answer.ETag) {
+		setETag(w.Header(), answer.ETag)
 		w.WriteHeader(http.StatusNotModified)
 		return nil
 	}
-	if name := request.Filename(); name != "" {
-		header.Set("Content-Disposition", `attachment; filename="`+name+`"`)
+	return a.senders.send(w, answer.Body, func(w http.ResponseWriter) {
+		setETag(w.Header(), answer.ETag)
+		w.Header().Set("Content-Type", request.Format.ContentType)
+		if name := request.Filename(); name != "" {
+			w.Header().Set("Content-Disposition", `attachment; filename="`+name+`"`)
+		}
+		writeList(w, r, answer.Body)
+	})
+}
+
+func setETag(header http.Header, etag string) {
+	header.Set("ETag", etag)
+	header.Set("Cache-Control", "no-cache")
+	header.Set("Vary", "Accept-Encoding")
+}
+
+func writeList(w http.ResponseWriter, r *http.Request, list *body.Body) {
+	switch {
+	case r.Header.Get("Range") != "":
+		http.ServeContent(w, r, "", time.Time{}, io.NewSectionReader(list.Reader(), 0, list.Len()))
+	case acceptsGzip(r) && list.Len() > 0:
+		w.Header().Set("Content-Encoding", "gzip")
+		length, pieces := list.Gzip()
+		writePieces(w, r, http.StatusOK, length, pieces)
+	default:
+		writePieces(w, r, http.StatusOK, list.Len(), list.Reader().Pieces(0, list.Len()))
 	}
-	if r.Header.Get("Range") != "" {
-		header.Set("Content-Type", request.Format.ContentType)
-		http.ServeContent(w, r, "", time.Time{}, bytes.NewReader(body))
-		return nil
-	}
-	if acceptsGzip(r) && len(body) > 0 {
-		header.Set("Content-Encoding", "gzip")
-		body = answer.Gzip()
-	}
-	writeBody(w, request.Format.ContentType, body)
-	return nil
 }
 
 func originOf(r *http.Request) string {
@@ -104,43 +107,6 @@ func originOf(r *http.Request) string {
 		return "https://" + r.Host
 	}
 	return "http://" + r.Host
-}
-
-// pullError adds the right HTTP status to an error from the list cache.
-func pullError(w http.ResponseWriter, err error) error {
-	switch {
-	case errors.Is(err, pull.ErrBusy) || errors.Is(err, pull.ErrPending):
-		w.Header().Set("Retry-After", "5")
-		return statusError{http.StatusServiceUnavailable, err}
-	case shaping.IsImpossible(err):
-		return statusError{http.StatusUnprocessableEntity, err}
-	}
-	return err
-}
-
-// await returns the list as soon as its ETag is not among clientETags. Once wait has
-// passed, it returns the list even if it is unchanged.
-func (a *api) await(ctx context.Context, request pull.Request, clientETags []string, wait time.Duration) (*pull.Answer, error) {
-	for start := time.Now(); ; {
-		changed := a.Engine.Changed()
-		answer, err := a.Cache.Answer(ctx, request)
-		left := wait - time.Since(start)
-		if errors.Is(err, pull.ErrPending) {
-			left = max(wait, pendingWait) - time.Since(start)
-		} else if err != nil || !hasETag(clientETags, answer.ETag) {
-			left = 0
-		}
-		if left <= 0 {
-			return answer, err
-		}
-		select {
-		case <-changed:
-			time.Sleep(recheckDelay)
-		case <-time.After(left):
-		case <-ctx.Done():
-			return answer, err
-		}
-	}
 }
 
 func parseWait(text string) (time.Duration, error) {

@@ -62,6 +62,11 @@ func (c Collector) Handler() http.Handler {
 	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{})
 }
 
+func (a *api) serveMetrics(w http.ResponseWriter, r *http.Request) error {
+	a.Metrics.ServeHTTP(w, r)
+	return nil
+}
+
 // Describe implements [prometheus.Collector].
 func (c Collector) Describe(descs chan<- *prometheus.Desc) {
 	for _, other := range c.Others {
@@ -83,7 +88,10 @@ func (c Collector) Collect(metrics chan<- prometheus.Metric) {
 		out.perFamily(expired, state.Name, state.ExpiredTotal)
 	}
 	for _, list := range shaping.Named(snapshot) {
-		sizes := c.Memo.Sizes(list)
+		sizes, err := measure(c.Memo, list)
+		if err != nil {
+			continue // the other metrics matter most when memory is short
+		}
 		out.perFamily(listPrefixes, list.Name, sizes.Prefixes)
 		out.send(listCovered, rounded(sizes.Covered4), list.Name, "ipv4")
 		out.send(listCovered, rounded(sizes.Covered6), list.Name, "ipv6")

@@ -13,16 +13,17 @@ import (
 const pagePolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
 	"base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'"
 
-func (a *api) servePage(w http.ResponseWriter) {
+func (a *api) servePage(w http.ResponseWriter, _ *http.Request) error {
 	if !web.Enabled {
 		writeBody(w, "text/plain", []byte(overview))
-		return
+		return nil
 	}
 	var names []string
 	for _, portal := range a.Engine.Current().Policy.Portals {
 		names = append(names, portal.Name)
 	}
 	writeIndex(w, http.StatusOK, names)
+	return nil
 }
 
 func writeIndex(w http.ResponseWriter, status int, portals []string) {
@@ -58,9 +59,7 @@ func servedWithoutToken(w http.ResponseWriter, r *http.Request, refused error) b
 
 func writeAsset(w http.ResponseWriter, r *http.Request, asset web.Asset) {
 	header := w.Header()
-	header.Set("ETag", asset.ETag)
-	header.Set("Cache-Control", "no-cache")
-	header.Set("Vary", "Accept-Encoding")
+	setETag(header, asset.ETag)
 	switch {
 	case hasETag(r.Header.Values("If-None-Match"), asset.ETag):
 		w.WriteHeader(http.StatusNotModified)

@@ -44,6 +44,12 @@ func (a *api) servePortal(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	portal := list.Members[0]
+	const perPrefix = 250 // as a prefix and as JSON, each with its copies
+	release, err := shaping.Reserve("this portal", perPrefix*int64(len(portal.Rules.Zones)+portal.Served().Len()))
+	if err != nil {
+		return err
+	}
+	defer release()
 	keys := map[netip.Prefix][]netip.Prefix{}
 	for _, key := range portal.Keys() {
 		keys[key.Zone] = orEmpty(key.Values)
@@ -64,6 +70,16 @@ type covered struct {
 
 func coveredBy(s shaping.Sizes) covered { return covered{s.Covered4.String(), s.Covered6.String()} }
 
+// measure is [shaping.Memo.Sizes], if the memory allows.
+func measure(memo *shaping.Memo, list *shaping.List) (shaping.Sizes, error) {
+	release, err := shaping.Reserve("the list "+list.Name, memo.SizesCost(list))
+	if err != nil {
+		return shaping.Sizes{}, err
+	}
+	defer release()
+	return memo.Sizes(list), nil
+}
+
 func (a *api) serveLists(w http.ResponseWriter, _ *http.Request) error {
 	type listSizes struct {
 		Name     string           `json:"name"`
@@ -75,7 +91,10 @@ func (a *api) serveLists(w http.ResponseWriter, _ *http.Request) error {
 	}
 	var all []listSizes
 	for _, list := range shaping.Named(a.Engine.Snapshot()) {
-		measured := a.Memo.Sizes(list)
+		measured, err := measure(a.Memo, list)
+		if err != nil {
+			return err
+		}
 		sizes := listSizes{list.Name, []string{}, []string{}, measured.Prefixes, coveredBy(measured), health.StatusOf(measured.Err).Error}
 		for _, m := range list.Members {
 			if m.IsSet {

@@ -44,7 +44,7 @@ func (a *api) servePreview(w http.ResponseWriter, r *http.Request) error {
 	request.Origin = originOf(r)
 	p, err := a.Cache.Preview(r.Context(), request)
 	if err != nil {
-		return pullError(w, err)
+		return err
 	}
 	return writeJSON(w, struct {
 		Entries int     `json:"entries"`

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/portalset/portalset/internal/api/report"
+	"github.com/portalset/portalset/internal/list/shaping"
 )
 
 func (a *api) serveCalc(w http.ResponseWriter, r *http.Request) error {
@@ -34,5 +35,11 @@ func (a *api) serveExplain(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (a *api) serveOverlaps(w http.ResponseWriter, _ *http.Request) error {
-	return writeJSON(w, report.FindOverlaps(a.Engine.Current().Policy.Portals))
+	portals := a.Engine.Current().Policy.Portals
+	release, err := shaping.Reserve("the overlaps", report.OverlapsCost(portals))
+	if err != nil {
+		return err
+	}
+	defer release()
+	return writeJSON(w, report.FindOverlaps(portals))
 }

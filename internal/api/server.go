@@ -1,6 +1,7 @@
 package api
 
 import (
+	"context"
 	"crypto/tls"
 	"log"
 	"net"
@@ -16,15 +17,17 @@ const (
 	// maxHead limits a request's head to 64 KiB, since net/http reads 4 KiB beyond it.
 	maxHead      = 60 << 10
 	headTimeout  = 10 * time.Second
+	bodyTimeout  = 10 * time.Second
 	idleTimeout  = 2 * time.Minute
 	writeTimeout = 10 * time.Minute // enough for a long poll, and then a large list over a slow link
 )
 
 // Server is an HTTP server that keeps its socket through reloads.
 type Server struct {
-	listener net.Listener
-	server   *http.Server
-	tls      atomic.Pointer[tls.Config]
+	listener    net.Listener
+	connections *connections
+	server      *http.Server
+	tls         atomic.Pointer[tls.Config]
 }
 
 // Listen binds addr. Connections wait until [Server.Serve].
@@ -33,9 +36,9 @@ func Listen(addr string) (*Server, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Server{listener: listener, server: &http.Server{
+	return &Server{listener: listener, connections: newConnections(), server: &http.Server{
 		MaxHeaderBytes: maxHead, ReadHeaderTimeout: headTimeout, IdleTimeout: idleTimeout, WriteTimeout: writeTimeout,
-		ErrorLog: log.New(serverLog{}, "", 0),
+		ErrorLog: log.New(serverLog{}, "", 0), ConnContext: withConnection,
 	}}, nil
 }
 
@@ -52,7 +55,7 @@ func (s *Server) SetTLS(config *tls.Config) {
 
 // Serve answers in the background until Close.
 func (s *Server) Serve(handler http.Handler) {
-	s.server.Handler = handler
+	s.server.Handler = counted(handler)
 	go diag.Safely("serving HTTP", func() { _ = s.server.Serve(switchingListener{s.listener, s}) })
 }
 
@@ -70,11 +73,46 @@ type switchingListener struct {
 }
 
 func (l switchingListener) Accept() (net.Conn, error) {
-	conn, err := l.Listener.Accept()
-	if config := l.server.tls.Load(); err == nil && config != nil {
+	socket, err := l.Listener.Accept()
+	if err != nil {
+		return nil, err
+	}
+	limitUnsent(socket.(*net.TCPConn))
+	config := l.server.tls.Load()
+	conn := l.server.connections.add(socket.(*net.TCPConn), config != nil)
+	if config != nil {
 		return tls.Server(conn, config), nil
 	}
-	return conn, err
+	return conn, nil
+}
+
+type connectionKey struct{}
+
+func withConnection(ctx context.Context, conn net.Conn) context.Context {
+	if secure, is := conn.(*tls.Conn); is {
+		conn = secure.NetConn()
+	}
+	return context.WithValue(ctx, connectionKey{}, conn)
+}
+
+// counted keeps the requests within the limits of [connections].
+func counted(handler http.Handler) route {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		conn := r.Context().Value(connectionKey{}).(*connection)
+		if r.ContentLength != 0 {
+			// No route reads a body. To keep the connection, net/http would wait for
+			// all of it before it sends the answer.
+			w.Header().Set("Connection", "close")
+			_ = conn.SetReadDeadline(time.Now().Add(bodyTimeout))
+		}
+		defer conn.end()
+		if err := conn.begin(); err != nil {
+			w.Header().Set("Connection", "close")
+			return err
+		}
+		handler.ServeHTTP(w, r)
+		return nil
+	}
 }
 
 type serverLog struct{}

@@ -1,6 +1,7 @@
 package corefile
 
 import (
+	"fmt"
 	"net"
 	"net/netip"
 	"strconv"
@@ -98,11 +99,20 @@ func (p *parser) readHTTP(n Node) error {
 		"token":       TextOption("SECRET", &h.Token),
 		"admin_token": TextOption("SECRET", &h.AdminToken),
 		"allow":       spaceOption(&h.Allow),
+		"allow_host":  ValuesOption("NAME...", &h.AllowHosts, parseHostName),
 		"tls": {Usage: "CERT KEY", Min: 2, Max: 2, Single: true, Read: func(n Node) error {
 			h.Cert, h.Key = p.path(n.Word(0)), p.path(n.Word(1))
 			return nil
 		}},
 	})
+}
+
+func parseHostName(text string) (string, error) {
+	if strings.ContainsAny(text, ":/*") || strings.HasPrefix(text, ".") {
+		return "", fmt.Errorf("%q is not one name, such as dns.example.com; leave out any scheme, port or wildcard", text)
+	}
+	rule, err := domain.Parse(text)
+	return rule.Name, err
 }
 
 func isHostPort(text string) bool {

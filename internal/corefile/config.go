@@ -123,6 +123,7 @@ type HTTP struct {
 	Token      string
 	AdminToken string
 	Allow      Space
+	AllowHosts []string // as [domain.Canonical] spells them
 	Cert, Key  Word
 }
 

@@ -1,6 +1,7 @@
 package rig
 
 import (
+	"bufio"
 	"cmp"
 	"crypto/tls"
 	"encoding/json"
@@ -8,6 +9,7 @@ import (
 	"net"
 	"net/http"
 	"strings"
+	"time"
 )
 
 // Request is an HTTP request.
@@ -39,6 +41,7 @@ func (r Request) Send(addr string) (Response, error) {
 	for name, value := range r.Header {
 		request.Header.Set(name, value)
 	}
+	request.Host = cmp.Or(r.Header["Host"], request.Host)
 	dialer := net.Dialer{LocalAddr: &net.TCPAddr{IP: net.ParseIP(cmp.Or(r.From, "127.0.0.1"))}}
 	client := http.Client{Timeout: workPatience, Transport: &http.Transport{
 		DialContext: dialer.DialContext, TLSClientConfig: r.TLS, DisableKeepAlives: true, DisableCompression: true,
@@ -50,6 +53,32 @@ func (r Request) Send(addr string) (Response, error) {
 	defer func() { _ = response.Body.Close() }()
 	body, err := io.ReadAll(response.Body)
 	return Response{Status: response.StatusCode, Header: response.Header, Body: string(body)}, err
+}
+
+// Open connects from a source address in 127.0.0.0/8, and sends text. It reads
+// nothing, so the connection is idle or stalled until the caller does.
+func (s *Server) Open(from, text string) net.Conn {
+	s.t.Helper()
+	dialer := net.Dialer{LocalAddr: &net.TCPAddr{IP: net.ParseIP(from)}, Timeout: Patience}
+	conn, err := dialer.Dial("tcp", s.HTTPAddr)
+	must(s.t, err)
+	s.t.Cleanup(func() { _ = conn.Close() })
+	must(s.t, conn.SetDeadline(time.Now().Add(workPatience)))
+	_, _ = io.WriteString(conn, text) // the server may have closed it already
+	return conn
+}
+
+// Stall asks for path, and returns the answer with its body unread.
+func (s *Server) Stall(path string) *http.Response {
+	s.t.Helper()
+	response, err := http.ReadResponse(bufio.NewReader(s.Open("127.0.0.1", Head(path))), nil)
+	must(s.t, err)
+	return response
+}
+
+// Head returns the text of a GET request, with these further header lines.
+func Head(path string, lines ...string) string {
+	return strings.Join(append([]string{"GET " + path + " HTTP/1.1", "Host: localhost"}, lines...), "\r\n") + "\r\n\r\n"
 }
 
 // Do returns the server's answer, whatever its status.

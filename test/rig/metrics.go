@@ -14,6 +14,16 @@ func (s *Server) Metric(name string, labels ...string) float64 {
 	return value
 }
 
+// ProcessMetric returns a metric of the process itself, such as process_open_fds.
+func (s *Server) ProcessMetric(name string) float64 {
+	s.t.Helper()
+	_, rest, _ := strings.Cut(s.Get("/metrics"), "\n"+name+" ")
+	text, _, _ := strings.Cut(rest, "\n")
+	value, err := strconv.ParseFloat(text, 64)
+	must(s.t, err)
+	return value
+}
+
 // MetricIn sums the series coredns_portalset_NAME of a metrics page that have
 // all the labels, each given as "key=value".
 func MetricIn(page, name string, labels ...string) (sum float64, found bool) {

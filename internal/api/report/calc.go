@@ -24,6 +24,9 @@ type Calculation struct {
 	Collateral []string       `json:"collateral"`
 }
 
+// maxSplits bounds the prefixes that ranges add. Ten bytes of an IPv6 range can make 250.
+const maxSplits = 50_000
+
 // Calculate finds the prefixes that cover text, which holds addresses, prefixes and
 // ranges of one family, separated by commas or spaces.
 func Calculate(text string, widest corefile.Widest) (Calculation, error) {
@@ -34,6 +37,9 @@ func Calculate(text string, widest corefile.Widest) (Calculation, error) {
 	var pieces []netip.Prefix
 	for _, span := range spans {
 		pieces = span.AppendPrefixes(pieces)
+		if len(pieces) > len(spans)+maxSplits {
+			return Calculation{}, fmt.Errorf("these ranges pass the limit of %d prefixes; give fewer at a time", maxSplits)
+		}
 	}
 	exact := setbuilder.Minimise(pieces...).Merge().Prefixes()
 	cover := exact[0]

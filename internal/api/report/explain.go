@@ -86,7 +86,9 @@ func Explain(e *engine.Engine, memo *shaping.Memo, q string) (Explanation, error
 		}
 	}
 	for _, list := range shaping.Named(snapshot) {
-		r.addList(list, memo.Explain(list, regions...))
+		if err := r.askList(memo, list, regions); err != nil {
+			return r, err
+		}
 	}
 	r.conclude()
 	return r, nil
@@ -108,6 +110,16 @@ func (r *Explanation) addresses() (hosts []netip.Prefix) {
 		}
 	}
 	return hosts
+}
+
+func (r *Explanation) askList(memo *shaping.Memo, list *shaping.List, regions []netip.Prefix) error {
+	release, err := shaping.Reserve("this explanation", memo.ExplainCost(list, regions...))
+	if err != nil {
+		return err
+	}
+	defer release()
+	r.addList(list, memo.Explain(list, regions...))
+	return nil
 }
 
 func (r *Explanation) addList(list *shaping.List, verdicts []shaping.Verdict) {

@@ -30,10 +30,21 @@ type portalZone struct {
 	portal *policy.Portal
 }
 
+func countZones(portals []*policy.Portal) (zones int) {
+	for _, portal := range portals {
+		zones += len(portal.Rules.Zones)
+	}
+	return zones
+}
+
+// OverlapsCost estimates the memory of [FindOverlaps] and its JSON, should every
+// zone be shared with one other portal.
+func OverlapsCost(portals []*policy.Portal) int64 { return 400 * int64(countZones(portals)) }
+
 // FindOverlaps compares the portals' zones as they are written, before the "replace"
 // option is applied.
 func FindOverlaps(portals []*policy.Portal) Overlaps {
-	var zones []portalZone
+	zones := make([]portalZone, 0, countZones(portals))
 	for _, portal := range portals {
 		for zone := range setbuilder.Minimise(portal.Rules.Zones...).All() {
 			zones = append(zones, portalZone{zone, portal})

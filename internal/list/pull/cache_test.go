@@ -1,6 +1,7 @@
 package pull
 
 import (
+	"crypto/sha256"
 	"fmt"
 	"net/url"
 	"strings"
@@ -49,7 +50,7 @@ func TestUnchangedListIsNotRenderedAgain(t *testing.T) {
 	if latest("") != prefixes || latest("data=domains") != domains {
 		t.Error("an address inside a zone rendered the prefixes or the domains again")
 	}
-	if got := string(ask(t, c, "a.test", "data=ip4").Body); got != "9.9.9.9\n" {
+	if got := string(ask(t, c, "a.test", "data=ip4").Body.Bytes()); got != "9.9.9.9\n" {
 		t.Errorf("the hosts are %q", got)
 	}
 }
@@ -68,9 +69,9 @@ func TestCacheIsBoundedAndKeepsWhatIsInUse(t *testing.T) {
 				t.Fatalf("%s: the list in use was dropped", name)
 			}
 		}
-		held, largest := 0, 0
+		var held, largest int64
 		for _, e := range c.entries {
-			size := len(e.answer.Body)
+			size := e.answer.Body.Held()
 			held, largest = held+size, max(largest, size)
 		}
 		if held-largest > maxCachedBytes || len(c.entries) > maxCached {
@@ -82,9 +83,9 @@ func TestCacheIsBoundedAndKeepsWhatIsInUse(t *testing.T) {
 func TestListLargerThanTheCacheDoesNotEmptyIt(t *testing.T) {
 	c := NewCache(enginetest.New(t, "portal a.test").Engine)
 	small := ask(t, c, "all", "data=domains")
-	c.put(&entry{key: "huge", answer: &Answer{Body: make([]byte, maxCachedBytes+1)}})
+	c.put(&entry{key: "huge", held: maxCachedBytes + 1})
 	ask(t, c, "all", "data=ip4")
-	if c.get("huge") == nil || ask(t, c, "all", "data=domains") != small {
+	if c.getLocked("huge") == nil || ask(t, c, "all", "data=domains") != small {
 		t.Error("a list was dropped")
 	}
 }
@@ -108,7 +109,8 @@ func TestDateIsNoPartOfTheETag(t *testing.T) {
 		t.Fatal(err)
 	}
 	got := ask(t, NewCache(e.Engine), "all", "format=switchy")
-	if string(got.Body) == string(undated) || got.ETag != newAnswer(undated, undated).ETag {
-		t.Errorf("got the ETag %s for:\n%s", got.ETag, got.Body)
+	digest := sha256.Sum256(undated)
+	if string(got.Body.Bytes()) == string(undated) || got.ETag != fmt.Sprintf(`W/"%x"`, digest[:16]) {
+		t.Errorf("got the ETag %s for:\n%s", got.ETag, got.Body.Bytes())
 	}
 }

@@ -2,6 +2,8 @@ package pull
 
 import (
 	"bytes"
+	"context"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"net/url"
@@ -9,6 +11,7 @@ import (
 
 	"go4.org/netipx"
 
+	"github.com/portalset/portalset/internal/list/body"
 	"github.com/portalset/portalset/internal/list/shaping"
 	"github.com/portalset/portalset/internal/match/cidr"
 )
@@ -36,20 +39,54 @@ func (p page) check(r Request) error {
 	return nil
 }
 
-// cut returns the page out of a body of sorted lines.
-func (p page) cut(body []byte) ([]byte, error) {
+// largePage is the length from which cutting a page counts as a rendering.
+const largePage = 1 << 20
+
+// pageOf returns a page of a whole list.
+func (c *Cache) pageOf(ctx context.Context, whole result, p page) (*Answer, error) {
+	if whole.err != nil || p == (page{}) {
+		return whole.answer, whole.err
+	}
+	all := whole.answer.Body
+	from, to, err := p.find(all)
+	if err != nil || to-from == all.Len() {
+		return whole.answer, err
+	}
+	if to-from >= largePage {
+		done, err := c.rendering.Take(ctx)
+		if err != nil {
+			return nil, err
+		}
+		defer done()
+	}
+	digest, text := sha256.New(), body.NewWriter(all)
+	for piece := range all.Reader().Pieces(from, to) {
+		digest.Write(piece)
+		if _, err := text.Write(piece); err != nil {
+			return nil, err
+		}
+	}
+	return &Answer{Body: text.Body(), ETag: etagOf(digest)}, nil
+}
+
+// find returns where the page lies in a body of sorted lines.
+func (p page) find(all *body.Body) (from, to int64, err error) {
+	text, to := all.Reader(), all.Len()
 	if p.after != "" {
-		body = body[sort.Search(len(body), func(i int) bool { return p.isBefore(lineAt(body, i)) }):]
+		from = int64(sort.Search(int(to), func(i int) bool {
+			_, line := lineAt(text, int64(i))
+			return p.isBefore(line)
+		}))
 	}
-	if p.maxBytes == 0 || len(body) <= p.maxBytes {
-		return body, nil
+	if p.maxBytes == 0 || to-from <= int64(p.maxBytes) {
+		return from, to, nil
 	}
-	end := bytes.LastIndexByte(body[:p.maxBytes], '\n')
-	if end < 0 {
+	to, line := lineAt(text, from+int64(p.maxBytes))
+	if to == from {
 		// The router would take an empty page for the end of the list.
-		return nil, fmt.Errorf("the parameter max_bytes is too small for the next line, which has %d", len(lineAt(body, 0))+1)
+		err = fmt.Errorf("the parameter max_bytes is too small for the next line, which has %d", len(line)+1)
 	}
-	return body[:end+1], nil
+	return from, to, err
 }
 
 // isBefore reports whether the entry on line ends after p.after.
@@ -62,8 +99,13 @@ func (p page) isBefore(line string) bool {
 	return netipx.PrefixLastIP(after).Less(netipx.PrefixLastIP(entry))
 }
 
-// lineAt returns the line that holds body[i], which may be its newline.
-func lineAt(body []byte, i int) string {
-	line, _, _ := bytes.Cut(body[bytes.LastIndexByte(body[:i], '\n')+1:], []byte("\n"))
-	return string(line)
+// lineAt returns the line that holds the byte at offset, which may be its newline.
+func lineAt(text *body.Reader, offset int64) (start int64, line string) {
+	const longestLine = 256 // a domain is shorter
+	var around [2 * longestLine]byte
+	first := max(offset-longestLine, 0)
+	n, _ := text.ReadAt(around[:], first) // it reads less at the end
+	at := bytes.LastIndexByte(around[:offset-first], '\n') + 1
+	found, _, _ := bytes.Cut(around[at:n], []byte("\n"))
+	return first + int64(at), string(found)
 }

@@ -22,25 +22,42 @@ type Preview struct {
 // Preview renders a request and describes the result. It caches nothing, so that
 // trying out options never evicts a list that a router pulls.
 func (c *Cache) Preview(ctx context.Context, r Request) (Preview, error) {
-	list, err := c.choose(r)
+	list, _, err := c.choose(r)
 	if err != nil {
 		return Preview{}, err
 	}
-	done, err := c.awaitTurn(ctx, list)
+	done, err := c.queueFor(list).Take(ctx)
 	if err != nil {
 		return Preview{}, err
 	}
 	defer done()
-	body, err := r.render(list, time.Now())
+	release, err := c.reserve(r, list)
 	if err != nil {
 		return Preview{}, err
 	}
+	defer release()
+	var text headWriter
+	if err := r.write(&text, list, time.Now()); err != nil {
+		return Preview{}, err
+	}
 	preview := measure(list, r.data)
-	preview.Bytes = len(body)
+	preview.Bytes = text.length
 	if !r.Format.Binary {
-		preview.Head = string(headOf(body))
+		preview.Head = string(headOf(text.head))
 	}
 	return preview, nil
+}
+
+// headWriter counts a text, and keeps enough of its start for [headOf].
+type headWriter struct {
+	head   []byte
+	length int
+}
+
+func (w *headWriter) Write(text []byte) (int, error) {
+	w.head = append(w.head, text[:min(len(text), maxHead+1-len(w.head))]...)
+	w.length += len(text)
+	return len(text), nil
 }
 
 func measure(list *shaping.List, data shaping.Data) Preview {

@@ -40,7 +40,7 @@ type Request struct {
 
 // Parse reads the parameters of /lists/NAME/FORMAT. The format may be empty.
 func Parse(list, format string, values url.Values) (Request, error) {
-	r, err := parse(list, cmp.Or(format, values.Get("format"), "text"), values)
+	r, err := parse(list, cmp.Or(format, values.Get("format"), "text"), values, readSwitch)
 	if err != nil {
 		return r, err
 	}
@@ -50,7 +50,7 @@ func Parse(list, format string, values url.Values) (Request, error) {
 
 // ParseIplist reads the parameters of iplist's API.
 func ParseIplist(values url.Values) (Request, error) {
-	r, err := parse(policy.All, values.Get("format"), values)
+	r, err := parse(policy.All, values.Get("format"), values, readIplistFlag)
 	if err != nil {
 		return r, err
 	}
@@ -60,18 +60,22 @@ func ParseIplist(values url.Values) (Request, error) {
 	return r, r.check()
 }
 
-func parse(list, format string, values url.Values) (r Request, err error) {
+// parse reads iplist's own three switches with iplistFlag.
+func parse(list, format string, values url.Values, iplistFlag switchReader) (r Request, err error) {
 	r = Request{
 		key: keyOf(list, format, values), formatName: format, data: shaping.Data(values.Get("data")), name: cmp.Or(values.Get("name"), list),
-		template: values.Get("template"), append: values.Get("append"), fileSave: isOn(values, "filesave"),
+		template: values.Get("template"), append: values.Get("append"),
 	}
 	if r.Format, err = render.Find(format); err != nil {
 		return r, err
 	}
 	r.Query = shaping.Query{
 		List: list, Sites: each(values, "site"), Groups: each(values, "group"), Sets: each(values, "set"),
-		Wildcard: isOn(values, "wildcard") || r.Format.Wildcard, Native: isOn(values, "native"),
 	}
+	if err := cmp.Or(iplistFlag(values, "wildcard", &r.Query.Wildcard), iplistFlag(values, "native", &r.Query.Native), iplistFlag(values, "filesave", &r.fileSave)); err != nil {
+		return r, err
+	}
+	r.Query.Wildcard = r.Query.Wildcard || r.Format.Wildcard
 	if err := parseShape(&r.Query.Shape, values); err != nil {
 		return r, err
 	}
@@ -95,7 +99,10 @@ func (r Request) check() error {
 }
 
 func parseShape(q *corefile.Shape, values url.Values) (err error) {
-	q.Tight, q.Merge, q.Subtract, q.Avoid = isOn(values, "tight"), isOn(values, "merge"), words(values, "subtract"), words(values, "avoid")
+	if err := cmp.Or(readSwitch(values, "tight", &q.Tight), readSwitch(values, "merge", &q.Merge)); err != nil {
+		return err
+	}
+	q.Subtract, q.Avoid = words(values, "subtract"), words(values, "avoid")
 	for name, dst := range map[string]*int{"limit": &q.Limit.Total, "limit4": &q.Limit.IPv4, "limit6": &q.Limit.IPv6} {
 		if *dst, err = positive(values, name); err != nil {
 			return err
@@ -148,9 +155,23 @@ func prefixes(values url.Values, names ...string) (all []netip.Prefix, err error
 	return all, nil
 }
 
-// isOn reads one of iplist's flags, for which even "false" is on.
-func isOn(values url.Values, name string) bool {
-	return values.Get(name) != "" && values.Get(name) != "0"
+type switchReader func(values url.Values, name string, on *bool) error
+
+func readSwitch(values url.Values, name string, on *bool) error {
+	switch strings.ToLower(values.Get(name)) {
+	case "1", "true", "on", "yes":
+		*on = true
+	case "", "0", "false", "off", "no":
+	default:
+		return fmt.Errorf("the parameter %s must be on or off, such as 1 or 0, not %.40q", name, values.Get(name))
+	}
+	return nil
+}
+
+// readIplistFlag reads as iplist does, for which even "false" is on.
+func readIplistFlag(values url.Values, name string, on *bool) error {
+	*on = values.Get(name) != "" && values.Get(name) != "0"
+	return nil
 }
 
 // each returns the values of a parameter that may repeat, less the empty ones.
@@ -191,4 +212,14 @@ func keyOf(list, format string, values url.Values) string {
 	kept := maps.Clone(values)
 	maps.DeleteFunc(kept, func(name string, _ []string) bool { return slices.Contains(notInKey, name) })
 	return fmt.Sprintf("%q %q %s", list, format, kept.Encode())
+}
+
+// cacheKey is the same for two requests that get the same whole body.
+func (r Request) cacheKey() string {
+	// The two routes read the same parameters differently.
+	key := fmt.Sprintf("%s %q %q %t %t %t", r.key, r.Query.List, r.data, r.lastNewline, r.Query.Wildcard, r.Query.Native)
+	if r.Format.Dated {
+		key += r.Origin
+	}
+	return key
 }

@@ -3,7 +3,6 @@ package render
 import (
 	"iter"
 	"net/netip"
-	"slices"
 
 	"go4.org/netipx"
 
@@ -50,27 +49,27 @@ func withoutSlashZero(entries shaping.Entries) shaping.Entries {
 }
 
 // appendPrefixLines writes a line for each entry. A host is written as a prefix.
-func appendPrefixLines(dst []byte, before string, entries shaping.Entries, after string) []byte {
-	for e := range entries.All() {
-		dst = append(append(e.Prefix.AppendTo(append(dst, before...)), after...), '\n')
+func (r Request) appendPrefixLines(dst []byte, before string, entries shaping.Entries, after string) []byte {
+	for e := range r.each(entries) {
+		dst = append(append(e.Prefix.AppendTo(append(r.spill(dst), before...)), after...), '\n')
 	}
 	return dst
 }
 
 // appendJoined writes each entry, with separator between them and not after the last.
-func appendJoined(dst []byte, entries shaping.Entries, separator string, write func(shaping.Entry, []byte) []byte) []byte {
-	const usualLength = 16
-	dst = slices.Grow(dst, entries.Len()*(usualLength+len(separator)))
+func (r Request) appendJoined(dst []byte, entries shaping.Entries, separator string, write func(shaping.Entry, []byte) []byte) []byte {
 	before := ""
-	for entry := range entries.All() {
-		dst, before = write(entry, append(dst, before...)), separator
+	for entry := range r.each(entries) {
+		dst, before = write(entry, append(r.spill(dst), before...)), separator
 	}
 	return dst
 }
 
 // joinedBy returns the write function of a format that has nothing but its entries.
 func joinedBy(separator string, write func(shaping.Entry, []byte) []byte) func([]byte, Request) []byte {
-	return func(dst []byte, r Request) []byte { return appendJoined(dst, r.List.Entries(r.Data), separator, write) }
+	return func(dst []byte, r Request) []byte {
+		return r.appendJoined(dst, r.List.Entries(r.Data), separator, write)
+	}
 }
 
 // joinedRanges yields the entries' addresses in order, as ranges that do not touch.
@@ -90,4 +89,11 @@ func joinedRanges(entries shaping.Entries) iter.Seq[netipx.IPRange] {
 			yield(netipx.IPRangeFrom(first, last))
 		}
 	}
+}
+
+func countRanges(entries shaping.Entries) (count uint64) {
+	for range joinedRanges(entries) {
+		count++
+	}
+	return count
 }

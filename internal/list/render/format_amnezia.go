@@ -7,7 +7,7 @@ var amneziaFormat = Format{Data: everyKind, ContentType: "application/json", Ext
 	if entries.Len() == 0 {
 		return append(dst, "[]"...)
 	}
-	dst = appendJoined(append(dst, "[\n"...), entries, ",\n", func(e shaping.Entry, dst []byte) []byte {
+	dst = r.appendJoined(append(dst, "[\n"...), entries, ",\n", func(e shaping.Entry, dst []byte) []byte {
 		dst = appendJSONText(append(dst, "    {\n        \"hostname\": "...), e)
 		return append(dst, ",\n        \"ip\": \"\"\n    }"...)
 	})

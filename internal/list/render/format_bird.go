@@ -6,6 +6,6 @@ import "github.com/portalset/portalset/internal/list/shaping"
 var birdFormat = Format{
 	Data: []shaping.Data{shaping.CIDR4, shaping.CIDR6, shaping.IP4, shaping.IP6}, Extension: "conf",
 	write: func(dst []byte, r Request) []byte {
-		return appendPrefixLines(dst, "route ", r.List.Entries(r.Data), " blackhole;")
+		return r.appendPrefixLines(dst, "route ", r.List.Entries(r.Data), " blackhole;")
 	},
 }

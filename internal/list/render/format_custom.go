@@ -9,23 +9,26 @@ import (
 )
 
 var customFormat = Format{Data: everyKind, check: checkCustom, write: func(dst []byte, r Request) []byte {
-	template, written := parseCustom(r.Template), map[string]bool{}
+	template, written, before := parseCustom(r.Template), newSeenTexts(countEntries(r.List.Members, r.Data)), ""
 	var line []byte
 	for _, m := range r.List.Members {
 		parts := template.forMember(m)
-		for e := range m.Entries(r.Data).All() {
+		for e := range r.each(m.Entries(r.Data)) {
 			line = parts.appendLine(line[:0], e)
-			if written[string(line)] {
-				continue
+			if written.add(line) {
+				dst, before = append(append(r.spill(dst), before...), line...), "\n"
 			}
-			if len(written) > 0 {
-				dst = append(dst, '\n')
-			}
-			dst, written[string(line)] = append(dst, line...), true
 		}
 	}
 	return dst
 }}
+
+func countEntries(members []shaping.Member, data shaping.Data) (count int) {
+	for _, m := range members {
+		count += m.Entries(data).Len()
+	}
+	return count
+}
 
 func checkCustom(r Request) error {
 	if r.Template == "" {

@@ -3,7 +3,7 @@ package render
 import (
 	"fmt"
 	"hash/crc32"
-	"net/netip"
+	"strconv"
 )
 
 const maxFRRName = 128
@@ -17,9 +17,13 @@ var frrFormat = Format{Data: addressKinds, Extension: "conf", write: func(dst []
 		if family.entries.Len() == 0 { // a list with no entries permits everything
 			dst = fmt.Appendf(dst, "%s seq 5 deny any\n", list)
 		}
-		taken := frrSequences{}
-		for e := range family.entries.All() {
-			dst = fmt.Appendf(dst, "%s seq %d permit %s", list, taken.claim(e.Prefix), e.Prefix)
+		taken := newKeySet[uint32](family.entries.Len())
+		var prefix []byte
+		for e := range r.each(family.entries) {
+			prefix = e.Prefix.AppendTo(prefix[:0])
+			dst = append(append(r.spill(dst), list...), " seq "...)
+			dst = strconv.AppendUint(dst, uint64(claimFRRSequence(taken, prefix)), 10)
+			dst = append(append(dst, " permit "...), prefix...)
 			if !e.Prefix.IsSingleIP() {
 				dst = append(dst, family.word(" le 32", " le 128")...)
 			}
@@ -29,15 +33,12 @@ var frrFormat = Format{Data: addressKinds, Extension: "conf", write: func(dst []
 	return dst
 }}
 
-type frrSequences map[uint32]bool
-
-// claim numbers an entry by its prefix and not by its place, so that a change
-// renumbers no other. The upper half stays free for entries that FRR numbers.
-func (taken frrSequences) claim(p netip.Prefix) uint32 {
-	seq := crc32.ChecksumIEEE(p.AppendTo(nil))>>1 + 1
-	for taken[seq] {
+// claimFRRSequence numbers an entry by its prefix and not by its place, so that a
+// change renumbers no other. The upper half stays free for entries that FRR numbers.
+func claimFRRSequence(taken keySet[uint32], prefix []byte) uint32 {
+	seq := crc32.ChecksumIEEE(prefix)>>1 + 1
+	for !taken.add(seq, seq<<1) {
 		seq++
 	}
-	taken[seq] = true
 	return seq
 }

@@ -10,5 +10,5 @@ var ippoolFormat = Format{Data: addressKinds, Extension: "conf", write: func(dst
 	if entries.Len() == 0 { // the grammar has no empty braces
 		dst = append(dst, "\t;\n"...)
 	}
-	return append(appendPrefixLines(dst, "\t", entries, ";"), "};\n"...)
+	return append(r.appendPrefixLines(dst, "\t", entries, ";"), "};\n"...)
 }}

@@ -7,7 +7,7 @@ var dnsmasqKinds = append([]shaping.Data{shaping.Domains}, addressKinds...)
 
 // dnsmasqIpsetFormat has dnsmasq fill an ipset with the answers for each entry.
 var dnsmasqIpsetFormat = Format{Data: dnsmasqKinds, write: func(dst []byte, r Request) []byte {
-	return appendJoined(dst, r.List.Entries(r.Data), "\n", func(e shaping.Entry, dst []byte) []byte {
+	return r.appendJoined(dst, r.List.Entries(r.Data), "\n", func(e shaping.Entry, dst []byte) []byte {
 		dst = e.AppendTo(append(dst, "ipset=/"...))
 		return appendDnsmasqSet(append(dst, '/'), r.Data, e)
 	})

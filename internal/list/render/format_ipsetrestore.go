@@ -17,7 +17,7 @@ var ipsetRestoreFormat = Format{Data: addressKinds, check: checkIpsetSize, write
 			dst = fmt.Appendf(dst, "create %s hash:net family %s maxelem %d -exist\n", name, family.word("inet", "inet6"), maxIpsetEntries)
 		}
 		dst = fmt.Appendf(dst, "flush %s\n", spare)
-		dst = appendPrefixLines(dst, "add "+spare+" ", withoutSlashZero(family.entries), "")
+		dst = r.appendPrefixLines(dst, "add "+spare+" ", withoutSlashZero(family.entries), "")
 		dst = fmt.Appendf(dst, "swap %s %s\ndestroy %[1]s\n", spare, set)
 	}
 	return dst

@@ -3,6 +3,7 @@ package render
 import (
 	"bytes"
 	"fmt"
+	"net/netip"
 	"slices"
 	"strconv"
 	"strings"
@@ -25,18 +26,18 @@ var jsonFormat = Format{
 			return append(dst, "[]"...)
 		}
 		return appendEach(dst, "{}", r.List.Members, func(dst []byte, m shaping.Member) []byte {
-			dst = appendKey(dst, m.Name)
+			dst = appendKey(r.spill(dst), m.Name)
 			if r.Data != "" {
-				return appendField(dst, m, r.Data)
+				return r.appendField(dst, m, r.Data)
 			}
 			return appendEach(dst, "{}", portalFields, func(dst []byte, field shaping.Data) []byte {
-				return appendField(appendKey(dst, string(field)), m, field)
+				return r.appendField(appendKey(dst, string(field)), m, field)
 			})
 		})
 	},
 }
 
-func appendField(dst []byte, m shaping.Member, field shaping.Data) []byte {
+func (r Request) appendField(dst []byte, m shaping.Member, field shaping.Data) []byte {
 	switch field {
 	case "name":
 		return appendJSONString(dst, m.Name)
@@ -49,11 +50,11 @@ func appendField(dst []byte, m shaping.Member, field shaping.Data) []byte {
 	case "external":
 		return appendExternal(dst, m)
 	case "replace":
-		return appendReplace(dst, m.Keys())
+		return r.appendReplace(dst, m.Keys())
 	case shaping.CIDR4, shaping.CIDR6:
-		return appendJSONEntries(dst, m.Zones(field))
+		return r.appendJSONEntries(dst, m.Zones(field))
 	}
-	return appendJSONEntries(dst, m.Entries(field))
+	return r.appendJSONEntries(dst, m.Entries(field))
 }
 
 func appendExternal(dst []byte, m shaping.Member) []byte {
@@ -66,7 +67,7 @@ func appendExternal(dst []byte, m shaping.Member) []byte {
 	})
 }
 
-func appendReplace(dst []byte, keys []replace.Key) []byte {
+func (r Request) appendReplace(dst []byte, keys []replace.Key) []byte {
 	byFamily := map[string][]replace.Key{}
 	for _, key := range keys {
 		family := "cidr6"
@@ -77,7 +78,9 @@ func appendReplace(dst []byte, keys []replace.Key) []byte {
 	}
 	return appendEach(dst, "{}", []string{"cidr4", "cidr6"}, func(dst []byte, family string) []byte {
 		return appendEach(appendKey(dst, family), "{}", byFamily[family], func(dst []byte, key replace.Key) []byte {
-			return appendEach(appendKey(dst, key.Zone.String()), "[]", key.Values, appendJSONText)
+			return appendEach(appendKey(dst, key.Zone.String()), "[]", key.Values, func(dst []byte, p netip.Prefix) []byte {
+				return appendJSONText(r.spill(dst), p)
+			})
 		})
 	})
 }
@@ -94,8 +97,8 @@ func appendEach[T any](dst []byte, brackets string, items []T, write func([]byte
 	return append(dst, brackets[1])
 }
 
-func appendJSONEntries(dst []byte, entries shaping.Entries) []byte {
-	dst = appendJoined(append(dst, '['), entries, ",", func(e shaping.Entry, dst []byte) []byte { return appendJSONText(dst, e) })
+func (r Request) appendJSONEntries(dst []byte, entries shaping.Entries) []byte {
+	dst = r.appendJoined(append(dst, '['), entries, ",", func(e shaping.Entry, dst []byte) []byte { return appendJSONText(dst, e) })
 	return append(dst, ']')
 }
 

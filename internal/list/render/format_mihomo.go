@@ -9,7 +9,7 @@ var mihomoFormat = Format{Data: everyKind, Extension: "yaml", write: func(dst []
 	if entries.Len() == 0 {
 		return append(dst, "payload: []\n"...)
 	}
-	return appendJoined(append(dst, "payload:\n"...), entries, "", func(e shaping.Entry, dst []byte) []byte {
+	return r.appendJoined(append(dst, "payload:\n"...), entries, "", func(e shaping.Entry, dst []byte) []byte {
 		dst = append(dst, "  - '"...)
 		if r.Data == shaping.Domains && !e.Domain.Full {
 			dst = append(dst, "+."...)

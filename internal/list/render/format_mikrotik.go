@@ -16,7 +16,7 @@ var mikrotikFormat = Format{Data: everyKind, check: checkMikrotik, write: func(d
 		}
 		dst = fmt.Appendf(dst, "%[1]s firewall address-list remove [find list=%[2]s dynamic=no];\n:delay 5s\n\n%[1]s firewall address-list",
 			block.menu, appendRouterOSString(nil, block.list))
-		dst = append(append(dst, block.lines...), ";\n\n"...)
+		dst = append(r.appendMikrotikLines(dst, block), ";\n\n"...)
 	}
 	return dst
 }}
@@ -33,47 +33,58 @@ type mikrotikTarget struct{ menu, list string }
 
 type mikrotikBlock struct {
 	mikrotikTarget
-	lines []byte // each starts with its newline
-	group string // of the last line
-	// written keeps an address from being added twice, which would stop the import.
-	written map[shaping.Entry]bool
+	members []shaping.Member
+	entries int
 }
 
 // mikrotikBlocks returns the lists that have entries, in order of first use.
 func mikrotikBlocks(r Request) (blocks []*mikrotikBlock) {
-	byTarget, more := map[mikrotikTarget]*mikrotikBlock{}, mikrotikArguments(r.Append)
+	byTarget := map[mikrotikTarget]*mikrotikBlock{}
 	for _, m := range r.List.Members {
 		entries := m.Entries(r.Data)
-		if entries.Len() == 0 {
-			continue
-		}
-		list := mikrotikList(r, m)
-		before, after := "\nadd list="+mikrotikWord(list)+" address=", " comment="+mikrotikWord(m.Name)+more
-		for e := range entries.All() {
-			target := mikrotikTarget{"/ip", list}
-			if e.Prefix.Addr().Is6() {
-				target.menu = "/ipv6"
+		for _, menu := range []string{"/ip", "/ipv6"} {
+			count := entriesUnder(menu, entries).Len()
+			if count == 0 {
+				continue
 			}
+			target := mikrotikTarget{menu, mikrotikList(r, m)}
 			block := byTarget[target]
 			if block == nil {
-				block = &mikrotikBlock{mikrotikTarget: target, group: m.Group, written: map[shaping.Entry]bool{}}
+				block = &mikrotikBlock{mikrotikTarget: target}
 				byTarget[target], blocks = block, append(blocks, block)
 			}
-			block.add(m.Group, before, e, after)
+			block.members, block.entries = append(block.members, m), block.entries+count
 		}
 	}
 	return blocks
 }
 
-func (b *mikrotikBlock) add(group, before string, e shaping.Entry, after string) {
-	e.Domain.Full = false // the router has only one kind of name
-	if b.written[e] {
-		return
+func entriesUnder(menu string, entries shaping.Entries) shaping.Entries {
+	if menu == "/ipv6" {
+		return shaping.Entries{Hosts: entries.Hosts.IPv6(), Prefixes: entries.Prefixes.IPv6()}
 	}
-	if group != b.group {
-		b.lines, b.group = append(b.lines, ';'), group
+	return shaping.Entries{Domains: entries.Domains, Hosts: entries.Hosts.IPv4(), Prefixes: entries.Prefixes.IPv4()}
+}
+
+// appendMikrotikLines starts each line with its newline. It adds no address twice,
+// which would stop the import.
+func (r Request) appendMikrotikLines(dst []byte, block *mikrotikBlock) []byte {
+	written, group, more := newSeenTexts(block.entries), block.members[0].Group, mikrotikArguments(r.Append)
+	var address []byte
+	for _, m := range block.members {
+		before, after := "\nadd list="+mikrotikWord(block.list)+" address=", " comment="+mikrotikWord(m.Name)+more
+		for e := range r.each(entriesUnder(block.menu, m.Entries(r.Data))) {
+			address = e.AppendTo(address[:0])
+			if !written.add(address) {
+				continue
+			}
+			if m.Group != group {
+				dst, group = append(dst, ';'), m.Group
+			}
+			dst = append(append(append(r.spill(dst), before...), address...), after...)
+		}
 	}
-	b.lines, b.written[e] = append(e.AppendTo(append(b.lines, before...)), after...), true
+	return dst
 }
 
 func mikrotikList(r Request, m shaping.Member) string {

@@ -1,11 +1,13 @@
 package render
 
 import (
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"iter"
 	"math/bits"
 	"net/netip"
+	"slices"
 
 	"github.com/portalset/portalset/internal/list/shaping"
 	"github.com/portalset/portalset/setbuilder"
@@ -38,18 +40,14 @@ var mmdbFormat = Format{
 	write: func(dst []byte, r Request) []byte {
 		paths := mmdbPaths(r.List.Entries(r.Data))
 		nodes, empty := countMMDBNodes(paths)
-		var tail []byte
-		if !empty { // data that no record points at is an error
-			tail = appendMMDBText(appendMMDBHead(tail, mmdbMap, 1), "country")
-			tail = appendMMDBText(appendMMDBHead(tail, mmdbMap, 1), "iso_code", geoCode(r.Name, ""))
+		if empty { // data that no record points at is an error
+			dst = append(appendMMDBNode(dst, [2]int{nodes, nodes}), make([]byte, mmdbSeparator)...)
+		} else {
+			dst = append(r.appendMMDBTree(dst, nodes, paths), make([]byte, mmdbSeparator)...)
+			dst = appendMMDBText(appendMMDBHead(dst, mmdbMap, 1), "country")
+			dst = appendMMDBText(appendMMDBHead(dst, mmdbMap, 1), "iso_code", geoCode(r.Name, ""))
 		}
-		tail = appendMMDBMetadata(tail, nodes)
-
-		start, treeSize := len(dst), nodes*mmdbNodeBytes+mmdbSeparator
-		dst = append(dst, make([]byte, treeSize+len(tail))...)
-		fillMMDBTree(dst[start:], nodes, paths)
-		copy(dst[start+treeSize:], tail)
-		return dst
+		return appendMMDBMetadata(dst, nodes)
 	},
 }
 
@@ -93,27 +91,66 @@ func countMMDBNodes(paths iter.Seq[mmdbPath]) (nodes int, empty bool) {
 	return nodes, empty
 }
 
-func fillMMDBTree(tree []byte, nodes int, paths iter.Seq[mmdbPath]) {
-	set := func(record, value int) {
-		at := tree[record*mmdbRecordBytes:]
-		at[0], at[1], at[2] = byte(value>>16), byte(value>>8), byte(value)
-	}
-	noData, data := nodes, nodes+mmdbSeparator
-	for record := range 2 * nodes {
-		set(record, noData)
-	}
-	var nodeAt [128]int // along the latest path, by depth
-	newest := 0
-	for path := range paths {
-		for depth := path.shared; depth < path.length; depth++ {
-			target := data
-			if depth+1 < path.length {
-				newest++
-				target, nodeAt[depth+1] = newest, newest
+// mmdbFork is a node at which a path leaves those before it, always by the bit 1.
+type mmdbFork struct{ node, target int32 }
+
+// mmdbStep is one bit of a path: the record by which it leaves a node.
+type mmdbStep struct {
+	node, bit, target int
+	isFork            bool // an earlier path has made the node
+}
+
+// mmdbSteps yields the bits that no earlier path has taken, and numbers the nodes as
+// it comes to them.
+func mmdbSteps(nodes int, paths iter.Seq[mmdbPath]) iter.Seq[mmdbStep] {
+	return func(yield func(mmdbStep) bool) {
+		var nodeAt [128]int // along the latest path, by depth
+		newest, isFirst := 0, true
+		for path := range paths {
+			for depth := path.shared; depth < path.length; depth++ {
+				target := nodes + mmdbSeparator // the data
+				if depth+1 < path.length {
+					newest++
+					target, nodeAt[depth+1] = newest, newest
+				}
+				if !yield(mmdbStep{nodeAt[depth], int(path.address[depth/8] >> (7 - depth%8) & 1), target, depth == path.shared && !isFirst}) {
+					return
+				}
 			}
-			set(2*nodeAt[depth]+int(path.address[depth/8]>>(7-depth%8)&1), target)
+			isFirst = false
 		}
 	}
+}
+
+// appendMMDBTree writes the nodes in order. It first finds the forks, since a node
+// is written before the later path that needs its second record.
+func (r Request) appendMMDBTree(dst []byte, nodes int, paths iter.Seq[mmdbPath]) []byte {
+	var forks []mmdbFork
+	for step := range mmdbSteps(nodes, paths) {
+		if step.isFork {
+			forks = append(forks, mmdbFork{int32(step.node), int32(step.target)})
+		}
+	}
+	slices.SortFunc(forks, func(a, b mmdbFork) int { return cmp.Compare(a.node, b.node) })
+	for step := range mmdbSteps(nodes, paths) {
+		if step.isFork {
+			continue
+		}
+		records := [2]int{nodes, nodes} // which means no data
+		records[step.bit] = step.target
+		if len(forks) > 0 && int(forks[0].node) == step.node {
+			records[1], forks = int(forks[0].target), forks[1:]
+		}
+		dst = appendMMDBNode(r.spill(dst), records)
+	}
+	return dst
+}
+
+func appendMMDBNode(dst []byte, records [2]int) []byte {
+	for _, record := range records {
+		dst = append(dst, byte(record>>16), byte(record>>8), byte(record))
+	}
+	return dst
 }
 
 func appendMMDBMetadata(dst []byte, nodes int) []byte {

@@ -13,7 +13,7 @@ var nftFormat = Format{Data: addressKinds, Extension: "nft", write: func(dst []b
 		dst = fmt.Appendf(dst, "add set %s { type %s; flags interval; }\nflush set %[1]s\n", set, family.word("ipv4_addr", "ipv6_addr"))
 		if family.entries.Len() > 0 { // nft refuses empty braces
 			dst = fmt.Appendf(dst, "add element %s {\n", set)
-			dst = append(appendPrefixLines(dst, "\t", family.entries, ","), "}\n"...)
+			dst = append(r.appendPrefixLines(dst, "\t", family.entries, ","), "}\n"...)
 		}
 	}
 	return dst

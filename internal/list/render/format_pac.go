@@ -25,7 +25,7 @@ var pacFormat = Format{Data: []shaping.Data{shaping.CIDR4, shaping.Domains}, Con
 		item, test = "domain", `host === domain || shExpMatch(host, "*." + domain)`
 		write = func(e shaping.Entry, dst []byte) []byte { return appendJSONText(dst, e) }
 	}
-	dst = appendJoined(append(dst, "const items = [\n"...), r.List.Entries(r.Data), ",\n", write)
+	dst = r.appendJoined(append(dst, "const items = [\n"...), r.List.Entries(r.Data), ",\n", write)
 	proxy := appendJSONString(nil, cmp.Or(r.Template, "PROXY 127.0.0.1:2080; DIRECT"))
 	return fmt.Appendf(dst, pacFunction, item, test, proxy)
 }}

@@ -1,5 +1,5 @@
 package render
 
 var pfFormat = Format{Data: addressKinds, write: func(dst []byte, r Request) []byte {
-	return appendPrefixLines(dst, "", withoutSlashZero(r.List.Entries(r.Data)), "")
+	return r.appendPrefixLines(dst, "", withoutSlashZero(r.List.Entries(r.Data)), "")
 }}

@@ -30,10 +30,10 @@ var routerOSFormat = Format{Data: addressKinds, Extension: "rsc", write: func(ds
 	for _, family := range familyParts(r) {
 		dst = appendRouterOSString(append(dst, "{\n:local listName "...), r.Name)
 		dst = append(dst, "\n:local wanted [:toarray \"\"]\n"...)
-		for entry := range family.entries.All() {
+		for entry := range r.each(family.entries) {
 			// Keys are spelled as the router reads them back: with /128, but no /32.
 			entry.IsHost = !family.is6 && entry.Prefix.IsSingleIP()
-			dst = append(entry.AppendTo(append(dst, `:set ($wanted->"`...)), "\") true\n"...)
+			dst = append(entry.AppendTo(append(r.spill(dst), `:set ($wanted->"`...)), "\") true\n"...)
 		}
 		dst = fmt.Appendf(dst, routerOSUpdate, family.word("/ip", "/ipv6")+" firewall address-list")
 	}

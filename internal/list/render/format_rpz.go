@@ -1,6 +1,7 @@
 package render
 
 import (
+	"bytes"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -22,10 +23,10 @@ var rpzFormat = Format{Data: everyKind, Dated: true, Extension: "zone", write: f
 	dst = fmt.Appendf(dst, rpzHead, uint32(r.Time.Unix()))
 	entries := r.List.Entries(r.Data)
 	if len(entries.Domains) > 0 {
-		return appendRPZDomains(dst, entries.Domains)
+		return r.appendRPZDomains(dst, entries.Domains)
 	}
-	for e := range withoutSlashZero(entries).All() {
-		dst = append(appendRPZOwner(dst, e.Prefix), rpzNXDomain...)
+	for e := range r.each(withoutSlashZero(entries)) {
+		dst = append(appendRPZOwner(r.spill(dst), e.Prefix), rpzNXDomain...)
 	}
 	return dst
 }}
@@ -33,15 +34,22 @@ var rpzFormat = Format{Data: everyKind, Dated: true, Extension: "zone", write: f
 // appendRPZOwner writes 2001:db8::/32 as 32.zz.db8.2001.rpz-ip.
 func appendRPZOwner(dst []byte, p netip.Prefix) []byte {
 	dst = strconv.AppendInt(dst, int64(p.Bits()), 10)
-	text := strings.Replace(p.Addr().String(), "::", ":zz:", 1)
-	for _, label := range slices.Backward(strings.FieldsFunc(text, func(c rune) bool { return c == '.' || c == ':' })) {
-		dst = append(append(dst, '.'), label...)
+	var buffer [len("ffff:ffff:ffff:ffff:ffff:ffff:ffff:ffff")]byte
+	for text := p.Addr().AppendTo(buffer[:0]); len(text) > 0; {
+		if rest, isGap := bytes.CutSuffix(text, []byte("::")); isGap {
+			dst, text = append(dst, ".zz"...), rest
+			continue
+		}
+		text = bytes.TrimRight(text, ".:")
+		start := bytes.LastIndexAny(text, ".:") + 1
+		dst, text = append(append(dst, '.'), text[start:]...), text[:start]
 	}
 	return append(dst, ".rpz-ip"...)
 }
 
-func appendRPZDomains(dst []byte, rules []domain.Rule) []byte {
+func (r Request) appendRPZDomains(dst []byte, rules []domain.Rule) []byte {
 	for _, rule := range rules {
+		dst = r.spill(dst)
 		topLabel := rule.Name[strings.LastIndexByte(rule.Name, '.')+1:]
 		switch {
 		case liesUnderAnother(rule.Name, rules):

@@ -9,7 +9,7 @@ var singBoxFormat = Format{Data: everyKind, ContentType: "application/json", Ext
 	dst = append(dst, `{"version":1,"rules":[`...)
 	if entries.Len() > 0 {
 		dst = appendEach(dst, "{}", singBoxItems(entries), func(dst []byte, item singBoxItem) []byte {
-			dst = appendJoined(append(appendKey(dst, item.key), '['), item.entries, ",", func(e shaping.Entry, dst []byte) []byte {
+			dst = r.appendJoined(append(appendKey(dst, item.key), '['), item.entries, ",", func(e shaping.Entry, dst []byte) []byte {
 				return append(e.AppendTo(append(dst, '"')), '"')
 			})
 			return append(dst, ']')

@@ -1,7 +1,6 @@
 package render
 
 import (
-	"bytes"
 	"compress/zlib"
 	"encoding/binary"
 	"net/netip"
@@ -23,34 +22,28 @@ const (
 
 // srsFormat is sing-box's binary rule-set.
 var srsFormat = Format{Data: everyKind, ContentType: binaryContentType, Extension: "srs", Binary: true, write: func(dst []byte, r Request) []byte {
-	file := bytes.NewBuffer(append(dst, srsHeader...))
-	w := zlib.NewWriter(file)
-	_, _ = w.Write(srsRules(r.List.Entries(r.Data))) // a buffer takes everything
-	_ = w.Close()
-	return file.Bytes()
+	r.flush(append(dst, srsHeader...))
+	packer := zlib.NewWriter(r.out)
+	r.out = &output{w: packer}
+	r.flush(r.appendSRSRules(nil, r.List.Entries(r.Data)))
+	_ = packer.Close() // the output under it keeps any error
+	return nil
 }}
 
-func srsRules(entries shaping.Entries) []byte {
+func (r Request) appendSRSRules(dst []byte, entries shaping.Entries) []byte {
 	switch {
 	case entries.Len() == 0:
-		return []byte(srsNoRules)
+		return append(dst, srsNoRules...)
 	case len(entries.Domains) > 0:
-		return append(appendSRSTrie([]byte(srsOneRule+srsDomainItem), srsKeys(entries.Domains)), srsEndOfRule...)
+		return append(appendSRSTrie(append(dst, srsOneRule+srsDomainItem...), srsKeys(entries.Domains)), srsEndOfRule...)
 	}
-	return append(appendSRSRanges([]byte(srsOneRule+srsAddressItem), entries), srsEndOfRule...)
-}
-
-func appendSRSRanges(dst []byte, entries shaping.Entries) []byte {
-	countAt, count := len(dst), uint64(0)
-	dst = binary.BigEndian.AppendUint64(dst, 0)
+	dst = binary.BigEndian.AppendUint64(append(dst, srsOneRule+srsAddressItem...), countRanges(entries))
 	for span := range joinedRanges(entries) {
 		for _, addr := range [...]netip.Addr{span.From(), span.To()} {
-			dst = append(append(dst, byte(addr.BitLen()/8)), addr.AsSlice()...)
+			dst, _ = addr.AppendBinary(append(r.spill(dst), byte(addr.BitLen()/8))) // it never fails
 		}
-		count++
 	}
-	binary.BigEndian.PutUint64(dst[countAt:], count)
-	return dst
+	return append(dst, srsEndOfRule...)
 }
 
 // srsKeys returns the rules' keys, each spelled backwards, in order.

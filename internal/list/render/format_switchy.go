@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"net/url"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/portalset/portalset/internal/list/shaping"
@@ -21,5 +20,9 @@ var switchyFormat = Format{Data: []shaping.Data{shaping.Domains}, Dated: true, w
 		lines = append(lines, "*"+rule.Name+"/*\n")
 	}
 	slices.Sort(lines) // as iplist does, which puts a.com.br before a.com
-	return fmt.Appendf(dst, "\n\n#BEGIN\n\n[Wildcard]\n%s\n#END", strings.Join(lines, ""))
+	dst = append(dst, "\n\n#BEGIN\n\n[Wildcard]\n"...)
+	for _, line := range lines {
+		dst = append(r.spill(dst), line...)
+	}
+	return append(dst, "\n#END"...)
 }}

@@ -107,11 +107,11 @@ func renderForProxy(t *testing.T, options, formatName, name string, data shaping
 	if err != nil {
 		t.Fatal(err)
 	}
-	body, err := format.Render(render.Request{List: list, Data: data, Name: name})
-	if err != nil {
+	var body bytes.Buffer
+	if err := format.Write(&body, render.Request{List: list, Data: data, Name: name}); err != nil {
 		t.Fatal(err)
 	}
-	return body
+	return body.Bytes()
 }
 
 // unpackRuleSet undoes a format's compression, whose bytes vary with the library.

@@ -1,11 +1,14 @@
 // Package render writes lists in the formats that routers read. To add a format,
 // write a file format_NAME.go that declares a [Format], and add a line to the table
 // in formats.go. The helpers that formats share are in entries.go and usertext.go.
+// A list can be larger than memory allows, so a format must not hold its whole body:
+// see [Request.spill].
 package render
 
 import (
 	"cmp"
 	"fmt"
+	"io"
 	"maps"
 	"slices"
 	"strings"
@@ -27,6 +30,7 @@ type Format struct {
 
 	// check refuses a request that the format cannot serve. It may be nil.
 	check func(r Request) error
+	// write appends the body to dst, less what it has spilled.
 	write func(dst []byte, r Request) []byte
 }
 
@@ -44,6 +48,8 @@ type Request struct {
 	// Time is for dates and serials. It is at least a second later for each new
 	// content of a list.
 	Time time.Time
+
+	out *output
 }
 
 const binaryContentType = "application/octet-stream"
@@ -78,14 +84,16 @@ func (f Format) Check(data shaping.Data) error {
 	return fmt.Errorf("for this format, data must be one of %s", strings.Join(kinds, ", "))
 }
 
-// Render writes the list, or says why the format cannot hold it.
-func (f Format) Render(r Request) ([]byte, error) {
+// Write writes the list, or says why the format cannot hold it.
+func (f Format) Write(w io.Writer, r Request) error {
 	err := f.Check(r.Data)
 	if err == nil && f.check != nil {
 		err = f.check(r)
 	}
 	if err != nil {
-		return nil, err
+		return err
 	}
-	return f.write(nil, r), nil
+	r.out = &output{w: w}
+	r.flush(f.write(nil, r))
+	return r.out.err
 }

@@ -4,11 +4,15 @@ package file
 import (
 	"bytes"
 	"context"
+	"errors"
+	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/list/body"
 	"github.com/portalset/portalset/internal/list/pull"
 	"github.com/portalset/portalset/internal/sink"
 	"github.com/portalset/portalset/internal/sys/atomicfile"
@@ -53,7 +57,7 @@ func (t *target) Apply(ctx context.Context, _ []sink.Op) error {
 		if err := os.MkdirAll(filepath.Dir(t.path), 0o755); err != nil {
 			return err
 		}
-		if err := atomicfile.Write(t.path, answer.Body, 0o644); err != nil {
+		if err := atomicfile.WriteFrom(t.path, answer.Body.Copy, 0o644); err != nil {
 			return err
 		}
 		t.compare(answer.Body)
@@ -64,10 +68,26 @@ func (t *target) Apply(ctx context.Context, _ []sink.Op) error {
 
 // compare notes in t.equal whether the file has this content. It takes the stamp
 // first, so that the next check sees any change made during the reading.
-func (t *target) compare(body []byte) {
+func (t *target) compare(list *body.Body) {
 	t.stamp = watch.StampOf(t.path)
-	content, err := os.ReadFile(t.path)
-	t.equal = err == nil && bytes.Equal(content, body)
+	t.equal = hasContent(t.path, list)
+}
+
+func hasContent(path string, list *body.Body) bool {
+	file, err := os.Open(path)
+	if err != nil {
+		return false
+	}
+	defer file.Close()
+	var content []byte
+	for piece := range list.Reader().Pieces(0, list.Len()) {
+		content = slices.Grow(content[:0], len(piece))[:len(piece)]
+		if _, err := io.ReadFull(file, content); err != nil || !bytes.Equal(content, piece) {
+			return false
+		}
+	}
+	_, err = file.Read(make([]byte, 1))
+	return errors.Is(err, io.EOF)
 }
 
 func (t *target) Intact(ctx context.Context) bool {

@@ -4,8 +4,10 @@ package atomicfile
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/rand"
 	"errors"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -20,13 +22,25 @@ var ErrChanged = errors.New("the file changed meanwhile, so it was not overwritt
 // that exists keeps its mode and, as far as this user may give it, its owner; a
 // new one gets perm less the umask. Errors read "PATH: cause".
 func Write(path string, data []byte, perm fs.FileMode) error {
-	return withPath(path, write(path, data, perm, func() error { return nil }))
+	return WriteFrom(path, writing(data), perm)
+}
+
+// WriteFrom is [Write] for content that is too large to hold in memory.
+func WriteFrom(path string, content func(io.Writer) error, perm fs.FileMode) error {
+	return withPath(path, write(path, content, perm, func() error { return nil }))
+}
+
+func writing(data []byte) func(io.Writer) error {
+	return func(w io.Writer) error {
+		_, err := w.Write(data)
+		return err
+	}
 }
 
 // Swap is like [Write], but fails unless the file still holds old. It checks right
 // before the rename, which is the best defence against editors that take no lock.
 func Swap(path string, old, data []byte) error {
-	return withPath(path, write(path, data, 0o600, func() error {
+	return withPath(path, write(path, writing(data), 0o600, func() error {
 		current, err := os.ReadFile(path)
 		if errors.Is(err, fs.ErrNotExist) || err == nil && !bytes.Equal(current, old) {
 			return ErrChanged
@@ -35,7 +49,7 @@ func Swap(path string, old, data []byte) error {
 	}))
 }
 
-func write(path string, data []byte, perm fs.FileMode, lastCheck func() error) error {
+func write(path string, content func(io.Writer) error, perm fs.FileMode, lastCheck func() error) error {
 	existing, err := os.Stat(path)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
@@ -43,7 +57,11 @@ func write(path string, data []byte, perm fs.FileMode, lastCheck func() error) e
 		return err
 	case !existing.Mode().IsRegular():
 		// A rename would put a file in the place of a device or a pipe.
-		return os.WriteFile(path, data, perm)
+		device, err := os.OpenFile(path, os.O_WRONLY, 0)
+		if err != nil {
+			return err
+		}
+		return cmp.Or(content(device), device.Close())
 	default:
 		perm = 0o600 // until it has its owner
 	}
@@ -52,7 +70,7 @@ func write(path string, data []byte, perm fs.FileMode, lastCheck func() error) e
 	if err != nil {
 		return err
 	}
-	err = fill(temp, data, existing)
+	err = fill(temp, content, existing)
 	if err == nil {
 		err = lastCheck()
 	}
@@ -84,9 +102,9 @@ func followLinks(path string) string {
 	return path
 }
 
-func fill(file *os.File, data []byte, like fs.FileInfo) error {
+func fill(file *os.File, content func(io.Writer) error, like fs.FileInfo) error {
 	defer file.Close()
-	if _, err := file.Write(data); err != nil {
+	if err := content(file); err != nil {
 		return err
 	}
 	if like != nil {

@@ -1,0 +1,102 @@
+package pull
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"fmt"
+	"hash"
+	"io"
+	"time"
+
+	"github.com/portalset/portalset/internal/engine"
+	"github.com/portalset/portalset/internal/list/body"
+	"github.com/portalset/portalset/internal/list/render"
+	"github.com/portalset/portalset/internal/list/shaping"
+)
+
+// Answer is a rendered list, or a page of one.
+type Answer struct {
+	Body *body.Body
+	ETag string
+
+	stamp time.Time // the date that a dated format has written
+}
+
+func etagOf(digest hash.Hash) string { return fmt.Sprintf(`W/"%x"`, digest.Sum(nil)[:16]) }
+
+// Render answers the request once, with no cache.
+func (r Request) Render(snapshot *engine.Snapshot, now time.Time) ([]byte, error) {
+	list, err := shaping.Select(snapshot, r.Query)
+	if err != nil {
+		return nil, err
+	}
+	var whole bytes.Buffer
+	if err := r.write(&whole, list, now); err != nil || r.page == (page{}) {
+		return whole.Bytes(), err
+	}
+	from, to, err := r.page.find(body.Of(whole.Bytes()))
+	return whole.Bytes()[from:to], err
+}
+
+// answer renders the list. old is its last answer, or nil. The ETag comes from a
+// rendering with a fixed date, and if it equals old's, old and its date are kept.
+func (r Request) answer(list *shaping.List, old *Answer) (*Answer, error) {
+	if old == nil {
+		old = &Answer{}
+	}
+	digest, text := sha256.New(), body.NewWriter(old.Body)
+	undated := io.MultiWriter(digest, text)
+	if r.Format.Dated {
+		undated = digest
+	}
+	if err := r.write(undated, list, time.Unix(0, 0)); err != nil {
+		return nil, err
+	}
+	fresh := &Answer{ETag: etagOf(digest), stamp: time.Now()}
+	if fresh.ETag == old.ETag {
+		return old, nil
+	}
+	if r.Format.Dated {
+		if fresh.stamp.Unix() <= old.stamp.Unix() {
+			fresh.stamp = old.stamp.Add(time.Second)
+		}
+		if err := r.write(text, list, fresh.stamp); err != nil {
+			return nil, err
+		}
+	}
+	fresh.Body = text.Body()
+	return fresh, nil
+}
+
+func (r Request) write(w io.Writer, list *shaping.List, now time.Time) error {
+	if list.HasLimit() && (r.data == shaping.IP4 || r.data == shaping.IP6) {
+		return errLimitNeedsPrefixes
+	}
+	if list.HasLimit() && r.data.IsPrefixes() {
+		if _, err := list.Fit(r.data); err != nil {
+			return err
+		}
+	}
+	lines := &lineWriter{Writer: w}
+	err := r.Format.Write(lines, render.Request{
+		List: list, Data: r.data, Name: r.name, Template: r.template, Append: r.append,
+		Origin: r.Origin, Sites: r.Query.Sites, Time: now,
+	})
+	if err == nil && r.lastNewline && lines.unfinished {
+		_, err = w.Write([]byte("\n"))
+	}
+	return err
+}
+
+// lineWriter notes whether the text so far ends inside a line.
+type lineWriter struct {
+	io.Writer
+	unfinished bool
+}
+
+func (w *lineWriter) Write(text []byte) (int, error) {
+	if len(text) > 0 {
+		w.unfinished = text[len(text)-1] != '\n'
+	}
+	return w.Writer.Write(text)
+}
