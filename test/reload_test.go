@@ -190,8 +190,9 @@ func TestReloadMovesTheStore(t *testing.T) {
 		s := serve(t, video, reload.plugins()...)
 		resolve(t, s, "video.test", "203.0.113.5")
 		reload.to(s, video+"store moved.db")
-		resolve(t, s, "video.test", "203.0.113.9")
+		// The old store closes in the background, and takes what is learned until then.
 		wantReleased(t, s, "portalset.db", "203.0.113.5/32")
+		resolve(t, s, "video.test", "203.0.113.9")
 		s.Stop()
 		s.Start()
 		wantList(t, s, "video.test", "203.0.113.5/32", "203.0.113.9/32")
