@@ -56,10 +56,13 @@ func dashboardQueries(t *testing.T) (queries []string) {
 }
 
 func TestEveryDashboardQueryAndAlertMetricHasData(t *testing.T) {
-	t.Parallel()
 	program := testenv.Program(t, "prometheus")
+	if !rig.InNamespace(t) {
+		return
+	}
+	rig.Must(t, "ip", "link", "add", "name", "tun1", "up", "type", "veth")
 	pluginAddr, prometheusAddr, deadDatabase := rig.FreeAddr(t), rig.FreeAddr(t), rig.FreeAddr(t)
-	options := video + "set office {\nfrom office.txt\n}\ncluster redis://" + deadDatabase + "\n" + routerOSOption(routerostest.Start(t, false).URL)
+	options := video + "exit main {\ndev tun1\n}\nsteer video.test main\nset office {\nfrom office.txt\n}\ncluster redis://" + deadDatabase + "\n" + routerOSOption(routerostest.Start(t, false).URL)
 	s := rig.Start(t, rig.Config{
 		Corefile: rig.Corefile(options, "prometheus "+pluginAddr),
 		Files: map[string]string{"office.txt": "192.0.2.0/24", "prometheus.yml": fmt.Sprintf(

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"flag"
 	"fmt"
@@ -18,14 +19,19 @@ import (
 )
 
 var explainCommand = command{
-	name: "explain", arguments: "ADDRESS|PREFIX|NAME...", summary: "say why something is routed, or is not",
+	name: "explain", arguments: "ADDRESS|PREFIX|NAME...", summary: "say where traffic goes, and why",
 	define: func(flags *flag.FlagSet) func([]string) error {
 		from := serverOrFileFlags(flags)
+		clientText := flags.String("client", "", "answer for the client with this `ADDRESS`")
 		return func(args []string) error {
 			if len(args) == 0 {
 				return errors.New("explain needs an address, a prefix or a name")
 			}
-			ask, err := explainer(from)
+			client, err := report.ParseClient(*clientText)
+			if err != nil {
+				return err
+			}
+			ask, err := explainer(from, client)
 			warn(from.warnings)
 			if err != nil {
 				return err
@@ -42,17 +48,27 @@ var explainCommand = command{
 	},
 }
 
-func explainer(from *dataSource) (func(q string) (report.Explanation, error), error) {
+func explainer(from *dataSource, client netip.Addr) (func(q string) (report.Explanation, error), error) {
 	if from.isOffline() {
 		p, err := from.files.Policy()
 		if err != nil {
 			return nil, err
 		}
 		e, memo := engine.New(p, time.Now), new(shaping.Memo)
-		return func(q string) (report.Explanation, error) { return report.Explain(e, memo, q) }, nil
+		return func(q string) (report.Explanation, error) {
+			explanation, err := report.Explain(e, memo, q)
+			if err == nil {
+				explanation.FindWays(context.Background(), report.Offline{Snapshot: e.Snapshot(), Memo: memo}, client)
+			}
+			return explanation, err
+		}, nil
 	}
 	return func(q string) (answer report.Explanation, err error) {
-		err = from.getJSON("explain", url.Values{"q": {q}}, &answer)
+		query := url.Values{"q": {q}}
+		if client.IsValid() {
+			query.Set("client", client.String())
+		}
+		err = from.getJSON("explain", query, &answer)
 		return answer, err
 	}, nil
 }
@@ -84,11 +100,7 @@ func because(reason replace.Reason) string {
 }
 
 func describeExplanation(out io.Writer, q string, r report.Explanation) {
-	if r.Routed {
-		fmt.Fprintf(out, "%s is routed\n", printable(q))
-	} else {
-		fmt.Fprintf(out, "%s is not routed: %s\n", printable(q), because(r.Reason))
-	}
+	describeOutcome(out, q, r)
 	outcome := func(addr netip.Addr, line netip.Prefix) string {
 		switch {
 		case !addr.IsValid():

@@ -24,6 +24,7 @@ type Backend struct {
 	Cache   *pull.Cache
 	Health  func() health.Report
 	Metrics http.Handler
+	Router  Router
 }
 
 type api struct {

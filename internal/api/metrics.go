@@ -12,6 +12,7 @@ import (
 	"github.com/portalset/portalset/internal/engine"
 	"github.com/portalset/portalset/internal/list/shaping"
 	"github.com/portalset/portalset/internal/query/flood"
+	"github.com/portalset/portalset/internal/steer"
 	"github.com/portalset/portalset/internal/sys/diag"
 	"github.com/portalset/portalset/internal/sys/health"
 )
@@ -48,11 +49,12 @@ var (
 
 // Collector gives Prometheus the metrics of one engine.
 type Collector struct {
-	Engine *engine.Engine
-	Flood  *flood.Detector
-	Memo   *shaping.Memo
-	Health func() health.Report
-	Others []prometheus.Collector // collectors that keep their own counts
+	Engine   *engine.Engine
+	Flood    *flood.Detector
+	Memo     *shaping.Memo
+	Health   func() health.Report
+	Steering func() steer.Report
+	Others   []prometheus.Collector // collectors that keep their own counts
 }
 
 // Handler serves the collector's metrics and those of the process.
@@ -102,6 +104,7 @@ func (c Collector) Collect(metrics chan<- prometheus.Metric) {
 	out.send(ignored, float64(c.Flood.Ignored()), "flood")
 	out.send(flooders, float64(c.Flood.Flooders()))
 	out.health(c.Health())
+	out.steering(c.Steering())
 	for _, other := range c.Others {
 		other.Collect(metrics)
 	}

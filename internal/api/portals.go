@@ -121,7 +121,8 @@ func (a *api) serveStatus(w http.ResponseWriter, _ *http.Request) error {
 		Addresses int        `json:"addresses"`
 		Learned   int        `json:"learned"`
 		health.Report
-	}{report.OrNull(activity.Started), report.OrNull(activity.LastQuery), len(portals), addresses, learned, a.Health()})
+		steeringStatus
+	}{report.OrNull(activity.Started), report.OrNull(activity.LastQuery), len(portals), addresses, learned, a.Health(), statusOfSteering(a.Router.Report())})
 }
 
 func (a *api) serveForget(w http.ResponseWriter, r *http.Request) error {

@@ -27,10 +27,16 @@ func (a *api) serveCalc(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (a *api) serveExplain(w http.ResponseWriter, r *http.Request) error {
-	explanation, err := report.Explain(a.Engine, a.Memo, strings.TrimSpace(parseQuery(r.URL.RawQuery).Get("q")))
+	query := parseQuery(r.URL.RawQuery)
+	client, err := report.ParseClient(strings.TrimSpace(query.Get("client")))
 	if err != nil {
 		return err
 	}
+	explanation, err := report.Explain(a.Engine, a.Memo, strings.TrimSpace(query.Get("q")))
+	if err != nil {
+		return err
+	}
+	explanation.FindWays(r.Context(), a.Router, client)
 	return writeJSON(w, explanation)
 }
 

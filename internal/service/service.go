@@ -58,8 +58,11 @@ func newService(p *policy.Policy) *service {
 	s.router.Configure(p)
 	cache, memo := pull.NewCache(s.engine), new(shaping.Memo)
 	s.sinks = push.New(s.engine, cache)
-	s.collector = &api.Collector{Engine: s.engine, Memo: memo, Flood: s.flood, Health: s.health, Others: s.sinks.Collectors()}
-	s.web.handler = api.New(api.Backend{Engine: s.engine, Memo: memo, Cache: cache, Health: s.health, Metrics: s.collector.Handler()})
+	s.collector = &api.Collector{Engine: s.engine, Memo: memo, Flood: s.flood, Health: s.health, Steering: s.steering.Report, Others: s.sinks.Collectors()}
+	s.web.handler = api.New(api.Backend{
+		Engine: s.engine, Memo: memo, Cache: cache, Health: s.health, Metrics: s.collector.Handler(),
+		Router: api.Router{Steering: &s.steering, Sinks: s.sinks},
+	})
 	return s
 }
 

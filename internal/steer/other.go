@@ -34,3 +34,7 @@ func markSocket(int, uint32, string) error { return errNeedsLinux }
 func (*view) decide(context.Context, netip.Addr, netip.Addr) (Decision, error) {
 	return Decision{}, errNeedsLinux
 }
+
+func (*view) firstRule(context.Context, netip.Addr, func(*policy.Rule) bool) (Decision, error) {
+	return Decision{}, errNeedsLinux
+}

@@ -33,7 +33,7 @@ func (c *controller) publish() {
 		v.exits[e.Name.Text] = exitView{status.Up, c.marks.mark(c.marks.find(ownMeaning(e.id))), e.path, e.drivers()}
 	}
 	for _, rule := range c.policy.Rules {
-		report := RuleReport{List: rule.Name.Text}
+		report := RuleReport{List: rule.Name.Text, Exits: rule.Exits, SomeClients: !rule.Clients.Everybody()}
 		if c.fault == nil {
 			report.Exit, _ = c.choice(rule)
 		}
@@ -72,10 +72,6 @@ func (v *view) decide(ctx context.Context, addr, clientAddr netip.Addr) (Decisio
 			return Decision{Reason: spared.reason}, nil
 		}
 	}
-	client, err := identify(ctx, clientAddr)
-	if err != nil {
-		return Decision{}, err
-	}
 	socket, err := nlsock.Open(unix.NETLINK_NETFILTER, 0)
 	if err != nil {
 		return Decision{}, err
@@ -86,21 +82,33 @@ func (v *view) decide(ctx context.Context, addr, clientAddr netip.Addr) (Decisio
 		set := nft.Set{Family: unix.NFPROTO_INET, Table: string(ourTable), Name: name, IPv6: f == ipv6}
 		return set.Has(ctx, socket, addr)
 	}
-	for i, rule := range v.policy.Rules {
+	d, err := v.firstRule(ctx, clientAddr, func(rule *policy.Rule) bool {
 		sets := setNamesOf(rule.Name.Text)
-		if !rule.Clients.Admits(client) || rule.List != nil && !holds(sets.hosts[f]) && !holds(sets.prefixes[f]) {
+		return holds(sets.hosts[f]) || holds(sets.prefixes[f])
+	})
+	if d.Rule != nil && !d.Rejected && d.Exit != corefile.Direct && !v.exits[d.Exit].path[f].exists() {
+		d.Rejected, d.Reason = true, fmt.Sprintf("the exit does not carry %s", f)
+	}
+	return d, err
+}
+
+// firstRule finds the client's first rule that is for everything, or whose list matches.
+func (v *view) firstRule(ctx context.Context, clientAddr netip.Addr, listMatches func(*policy.Rule) bool) (Decision, error) {
+	client, err := identify(ctx, clientAddr)
+	if err != nil {
+		return Decision{}, err
+	}
+	for i, rule := range v.policy.Rules {
+		if !rule.Clients.Admits(client) || rule.List != nil && !listMatches(rule) {
 			continue
 		}
 		d := Decision{Rule: rule, Exit: v.Rules[i].Exit}
-		switch {
-		case d.Exit == "":
-			d.Reason = "none of the rule's exits is up"
-		case d.Exit == corefile.Block:
-			d.Reason = "the rule blocks it"
-		case d.Exit != corefile.Direct && !v.exits[d.Exit].path[f].exists():
-			d.Reason = fmt.Sprintf("the exit does not carry %s", f)
+		switch d.Exit {
+		case "":
+			d.Rejected, d.Reason = true, "none of the rule's exits is up"
+		case corefile.Block:
+			d.Rejected = true
 		}
-		d.Rejected = d.Reason != ""
 		return d, ctx.Err()
 	}
 	return Decision{}, ctx.Err()

@@ -53,10 +53,12 @@ type ExitReport struct {
 
 // RuleReport is the state of one rule.
 type RuleReport struct {
-	List string
+	List  string   `json:"list"`
+	Exits []string `json:"exits"`
 	// Exit is the one that new connections take: an exit's name, "direct" or "block".
 	// It is empty if none is up, in which case they are rejected.
-	Exit string
+	Exit        string `json:"exit"`
+	SomeClients bool   `json:"some_clients"` // it is not for everybody
 }
 
 // Traffic counts the bytes, in both directions, that a list has sent by an exit.
@@ -73,7 +75,7 @@ type Decision struct {
 	Exit string
 	// Rejected is true for "block", and if no exit is up, or the exit lacks the family.
 	Rejected bool
-	// Reason says why the connection is rejected, or why its address is never steered.
+	// Reason says why an exit other than "block" rejects, or why its address is never steered.
 	Reason string
 }
 
@@ -165,12 +167,28 @@ func (s *Steering) bind(fd int, exit string, to netip.Addr) error {
 // is the zero Addr, it is one that no rule names. Decide asks the kernel, so it is
 // not for a query's path. It fails if the kernel lacks the rules.
 func (s *Steering) Decide(ctx context.Context, addr, client netip.Addr) (Decision, error) {
-	v := s.view.Load()
-	switch {
-	case v == nil:
-		return Decision{}, nil
-	case !v.Up:
-		return Decision{}, errors.New(v.Error)
+	v, err := s.viewInForce()
+	if v == nil {
+		return Decision{}, err
 	}
 	return v.decide(ctx, addr.Unmap().WithZone(""), client.Unmap().WithZone(""))
+}
+
+// DecideName is [Steering.Decide] for a name whose addresses are not known yet. It
+// takes the first rule whose list has the name.
+func (s *Steering) DecideName(ctx context.Context, name string, client netip.Addr) (Decision, error) {
+	v, err := s.viewInForce()
+	if v == nil {
+		return Decision{}, err
+	}
+	return v.firstRule(ctx, client.Unmap().WithZone(""), func(rule *policy.Rule) bool { return v.policy.Names(rule.List).Has(name) })
+}
+
+// viewInForce returns nil if nothing is steered, and with it an error if something should be.
+func (s *Steering) viewInForce() (*view, error) {
+	v := s.view.Load()
+	if v != nil && !v.Up {
+		return nil, errors.New(v.Error)
+	}
+	return v, nil
 }

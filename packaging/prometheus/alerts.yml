@@ -18,6 +18,26 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} fails {{ $value | humanizePercentage }} of its queries. Check the upstream resolvers."
 
+      - alert: PortalsetSteeringDown
+        expr: coredns_portalset_steering_up == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "The kernel of {{ $labels.instance }} lacks the rules, so traffic may leave by the ISP. /api/v1/status says why."
+
+      - alert: PortalsetExitDown
+        expr: coredns_portalset_exit_up == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "The exit {{ $labels.exit }} is down, so its rules use their next exit or reject. /api/v1/status says why."
+
+      - alert: PortalsetExitUnsteady
+        expr: changes(coredns_portalset_exit_up[1h]) >= 6
+        labels: {severity: warning}
+        annotations:
+          summary: "The exit {{ $labels.exit }} keeps going down, which cuts its connections each time. The log has the causes."
+
       - alert: PortalsetSinkDown
         expr: coredns_portalset_sink_up == 0
         for: 5m

@@ -42,6 +42,47 @@ tests:
             exp_annotations:
               summary: a fails 50% of its queries. Check the upstream resolvers.
 
+  - name: the rules stay missing, but a firewall's restart is no alarm
+    interval: 1m
+    input_series:
+      - series: coredns_portalset_steering_up{instance="a"}
+        values: 0x5
+      - series: coredns_portalset_steering_up{instance="b"}
+        values: 1 1 0 1 1
+    alert_rule_test:
+      - {eval_time: 1m, alertname: PortalsetSteeringDown}
+      - eval_time: 2m
+        alertname: PortalsetSteeringDown
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations:
+              summary: The kernel of a lacks the rules, so traffic may leave by the ISP. /api/v1/status says why.
+
+  - name: an exit stays down or keeps falling, but one short fall is no alarm
+    interval: 1m
+    input_series:
+      - series: coredns_portalset_exit_up{exit="dead"}
+        values: 1 0x10
+      - series: coredns_portalset_exit_up{exit="unsteady"}
+        values: 1 0 1 0 1 0 1x5
+      - series: coredns_portalset_exit_up{exit="good"}
+        values: 1 1 0 0 1x7
+    alert_rule_test:
+      - {eval_time: 2m, alertname: PortalsetExitDown}
+      - eval_time: 3m
+        alertname: PortalsetExitDown
+        exp_alerts:
+          - exp_labels: {severity: critical, exit: dead}
+            exp_annotations:
+              summary: The exit dead is down, so its rules use their next exit or reject. /api/v1/status says why.
+      - {eval_time: 5m, alertname: PortalsetExitUnsteady}
+      - eval_time: 8m
+        alertname: PortalsetExitUnsteady
+        exp_alerts:
+          - exp_labels: {severity: warning, exit: unsteady}
+            exp_annotations:
+              summary: The exit unsteady keeps going down, which cuts its connections each time. The log has the causes.
+
   - name: a sink stays down, but one that flaps is no alarm
     interval: 1m
     input_series:

@@ -179,7 +179,7 @@ func controlSocket(device string) string { return "/run/wireguard/" + device + "
 func startWireGuard(h *Host, device string, own key, peer, allowed string) *Process {
 	h.t.Helper()
 	testenv.Program(h.t, "wg")
-	daemon := h.Spawn("env", "WG_I_PREFER_BUGGY_USERSPACE_TO_POLISHED_KMOD=1", testenv.Program(h.t, "wireguard-go"), "-f", device)
+	daemon := h.Spawn("env", "WG_PROCESS_FOREGROUND=1", testenv.Program(h.t, "wireguard-go"), "-f", device)
 	Eventually(h.t, "wireguard-go to start", func() bool {
 		_, err := os.Stat(controlSocket(device))
 		return err == nil

@@ -87,7 +87,7 @@ function View({ route: { view, params }, status }: { route: Route; status?: Stat
     case "live":
       return <LiveView status={status} />;
     case "why":
-      return <WhyView q={params.get("q") ?? ""} />;
+      return <WhyView q={params.get("q") ?? ""} client={params.get("client") ?? ""} status={status} />;
     case "map":
       return <MapView params={params} />;
     case "health":

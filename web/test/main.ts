@@ -7,8 +7,9 @@ import { guarded, markup } from "./guards";
 import { address, patience } from "./helpers";
 import { live } from "./live";
 import { browse } from "./portals";
+import { steering } from "./steering";
 
-const stories: Record<string, (page: Page) => Promise<void>> = { browse, build, blocks, live, guarded, markup, firstView };
+const stories: Record<string, (page: Page) => Promise<void>> = { browse, build, blocks, live, guarded, markup, firstView, steering };
 
 async function play(name: string): Promise<void> {
   const story = stories[name];

@@ -15,6 +15,7 @@ import (
 	"github.com/portalset/portalset/internal/match/domain"
 	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/replace"
+	"github.com/portalset/portalset/setbuilder"
 )
 
 // These reasons apply to the explanation as a whole. Portals and lists have their own.
@@ -26,12 +27,20 @@ const (
 
 // Explanation is the answer of /api/v1/explain.
 type Explanation struct {
+	Way               // set by FindWays, as is the next
+	Ways []AddressWay `json:"ways"`
+
 	Routed   bool           `json:"routed"`
 	Reason   replace.Reason `json:"reason"` // the first reason that routes it, or else the first that keeps it out
 	Portals  []Finding      `json:"portals"`
 	Sets     []string       `json:"sets"`
 	Lists    []string       `json:"lists"`
 	Verdicts []Verdict      `json:"verdicts"`
+
+	policy *policy.Policy
+	prefix netip.Prefix // what was asked about, unless that is a name
+	name   string
+	inSets []netip.Addr // the first address that each set has in each region
 }
 
 // Finding is what one portal does with one address.
@@ -60,20 +69,22 @@ type Verdict struct {
 
 // Explain says why q, which is an address, a prefix or a name, is routed or is not.
 func Explain(e *engine.Engine, memo *shaping.Memo, q string) (Explanation, error) {
-	r := Explanation{Portals: []Finding{}, Sets: []string{}, Lists: []string{}, Verdicts: []Verdict{}}
+	r := Explanation{Ways: []AddressWay{}, policy: e.Current().Policy, Portals: []Finding{}, Sets: []string{}, Lists: []string{}, Verdicts: []Verdict{}}
 	var regions []netip.Prefix
 	prefix, prefixErr := cidr.Parse(q)
 	name, nameErr := domain.Parse(q)
-	switch p := e.Current().Policy; {
+	switch p := r.policy; {
 	case q == "":
 		return r, errors.New("give an address, a prefix or a name as the parameter q")
 	case prefixErr == nil:
 		if inner, found := cidr.EmbeddedIPv4(prefix.Addr(), p.Config.DNS64); found && prefix.IsSingleIP() {
 			prefix = cidr.Host(inner)
 		}
+		r.prefix = prefix
 		r.addFindings(e.ExplainPrefix(prefix))
 		regions, r.Reason = []netip.Prefix{prefix}, whyNotAddress(p, prefix.Addr())
 	case nameErr == nil:
+		r.name = name.Name
 		r.addFindings(e.ExplainName(name.Name))
 		regions, r.Reason = r.addresses(), whyNotName(p, name.Name)
 	default:
@@ -81,8 +92,8 @@ func Explain(e *engine.Engine, memo *shaping.Memo, q string) (Explanation, error
 	}
 	snapshot := e.Snapshot()
 	for _, set := range snapshot.Sets {
-		if slices.ContainsFunc(regions, func(p netip.Prefix) bool { return set.Served().Overlapping(p).Len() > 0 }) {
-			r.Sets = append(r.Sets, set.Name)
+		if found := firstAddresses(set.Served(), regions); len(found) > 0 {
+			r.Sets, r.inSets = append(r.Sets, set.Name), append(r.inSets, found...)
 		}
 	}
 	for _, list := range shaping.Named(snapshot) {
@@ -92,6 +103,20 @@ func Explain(e *engine.Engine, memo *shaping.Memo, q string) (Explanation, error
 	}
 	r.conclude()
 	return r, nil
+}
+
+// firstAddresses returns the set's first address in each region in which it has one.
+func firstAddresses(set setbuilder.Set, regions []netip.Prefix) (found []netip.Addr) {
+	for _, region := range regions {
+		for entry := range set.Overlapping(region).All() {
+			if cidr.Covers(entry, region) {
+				entry = region
+			}
+			found = append(found, entry.Addr())
+			break
+		}
+	}
+	return found
 }
 
 func (r *Explanation) addFindings(findings []engine.Finding) {

@@ -71,6 +71,16 @@ export interface Status {
   cluster: Part & { enabled: boolean; lag_seconds: number };
   sources: (Part & { name: string })[] | null;
   sinks: (Part & { name: string; kind: string; list: string; note: string; entries: number })[] | null;
+  steering: Part & { enabled: boolean };
+  exits: (Part & { name: string })[];
+  rules: Rule[];
+}
+
+export interface Rule {
+  list: string;
+  exits: string[];
+  exit: string;
+  some_clients: boolean;
 }
 
 export interface Finding {
@@ -85,7 +95,15 @@ export interface Finding {
   last_seen: string | null;
 }
 
-export interface Explanation {
+export interface Way {
+  outcome: "routed" | "blocked" | "not routed" | "unknown";
+  steered: { list: string; exit: string } | null;
+  sinks: string[];
+  cause: string;
+}
+
+export interface Explanation extends Way {
+  ways: (Way & { address: string })[];
   routed: boolean;
   reason: string;
   portals: Finding[];

@@ -2,22 +2,19 @@ import type { Explanation, Finding } from "../api/types";
 import { useForget } from "../ui/forget";
 import { useMore } from "../ui/more";
 import { Ago, Card, Dot, PortalLink, Table } from "../ui/parts";
+import { Outcome } from "./outcome";
 import { meaning } from "./reasons";
 
 const routedFirst = <T extends { routed: boolean }>(rows: T[]) => [...rows].sort((a, b) => Number(b.routed) - Number(a.routed));
 
 export function Explained({ q, explanation }: { q: string; explanation: Explanation }) {
-  const { routed, reason, sets } = explanation;
   const [findings, moreFindings] = useMore(routedFirst(explanation.portals), 6);
   const [verdicts, moreVerdicts] = useMore(routedFirst(explanation.verdicts), 6);
   const [forget, forgetting] = useForget();
   return (
     <>
       {forgetting}
-      <div class={`verdict ${routed ? "routed" : ""}`} role="status">
-        <h2>{q} is {routed ? "routed" : "not routed"}{routed && q.includes("/") && ", in whole or in part"}</h2>
-        <p>{meaning(reason)} {sets.length > 0 && `Sets that hold it: ${sets.join(", ")}.`}</p>
-      </div>
+      <Outcome q={q} explanation={explanation} />
       {findings.length > 0 && (
         <Card title="Portals">
           <Table columns={["Portal", "Address", "Routed as", "Why", "Action"]}>

@@ -3,6 +3,7 @@ import type { List, Part, Status } from "../api/types";
 import { ago, count, plural, total } from "../text";
 import { Card, Dot, Empty, Stats, Title } from "../ui/parts";
 import { FirstSteps } from "./firststeps";
+import { Rules } from "./steering";
 
 interface Row extends Part {
   name: string;
@@ -12,8 +13,8 @@ interface Row extends Part {
 
 const isFaulty = (row: Part & { enabled?: boolean }) => row.enabled !== false && !row.up;
 
-export function countFaults({ store, cluster, sources, sinks }: Status): number {
-  return [store, cluster, sources ?? [], sinks ?? []].flat().filter(isFaulty).length;
+export function countFaults({ store, cluster, sources, sinks, steering, exits }: Status): number {
+  return [store, cluster, steering, exits, sources ?? [], sinks ?? []].flat().filter(isFaulty).length;
 }
 
 export function HealthView({ status }: { status?: Status }) {
@@ -37,7 +38,9 @@ export function HealthView({ status }: { status?: Status }) {
         ]} />
       </div>
       <div class="halves">
-        <Parts title="Sinks" rows={sinks} none="No sink is configured, so routers pull their lists." />
+        {status.steering.enabled && <Parts title="Exits" rows={status.exits} none="No exit is configured." />}
+        {status.steering.enabled && <Rules status={status} />}
+        <Parts title="Sinks" rows={sinks} none={status.steering.enabled ? "No sink is configured." : "No sink is configured, so routers pull their lists."} />
         <Parts title="Sources" rows={status.sources ?? []} none="No catalog, file or URL is configured." />
         <Parts title="Store and cluster" rows={[
           { ...store, name: "Store", detail: store.enabled ? "Keeps learned addresses through a restart." : "A restart loses what was learned." },

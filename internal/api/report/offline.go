@@ -1,0 +1,58 @@
+package report
+
+import (
+	"context"
+	"net/netip"
+	"slices"
+
+	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/engine"
+	"github.com/portalset/portalset/internal/list/shaping"
+	"github.com/portalset/portalset/internal/match/cidr"
+	"github.com/portalset/portalset/internal/policy"
+	"github.com/portalset/portalset/internal/steer"
+)
+
+// Offline is a [Router] that goes by the Corefile alone. It counts every exit and
+// sink as up, and knows a client only by its address.
+type Offline struct {
+	Snapshot *engine.Snapshot
+	Memo     *shaping.Memo
+}
+
+// Decide implements [Router].
+func (o Offline) Decide(_ context.Context, addr, client netip.Addr) (steer.Decision, error) {
+	if o.Snapshot.Policy.Never.Contains(addr) {
+		return steer.Decision{}, nil
+	}
+	return o.firstRule(client, func(rule *policy.Rule) bool { return o.has(rule.Name.Text, addr) }), nil
+}
+
+// DecideName implements [Router].
+func (o Offline) DecideName(_ context.Context, name string, client netip.Addr) (steer.Decision, error) {
+	return o.firstRule(client, func(rule *policy.Rule) bool { return o.Snapshot.Policy.Names(rule.List).Has(name) }), nil
+}
+
+func (o Offline) firstRule(client netip.Addr, listMatches func(*policy.Rule) bool) steer.Decision {
+	for _, rule := range o.Snapshot.Policy.Rules {
+		if rule.Clients.Admits(policy.Client{Addr: client}) && (rule.List == nil || listMatches(rule)) {
+			return steer.Decision{Rule: rule, Exit: rule.Exits[0], Rejected: rule.Exits[0] == corefile.Block}
+		}
+	}
+	return steer.Decision{}
+}
+
+// SinksWith implements [Router]. It names each sink by its kind.
+func (o Offline) SinksWith(addr netip.Addr) (kinds []string) {
+	for _, sink := range o.Snapshot.Policy.Sinks() {
+		if o.has(sink.List.Text, addr) {
+			kinds = append(kinds, sink.List.Option)
+		}
+	}
+	return kinds
+}
+
+func (o Offline) has(name string, addr netip.Addr) bool {
+	list, err := shaping.Select(o.Snapshot, shaping.Query{List: name})
+	return err == nil && slices.ContainsFunc(o.Memo.Explain(list, cidr.Host(addr)), func(v shaping.Verdict) bool { return v.Prefix.IsValid() })
+}

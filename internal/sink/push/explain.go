@@ -1,0 +1,37 @@
+package push
+
+import (
+	"net/netip"
+	"time"
+)
+
+// SinksWith names the sinks and peers that are up and are given addr. It is not for a
+// query's path.
+func (s *Sinks) SinksWith(addr netip.Addr) (names []string) {
+	for _, r := range s.all() {
+		var working []string
+		for _, part := range r.health() {
+			if part.Up && part.Kind != "steer" { // a rule's sets route nothing by themselves
+				working = append(working, part.Name)
+			}
+		}
+		if len(working) > 0 && r.wants(addr) {
+			names = append(names, working...)
+		}
+	}
+	return names
+}
+
+// wants gives up after a second, since listMu is also held while a source is awaited.
+func (r *reconciler) wants(addr netip.Addr) (found bool) {
+	for start := time.Now(); !r.listMu.TryLock(); time.Sleep(time.Millisecond) {
+		if time.Since(start) > time.Second {
+			return false
+		}
+	}
+	defer r.listMu.Unlock()
+	if r.wanted != nil {
+		_, found = r.wanted.Lookup(addr)
+	}
+	return found
+}

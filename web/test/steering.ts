@@ -1,0 +1,27 @@
+import type { Page } from "playwright-core";
+import { address, audit, call, field, link, see, seeBeside, typeInto } from "./helpers";
+
+export async function steering(page: Page): Promise<void> {
+  const row = (card: string, text: string) =>
+    page.locator("section", { has: page.getByRole("heading", { name: card }) }).getByRole("listitem").filter({ hasText: text });
+  await page.goto(`${address}#/health`);
+  await see(row("Exits", "main"), "Up");
+  await see(row("Rules", "video"), "By main");
+
+  await call("down", "wg0");
+  await see(row("Exits", "main"), /wg0/);
+  await see(row("Rules", "video"), "By spare, in place of main");
+  await see(row("Rules", "music"), "Rejected: no exit is up");
+  await link(page, "1 fault").waitFor();
+  await audit(page);
+
+  await link(page, "Why?").click();
+  await typeInto(field(page, "Address, prefix or name"), "www.video.test", "Enter");
+  await see(page, "www.video.test is routed");
+  await see(page, "The rule for video sends it by the exit spare.");
+  await typeInto(field(page, "Client"), "laptop", "Enter");
+  await seeBeside(field(page, "Client"), 'The client "laptop" is not an address.');
+  await typeInto(field(page, "Client"), "192.168.1.99", "Enter");
+  await see(page, "www.video.test is blocked");
+  await audit(page);
+}
