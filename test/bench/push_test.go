@@ -71,7 +71,7 @@ func (n novelties) serve(b *testing.B, sink string, hosts int) *rig.Server {
 		Corefile: rig.Corefile(portals+sink, "cache"), Upstream: n.upstream, Binary: n.binary,
 		Files: map[string]string{"entries.txt": strings.Join(entries, "\n")},
 	})
-	rig.Eventually(b, "the sink", func() bool { return sink == "" || sinksOf(s)[0].Up })
+	rig.Eventually(b, "the sink", func() bool { return !slices.ContainsFunc(sinksOf(s), func(sink health.Sink) bool { return !sink.Up }) })
 	return s
 }
 
