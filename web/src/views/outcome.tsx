@@ -7,7 +7,7 @@ export function Outcome({ q, explanation }: { q: string; explanation: Explanatio
   const { outcome, steered, cause, reason, sets, ways } = explanation;
   const how = describe(explanation);
   // A rule for everything needs no portal, so the portals' reason would only confuse.
-  const showsReason = explanation.routed || outcome === "unknown" || (!steered && !cause);
+  const showsReason = steered?.list !== "*" && (explanation.routed || outcome === "unknown" || (!steered && !cause));
   return (
     <>
       <div class={`verdict ${outcome === "routed" || outcome === "blocked" ? outcome : ""}`} role="status">
