@@ -30,6 +30,7 @@ func (c *controller) connect(ctx context.Context) (err error) {
 		return err
 	}
 	c.marks, c.routing.loosened, c.table.bytes = marksIn(routing, contents), loosenedIn(contents), contents.Counters
+	c.table.mask = c.marks.mask
 	c.lists.killed.Store(slices.Contains(contents.Chains, runningChain))
 	if slices.Contains(contents.Chains, decideChain) {
 		c.lists.setsInUse.Store(&contents.Sets)

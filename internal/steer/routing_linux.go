@@ -61,6 +61,9 @@ func (c *controller) syncRouting(ctx context.Context) error {
 			delete(found.routes, key)
 		}
 	}
+	if c.table.mask != c.marks.mask {
+		found = installed{} // the chains still set the old bits, which must not lead to the ISP
+	}
 	if err := c.kernel.remove(ctx, found); err != nil {
 		return err
 	}

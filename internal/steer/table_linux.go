@@ -26,6 +26,7 @@ type table struct {
 	outdated    bool                  // the chains may have to change
 	chains      map[string]*nft.Chain // what the kernel has; nil if that is not known
 	revision    uint64                // of the Corefile that they come from
+	mask        mask                  // the bits that they set
 	endpointSet setbuilder.Set
 	endpoints   uint64    // the version of endpointSet
 	damagedAt   time.Time // when we last found that someone else had changed it
@@ -58,6 +59,9 @@ func (c *controller) syncTable(ctx context.Context) error {
 	if err := c.writeTable(ctx, c.ruleset(), lists); err != nil {
 		t.chains, t.damagedAt = nil, time.Now()
 		return err
+	}
+	if t.mask != c.marks.mask {
+		t.mask, c.routing.outdated = c.marks.mask, true // the old bits' routing rules can go now
 	}
 	t.outdated, t.revision = false, c.policy.Config.Revision
 	return nil
