@@ -141,6 +141,23 @@ func TestKillSwitchHoldsThroughReloadsAndKills(t *testing.T) {
 	step("after a clean stop", rig.BySpare)
 }
 
+func TestKillSwitchKeepsRepliesToStrayPacketsInTheTunnel(t *testing.T) {
+	if !rig.InNamespace(t) {
+		return
+	}
+	n := rig.NewNetwork(t)
+	serveVideo(t, n, "steer video main")
+	leaked := n.ISP.Count(video4, video6)
+	n.Main.IP(`address add %[1]s dev lo
+		address add %[2]s dev far nodad
+		route add 10.8.0.2 dev far src %[1]s
+		route add fd00:8::2 dev far src %[2]s`, video4, video6)
+	for _, router := range []string{"10.8.0.2", "fd00:8::2"} {
+		wantEqual(t, "a packet to a closed port", n.Main.Try("udp", router, rig.Patience), rig.Rejected)
+	}
+	wantEqual(t, "packets at the ISP", leaked(), 0)
+}
+
 // The store gets an address within a second, and the kernel has it at once.
 func TestKillSwitchKeepsAnAddressThatTheStoreMissed(t *testing.T) {
 	if !rig.InNamespace(t) {

@@ -105,6 +105,7 @@ func (b rulesetBuilder) addEntrances() {
 	}
 	prerouting := b.hook("prerouting", "filter", unix.NF_INET_PRE_ROUTING, markPriority)
 	output := b.hook("output", "route", unix.NF_INET_LOCAL_OUT, markPriority)
+	b.addRepliesByTunnels(output)
 	for _, chain := range []*nft.Chain{prerouting, output} {
 		chain.Add(b.connectionMark.Is(b.marks.mark(passSlot)), nft.Accept())
 		chain.Add(b.connectionMark.Switch(branches))
@@ -127,6 +128,22 @@ func (b rulesetBuilder) addEntrances() {
 		output.Add(nft.UDP(), nft.Source.Port(port), nft.Goto(passChain))
 	}
 	output.Add(nft.Goto("undecided"))
+}
+
+// addRepliesByTunnels sends the router's replies from a tunnel's address back by that
+// tunnel. A late packet of a cut connection draws an ICMP error, which would otherwise
+// show the ISP both of its ends.
+func (b rulesetBuilder) addRepliesByTunnels(output *nft.Chain) {
+	for _, e := range b.exits {
+		var own []netip.Addr
+		for _, a := range b.network.addresses {
+			if len(e.Via) == 0 && a.Index == e.sighting.links[familyOf(a.Own)].Index && !a.Own.IsLinkLocalUnicast() {
+				own = append(own, a.Own)
+			}
+		}
+		mark := b.marks.mark(b.marks.find(ownMeaning(e.id)))
+		addIfIn(output, nft.Source, hostSet(own), nft.Reply(), b.packetMark.Set(mark), nft.Accept())
+	}
 }
 
 // upstreamsOf returns the servers to which the router's own queries go unsteered.
