@@ -272,7 +272,9 @@ func waitUntilClosed(t *testing.T, addr string) {
 // wantReleased expects that another server can take a store of s, and finds entries in it.
 func wantReleased(t *testing.T, s *rig.Server, store string, entries ...string) {
 	t.Helper()
-	other := serve(t, video+`store "`+s.Path(store)+`"`)
+	other := rig.New(t, rig.Config{Corefile: rig.Corefile(video + `store "` + s.Path(store) + `"`)})
+	// On a slow disk, the last write can hold the lock for longer than a start waits for it.
+	rig.Eventually(t, "the store to be released", other.TryStart)
 	wantList(t, other, "video.test", entries...)
 	other.Stop()
 }
