@@ -45,7 +45,7 @@ bench: web-modules
 	go test -run '^$$' -bench '$(BENCH)' -benchmem ./plugin ./internal/... ./setbuilder
 	go test -v -run '^$$' -bench '$(BENCH)' -benchtime 1x ./test/bench $(BENCHFLAGS)
 
-# It needs root and nft, and the machine to itself.
+# It needs root, nft and BIRD, and the machine to itself.
 SOAK = 10m
 soak:
 	go test -v -count=1 -timeout 0 -tags soak ./test/soak -soak $(SOAK)

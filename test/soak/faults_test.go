@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"net/http"
 	"os"
 	"os/exec"
 	"slices"
@@ -38,6 +39,7 @@ func (s *soak) awaitKernel() {
 func (s *soak) changeSource() {
 	s.server.WriteFile("office.txt", s.office())
 	s.awaitKernel()
+	rig.Eventually(s, "BIRD to have the office", func() bool { return slices.Contains(s.bird.Routes(), s.office()) })
 }
 
 func (s *soak) reload() {
@@ -53,13 +55,37 @@ func (s *soak) flushSet() {
 	s.awaitKernel()
 }
 
-func (s *soak) stallUpstream() {
+// stallPeers stalls the upstream and the BGP peer.
+func (s *soak) stallPeers() {
+	s.bird.Pause()
+	defer s.bird.Resume()
 	s.load.stalled.Store(true)
 	together(100, func(i int) {
 		time.Sleep(time.Duration(i) * time.Millisecond) // a burst would overflow the socket, which is no fault of the server
 		s.load.askNew()
 	})
 	s.load.stalled.Store(false)
+}
+
+// crowdConnections opens more idle connections than the server has descriptors.
+func (s *soak) crowdConnections() {
+	for i := range descriptors + 100 {
+		dialer := net.Dialer{LocalAddr: &net.TCPAddr{IP: net.IPv4(127, 0, 0, 2)}}
+		conn, err := dialer.Dial("tcp", s.server.HTTPAddr)
+		s.must(err)
+		defer conn.Close()
+		fmt.Fprint(conn, []string{"", "POST / HTTP/1.1\r\nHost: x\r\nContent-Length: 9\r\n\r\n"}[i%2])
+	}
+	s.load.pull("/lists/tunnel")
+	s.load.askNew()
+}
+
+// overflowList checks the list "few", which the load keeps over its limit.
+func (s *soak) overflowList() {
+	rig.Eventually(s, "the list to be refused, and its sink to say why", func() bool {
+		return s.server.Do(rig.Request{Path: "/lists/few"}).Status == http.StatusUnprocessableEntity &&
+			strings.Contains(s.server.Get("/api/v1/status"), "a limit of 50 is too small")
+	})
 }
 
 // hangClients leaves clients that send nothing, half a request, or never read.
@@ -73,7 +99,8 @@ func (s *soak) hangClients() {
 			"", "GET /lists/tunnel HTTP/1.1\r\nHost:",
 			strings.Repeat("GET /?format=json HTTP/1.1\r\nHost: x\r\n\r\n", 50),
 			"GET /lists/office?wait=5m HTTP/1.1\r\nHost: x\r\nIf-None-Match: *\r\n\r\n",
-		}[i%4])
+			rig.Head(fmt.Sprintf("/lists/tunnel/routeros?set=large&name=router%d", i)),
+		}[i%5])
 	}
 	// They hang through the next faults, and then vanish.
 	time.AfterFunc(2*stall, func() {
@@ -95,11 +122,15 @@ func (s *soak) fillDisk() {
 	rig.Eventually(s, "the store to recover", func() bool { return s.server.Metric("store_up") == 1 })
 }
 
-func (s *soak) kill() {
+// kill restarts the server, with readOnly on a disk that it cannot write for a while.
+func (s *soak) kill(readOnly bool) {
 	time.Sleep(2 * time.Second) // of learning, for the kill to fall into
 	close(*s.load.death.Load())
 	at := time.Now()
 	s.server.Kill()
+	if readOnly {
+		rig.Must(s, "mount", "-o", "remount,ro", s.server.Path("disk"))
+	}
 	s.server.Start()
 	safe, kept := s.load.answered(at.Add(-3*time.Second), at.Add(-time.Second)), s.server.List("video.test?data=ip4")
 	if len(safe) == 0 {
@@ -112,4 +143,9 @@ func (s *soak) kill() {
 	}
 	s.load.forget()
 	s.load.revive()
+	if readOnly {
+		rig.Eventually(s, "a read-only disk in the status", func() bool { return strings.Contains(s.server.Get("/api/v1/status"), "read-only") })
+		rig.Must(s, "mount", "-o", "remount,rw", s.server.Path("disk"))
+		rig.Eventually(s, "the store to recover", func() bool { return s.server.Metric("store_up") == 1 })
+	}
 }

@@ -29,11 +29,34 @@ list tunnel {
 	portal video.test
 	set office
 }
+set large {
+	from large.txt
+}
+list few {
+	portal video.test
+	limit 50
+	widest 24 48
+}
 keep 8s
 store disk/portalset.db
 nftables tunnel inet fw zones {
 	hosts hosts
+}
+nftables few inet small few
+bgp tunnel {
+	as 64512
+	router_id 192.0.2.1
+	peer 192.0.2.2 64513
 }`
+
+const birdSession = `protocol bgp sink { local as 64513; neighbor 192.0.2.1 as 64512;
+	error wait time 1, 2; connect delay time 1; ipv4 { import all; export none; }; }`
+
+// The server has what a small router would give it.
+const (
+	memoryCap   = 256 << 20
+	descriptors = 1024
+)
 
 const (
 	// Kills end early, so that one process lives long enough to show a leak.
@@ -45,6 +68,7 @@ type soak struct {
 	*testing.T
 	server *rig.Server
 	load   *load
+	bird   *rig.Bird
 	round  int
 }
 
@@ -52,7 +76,12 @@ func TestSoak(t *testing.T) {
 	if !rig.InNamespace(t, "-soak", length.String()) {
 		return
 	}
-	s := &soak{T: t, server: rig.New(t, rig.Config{Corefile: rig.Corefile(options, "cache"), Files: map[string]string{"office.txt": ""}})}
+	s := &soak{T: t, server: rig.New(t, rig.Config{
+		Corefile: rig.Corefile(options, "cache"), Files: map[string]string{"office.txt": "", "large.txt": largeSet()},
+		MemoryCap: memoryCap, Descriptors: descriptors,
+	})}
+	s.bird = rig.NewBird(t, 0)
+	s.bird.Start(birdSession)
 	disk := s.server.Path("disk")
 	s.must(os.Mkdir(disk, 0o700))
 	rig.Must(t, "mount", "-t", "tmpfs", "-o", "size=32m", "tmpfs", disk)
@@ -64,11 +93,11 @@ func TestSoak(t *testing.T) {
 	var usages []usage
 	kills := 0
 	for start := time.Now(); !t.Failed() && (time.Since(start) < *length || len(usages) < leastRounds); s.round++ {
-		for _, fault := range []func(){s.changeSource, s.reload, s.flushSet, s.stallUpstream, s.hangClients, s.fillDisk} {
+		for _, fault := range []func(){s.changeSource, s.reload, s.flushSet, s.crowdConnections, s.stallPeers, s.hangClients, s.fillDisk, s.overflowList} {
 			fault()
 		}
-		if kills == 0 || time.Since(start).Seconds() < killShare*length.Seconds() {
-			s.kill()
+		if kills < 2 || time.Since(start).Seconds() < killShare*length.Seconds() {
+			s.kill(kills%2 == 1)
 			kills++
 		} else {
 			usages = append(usages, s.usage())
@@ -79,6 +108,15 @@ func TestSoak(t *testing.T) {
 	if !t.Failed() {
 		s.wantLevel(usages)
 	}
+}
+
+// largeSet makes a list that does not fit in a socket's buffers.
+func largeSet() string {
+	var lines strings.Builder
+	for i := range 20_000 {
+		fmt.Fprintf(&lines, "2001:db8:%x::1\n", i)
+	}
+	return lines.String()
 }
 
 func (s *soak) must(err error) {
