@@ -91,3 +91,14 @@ func singBox(t *testing.T) string {
 	t.Helper()
 	return testenv.Program(t, filepath.Join(testenv.Root(t), "bin", "_sing-box", "sing-box"))
 }
+
+func TestSingBoxLeavesOutExceptedAndSubtractedNames(t *testing.T) {
+	t.Parallel()
+	s := serve(t, withExceptions)
+	for format, kind := range map[string]string{"singbox": "source", "srs": "binary"} {
+		path := saveForProxy(t, "list", s.Get("/lists/l/"+format+"?data=domains"))
+		for name, want := range namesWithExceptions {
+			wantEqual(t, format+" matches "+name, strings.Contains(runSingBox(t, "rule-set", "match", "-f", kind, path, name), "match rules."), want)
+		}
+	}
+}

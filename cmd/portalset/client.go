@@ -11,6 +11,7 @@ import (
 	"time"
 	"unicode"
 
+	"github.com/portalset/portalset/internal/list/pull"
 	"github.com/portalset/portalset/internal/sys/webclient"
 )
 
@@ -24,6 +25,8 @@ type apiClient struct {
 	base  *url.URL
 	token string
 	http  http.Client
+
+	warnings []string // those of the answers so far
 }
 
 // newAPIClient takes the server's URL, or its HOST:PORT. The token may be empty.
@@ -89,6 +92,7 @@ func (c *apiClient) Do(method string, route requestRoute) ([]byte, error) {
 	if strings.HasPrefix(response.Header.Get("Content-Type"), "text/html") {
 		return nil, fmt.Errorf("%s answers with a web page, and not as portalset does", c.base.Redacted())
 	}
+	c.warnings = append(c.warnings, response.Header.Values(pull.WarningHeader)...)
 	body, err := io.ReadAll(response.Body)
 	if err != nil {
 		return nil, c.failure(err)

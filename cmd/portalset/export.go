@@ -76,5 +76,6 @@ func fetchList(from *dataSource, list, format string, values url.Values) ([]byte
 	if err != nil {
 		return nil, err
 	}
+	defer func() { from.warnings = append(from.warnings, server.warnings...) }()
 	return server.Do(http.MethodGet, requestRoute{Path: []string{"lists", list, format}, Query: values})
 }

@@ -45,6 +45,9 @@ func (f localFiles) Export(request pull.Request) ([]byte, error) {
 		names = append(names, member.Name)
 	}
 	f.WarnOfURLs(p, names...)
+	if warning := request.Warning(list); warning != "" {
+		f.Warn(warning)
+	}
 	request.Origin = "http://" + corefile.DefaultHTTP
 	return request.Render(snapshot, time.Now())
 }

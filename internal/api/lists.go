@@ -76,6 +76,9 @@ func (a *api) servePull(w http.ResponseWriter, r *http.Request, request pull.Req
 	return a.senders.send(w, answer.Body, func(w http.ResponseWriter) {
 		setETag(w.Header(), answer.ETag)
 		w.Header().Set("Content-Type", request.Format.ContentType)
+		if answer.Warning != "" {
+			w.Header().Set(pull.WarningHeader, answer.Warning)
+		}
 		if name := request.Filename(); name != "" {
 			w.Header().Set("Content-Disposition", `attachment; filename="`+name+`"`)
 		}

@@ -22,33 +22,31 @@ type Names struct {
 }
 
 // Names returns the names of a list. Keep the result for as long as the policy.
-func (p *Policy) Names(list *List) *Names { return p.NamesOf(list.Portals, list.Subtract) }
-
-// NamesOf returns the names of some portals, given by their sorted indexes, less
-// those of the named lists, portals and groups.
-func (p *Policy) NamesOf(portals []int, subtract []corefile.Word) *Names {
-	n := &Names{matcher: p.Matcher, owners: portals}
-	for _, i := range portals {
+func (p *Policy) Names(list *List) *Names {
+	n := &Names{matcher: p.Matcher, owners: list.Portals, subtracted: p.subtractedNames(list.Subtract)}
+	for _, i := range list.Portals {
 		n.patterns = append(n.patterns, domain.Patterns{Domains: p.Portals[i].Domains, Except: p.Portals[i].Except})
-	}
-	for _, name := range subtract {
-		if other, _ := p.Removable(name.Text); len(other.Portals) > 0 {
-			n.subtracted = append(n.subtracted, p.Names(other))
-		}
 	}
 	return n
 }
 
-// WithDomains returns the names as they would be if each member's domains went
-// through change. The exceptions and the subtracted names stay as they are.
-func (n *Names) WithDomains(change func([]domain.Rule) []domain.Rule) *Names {
-	changed := &Names{subtracted: n.subtracted}
-	for i, patterns := range n.patterns {
-		changed.owners = append(changed.owners, i)
-		changed.patterns = append(changed.patterns, domain.Patterns{Domains: change(patterns.Domains), Except: patterns.Except})
+// NamesOf returns the names of members that need not be portals of the policy, less
+// those of the named lists, portals and groups. It has to index the members anew.
+func (p *Policy) NamesOf(members []domain.Patterns, subtract []corefile.Word) *Names {
+	n := &Names{matcher: domain.NewMatcher(members), patterns: members, subtracted: p.subtractedNames(subtract)}
+	for i := range members {
+		n.owners = append(n.owners, i)
 	}
-	changed.matcher = domain.NewMatcher(changed.patterns)
-	return changed
+	return n
+}
+
+func (p *Policy) subtractedNames(lists []corefile.Word) (all []*Names) {
+	for _, name := range lists {
+		if list, _ := p.Removable(name.Text); len(list.Portals) > 0 {
+			all = append(all, p.Names(list))
+		}
+	}
+	return all
 }
 
 // Has reports whether name is one of the names. It takes a name as a query spells
@@ -69,10 +67,4 @@ func (n *Names) longestRule(name string) (length int) {
 		}
 	}
 	return length
-}
-
-// HasRemovals reports whether anything is excepted or subtracted. If not, the
-// names are simply the members' domains.
-func (n *Names) HasRemovals() bool {
-	return len(n.subtracted) > 0 || slices.ContainsFunc(n.patterns, func(p domain.Patterns) bool { return len(p.Except) > 0 })
 }

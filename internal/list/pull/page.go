@@ -66,7 +66,7 @@ func (c *Cache) pageOf(ctx context.Context, whole result, p page) (*Answer, erro
 			return nil, err
 		}
 	}
-	return &Answer{Body: text.Body(), ETag: etagOf(digest)}, nil
+	return &Answer{Body: text.Body(), ETag: etagOf(digest), Warning: whole.answer.Warning}, nil
 }
 
 // find returns where the page lies in a body of sorted lines.

@@ -8,16 +8,24 @@ import (
 	"io"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"github.com/portalset/portalset/internal/engine"
 	"github.com/portalset/portalset/internal/list/body"
 	"github.com/portalset/portalset/internal/list/render"
 	"github.com/portalset/portalset/internal/list/shaping"
+	"github.com/portalset/portalset/internal/sys/diag"
 )
+
+// WarningHeader is the HTTP header that carries an answer's warning.
+const WarningHeader = "Portalset-Warning"
 
 // Answer is a rendered list, or a page of one.
 type Answer struct {
 	Body *body.Body
 	ETag string
+	// Warning is empty unless the body covers names that the list does not have.
+	Warning string
 
 	stamp time.Time // the date that a dated format has written
 }
@@ -53,7 +61,8 @@ func (r Request) answer(list *shaping.List, old *Answer) (*Answer, error) {
 		return nil, err
 	}
 	fresh := &Answer{ETag: etagOf(digest), stamp: time.Now()}
-	if fresh.ETag == old.ETag {
+	fresh.Warning = r.Warning(list)
+	if fresh.ETag == old.ETag && fresh.Warning == old.Warning {
 		return old, nil
 	}
 	if r.Format.Dated {
@@ -64,9 +73,18 @@ func (r Request) answer(list *shaping.List, old *Answer) (*Answer, error) {
 			return nil, err
 		}
 	}
+	if fresh.Warning != "" && warningLimit.Allow() {
+		diag.Log.Warningf("the list %q as %s: %s", list.Name, r.formatName, fresh.Warning)
+	}
 	fresh.Body = text.Body()
 	return fresh, nil
 }
+
+// Warning says what is wrong with the list in this format, or is empty.
+func (r Request) Warning(list *shaping.List) string { return r.Format.Warning(list, r.data) }
+
+// warningLimit keeps requests from filling the log.
+var warningLimit = rate.NewLimiter(rate.Every(time.Minute), 30)
 
 func (r Request) write(w io.Writer, list *shaping.List, now time.Time) error {
 	if list.HasLimit() && (r.data == shaping.IP4 || r.data == shaping.IP6) {

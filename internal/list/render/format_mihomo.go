@@ -6,6 +6,9 @@ import "github.com/portalset/portalset/internal/list/shaping"
 // its YAML a line at a time, and needs each line's end.
 var mihomoFormat = Format{Data: everyKind, Extension: "yaml", write: func(dst []byte, r Request) []byte {
 	entries := r.List.Entries(r.Data)
+	if warning := warningOf(entries); warning != "" {
+		dst = append(dst, "# Warning: "+warning+"\n"...)
+	}
 	if entries.Len() == 0 {
 		return append(dst, "payload: []\n"...)
 	}

@@ -11,17 +11,21 @@ import (
 )
 
 const (
-	srsHeader      = "SRS\x01" // every sing-box with rule-sets reads version 1
-	srsOneRule     = "\x01\x00"
-	srsDomainItem  = "\x02\x00"
-	srsAddressItem = "\x06\x01"
-	srsEndOfRule   = "\xff\x00"
-	srsNoRules     = "\x00"
-	srsAnyPrefix   = "\r" // in a key, it stands for whatever comes before
+	srsHeader        = "SRS\x01" // every sing-box with rule-sets reads version 1
+	srsOneRule       = "\x01\x00"
+	srsDomainItem    = "\x02\x00"
+	srsAddressItem   = "\x06\x01"
+	srsEndOfRule     = "\xff\x00"
+	srsPlainRule     = "\x00"
+	srsBothRules     = "\x01\x00\x02" // a logical rule, of the mode "and", with two rules in it
+	srsEndOfInverted = "\xff\x01"
+	srsEndOfLogical  = "\x00"
+	srsNoRules       = "\x00"
+	srsAnyPrefix     = "\r" // in a key, it stands for whatever comes before
 )
 
 // srsFormat is sing-box's binary rule-set.
-var srsFormat = Format{Data: everyKind, ContentType: binaryContentType, Extension: "srs", Binary: true, write: func(dst []byte, r Request) []byte {
+var srsFormat = Format{Data: everyKind, ContentType: binaryContentType, Extension: "srs", Binary: true, writesExceptions: true, write: func(dst []byte, r Request) []byte {
 	r.flush(append(dst, srsHeader...))
 	packer := zlib.NewWriter(r.out)
 	r.out = &output{w: packer}
@@ -34,6 +38,8 @@ func (r Request) appendSRSRules(dst []byte, entries shaping.Entries) []byte {
 	switch {
 	case entries.Len() == 0:
 		return append(dst, srsNoRules...)
+	case entries.Layers != nil:
+		return appendSRSLayers(dst, entries.Layers)
 	case len(entries.Domains) > 0:
 		return append(appendSRSTrie(append(dst, srsOneRule+srsDomainItem...), srsKeys(entries.Domains)), srsEndOfRule...)
 	}
@@ -50,16 +56,45 @@ func (r Request) appendSRSRules(dst []byte, entries shaping.Entries) []byte {
 func srsKeys(rules []domain.Rule) []string {
 	keys := make([]string, 0, 2*len(rules))
 	for _, rule := range rules {
-		letters := []byte(srsAnyPrefix + "." + rule.Name)
-		slices.Reverse(letters)
-		key := string(letters)
-		keys = append(keys, key[:len(rule.Name)])
-		if !rule.Full {
-			keys = append(keys, key)
-		}
+		keys = appendSRSKeys(keys, shaping.Branch{Name: rule.Name, Self: true, Below: !rule.Full})
 	}
 	slices.Sort(keys)
 	return keys
+}
+
+func appendSRSKeys(keys []string, branch shaping.Branch) []string {
+	letters := []byte(srsAnyPrefix + "." + branch.Name)
+	slices.Reverse(letters)
+	key := string(letters)
+	if branch.Self {
+		keys = append(keys, key[:len(branch.Name)])
+	}
+	if branch.Below {
+		keys = append(keys, key)
+	}
+	return keys
+}
+
+// appendSRSLayers writes the rules of [Request.appendSingBoxLayers].
+func appendSRSLayers(dst []byte, layers [][]shaping.Branch) []byte {
+	appendRule := func(dst []byte, layer []shaping.Branch, end string) []byte {
+		var keys []string
+		for _, branch := range layer {
+			keys = appendSRSKeys(keys, branch)
+		}
+		slices.Sort(keys)
+		return append(appendSRSTrie(append(dst, srsPlainRule+srsDomainItem...), keys), end...)
+	}
+	dst = binary.AppendUvarint(dst, uint64(len(layers)+1)/2)
+	for pair := range slices.Chunk(layers, 2) {
+		if len(pair) == 1 {
+			dst = appendRule(dst, pair[0], srsEndOfRule)
+			continue
+		}
+		dst = appendRule(append(dst, srsBothRules...), pair[0], srsEndOfRule)
+		dst = appendRule(dst, pair[1], srsEndOfInverted+srsEndOfLogical)
+	}
+	return dst
 }
 
 // appendSRSTrie writes distinct, sorted keys as a trie, breadth first. A node is

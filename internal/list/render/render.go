@@ -28,6 +28,8 @@ type Format struct {
 	Dated        bool           // it writes the request's Time
 	Wildcard     bool           // it implies the parameter "wildcard"
 
+	// writesExceptions is true if it writes a list's Layers, and so gives its names exactly.
+	writesExceptions bool
 	// check refuses a request that the format cannot serve. It may be nil.
 	check func(r Request) error
 	// write appends the body to dst, less what it has spilled.

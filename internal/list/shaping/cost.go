@@ -34,6 +34,9 @@ func (l *List) Cost(data Data) int64 {
 	}
 	switch data {
 	case Domains:
+		if l.RemovesNames(l.Members) {
+			domains *= 2 // they are indexed anew
+		}
 		return domains * perDomain
 	case IP4, CIDR4:
 		hosts6 = 0

@@ -32,6 +32,10 @@ type Entries struct {
 	Domains  []domain.Rule
 	Hosts    hostset.Set
 	Prefixes setbuilder.Set
+
+	// Where Domains cover more than the list has, these say so, as in [policy.Outline].
+	Exceptions []string
+	Layers     [][]Branch
 }
 
 // Entry is a domain, a host or a prefix.

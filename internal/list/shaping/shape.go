@@ -114,7 +114,7 @@ func (l *List) Entries(data Data) Entries {
 func (l *List) unfitted(members []Member, data Data) Entries {
 	switch data {
 	case Domains:
-		return Entries{Domains: domainsOf(members)}
+		return l.namesOf(members)
 	case IP4, IP6:
 		hosts := hostset.Union(collect(members, func(m Member) hostset.Set { return familyOf(m.Known(), data) })...)
 		return Entries{Hosts: hosts.Without(setbuilder.Union(l.policy.Never, l.query.Exclude.Hosts, l.removed()).Prefixes())}
