@@ -53,7 +53,7 @@ func (g *Generation) NoteIgnoredClient(matches []Match, count int) {
 	g.countIgnored(&g.engine.ignoredClient, matches, count)
 }
 
-// countIgnored leaves out the bystanders, whose addresses nobody asked for.
+// countIgnored leaves out the bystanders, which the user did not set up as a portal.
 func (g *Generation) countIgnored(counter *atomic.Uint64, matches []Match, count int) {
 	if len(matches) > 0 && !g.Policy.Portals[matches[0].Portal].Bystanders {
 		counter.Add(uint64(count))
@@ -62,7 +62,7 @@ func (g *Generation) countIgnored(counter *atomic.Uint64, matches []Match, count
 
 // Learn teaches the records to each matched portal, and may overwrite matches. When
 // it returns, every snapshot has the addresses, and the sinks have been offered
-// them. It does not wait for the sinks: an answer to a client does that by the Hold.
+// them. It does not wait for the sinks: the caller waits on the returned Hold.
 func (g *Generation) Learn(matches []Match, records []Record) (hold Hold) {
 	if g.Policy.Redirects {
 		matches = slices.DeleteFunc(matches, func(m Match) bool { return g.isRedirected(m.Name) })
@@ -79,7 +79,7 @@ func (g *Generation) Learn(matches []Match, records []Record) (hold Hold) {
 			p := g.portals[m.Portal]
 			seen, ttlEnd := p.timesOf(record, now)
 			s := p.seen.find(addr)
-			if s != nil && s.touch(seen, ttlEnd) && !s.packedNames().wants(m.Name, m.rule) {
+			if s != nil && s.touch(seen, ttlEnd) && !s.packedNames().needsName(m.Name, m.rule) {
 				p.notify(Repeated, s)
 			} else {
 				s = p.learn(addr, m, now, seen, ttlEnd)

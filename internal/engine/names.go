@@ -57,8 +57,8 @@ func (p packedNames) appendTo(names []matchedName) []matchedName {
 	return names
 }
 
-// wants reports whether a name should be added to these.
-func (p packedNames) wants(name, rule string) bool {
+// needsName reports whether a name should be added to these.
+func (p packedNames) needsName(name, rule string) bool {
 	if name == "" || len(name) > maxNameLength { // the option "bystanders" keeps no names
 		return false
 	}
@@ -112,7 +112,7 @@ func (p *portal) setNamesLocked(s *sighting, packed []byte) {
 func (p *portal) addNamesLocked(s *sighting, names ...matchedName) (added int) {
 	packed := append(p.packing[:0], s.packedNames()...)
 	for _, n := range names {
-		if packedNames(unsafe.String(unsafe.SliceData(packed), len(packed))).wants(n.name, n.rule) {
+		if packedNames(unsafe.String(unsafe.SliceData(packed), len(packed))).needsName(n.name, n.rule) {
 			packed = appendPacked(packed, matchedName{domain.Canonical(n.name), n.rule})
 			added++
 		}

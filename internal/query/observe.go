@@ -14,7 +14,7 @@ import (
 	"github.com/portalset/portalset/internal/sys/diag"
 )
 
-// Origin says who a reply is for.
+// Origin says who made the query.
 type Origin uint8
 
 const (

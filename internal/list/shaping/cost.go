@@ -22,7 +22,7 @@ func (l *List) Cost(data Data) int64 {
 		known := m.Addresses()
 		domains += int64(len(m.Domains))
 		hosts4, hosts6 = hosts4+int64(known.IPv4), hosts6+int64(known.IPv6)
-		prefixes += int64(familyOf(m.Served(), data).Len())
+		prefixes += int64(onlyFamily(m.Served(), data).Len())
 	}
 	var removing int64
 	for _, r := range l.removers {

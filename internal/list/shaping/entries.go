@@ -80,8 +80,8 @@ func (e Entry) AppendTo(dst []byte) []byte {
 	return append(dst, e.Domain.Name...)
 }
 
-// familyOf returns the part of a set of hosts or prefixes that data asks for.
-func familyOf[S interface {
+// onlyFamily returns the part of a set of hosts or prefixes that data asks for.
+func onlyFamily[S interface {
 	IPv4() S
 	IPv6() S
 }](set S, data Data) S {

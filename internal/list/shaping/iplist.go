@@ -91,6 +91,6 @@ func (m Member) Zones(data Data) Entries {
 	}
 	// It filters twice, since an exclusion may also name what "never" leaves of a zone.
 	exclude := m.list.query.Exclude
-	zones := familyOf(exclude.filter(m.Rules.Zones), data).Subtract(m.list.policy.Withheld)
+	zones := onlyFamily(exclude.filter(m.Rules.Zones), data).Subtract(m.list.policy.Withheld)
 	return Entries{Prefixes: exclude.dropFrom(zones)}
 }

@@ -30,9 +30,9 @@ func (l *List) given(members []Member, data Data) setbuilder.Set {
 	var parts []setbuilder.Set
 	for _, m := range members {
 		if l.query.Tight && !m.IsSet {
-			known, parts = append(known, familyOf(m.Known(), data)), append(parts, familyOf(m.statedZones(), data))
+			known, parts = append(known, onlyFamily(m.Known(), data)), append(parts, onlyFamily(m.statedZones(), data))
 		} else {
-			parts = append(parts, familyOf(m.prefixes(), data))
+			parts = append(parts, onlyFamily(m.prefixes(), data))
 		}
 	}
 	hosts := asPrefixes(hostset.Union(known...), nil).Subtract(l.policy.Withheld)
@@ -67,7 +67,7 @@ func (l *List) removed() setbuilder.Set {
 }
 
 // knownExcept returns the addresses that the members know, other than those in
-// spared. All of a set counts as known.
+// spared. Every address in a set counts as known.
 func (l *List) knownExcept(spared hostset.Set) setbuilder.Set {
 	parts := []setbuilder.Set{asPrefixes(knownOf(l.Members), func(addr netip.Addr) bool { return !spared.Contains(addr) })}
 	for _, m := range l.Members {
@@ -116,7 +116,7 @@ func (l *List) unfitted(members []Member, data Data) Entries {
 	case Domains:
 		return l.namesOf(members)
 	case IP4, IP6:
-		hosts := hostset.Union(collect(members, func(m Member) hostset.Set { return familyOf(m.Known(), data) })...)
+		hosts := hostset.Union(collect(members, func(m Member) hostset.Set { return onlyFamily(m.Known(), data) })...)
 		return Entries{Hosts: hosts.Without(setbuilder.Union(l.policy.Never, l.query.Exclude.Hosts, l.removed()).Prefixes())}
 	}
 	return Entries{Prefixes: l.prefixes(members, data)}
@@ -132,7 +132,7 @@ func (v Version) Before(other Version) bool {
 
 // Version returns a value that changes whenever the entries of that kind do. It
 // adds up the change counters of all that the steps read. Each counter only
-// rises, so a sum never comes back.
+// rises, so the sum never repeats.
 func (l *List) Version(data Data) Version {
 	v, q := Version{Generation: l.generation}, l.query
 	if data == Domains {

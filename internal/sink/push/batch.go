@@ -58,7 +58,7 @@ func (r *reconciler) flush(ctx context.Context, read *reading) (more bool, _ err
 	} else if r.state == down {
 		r.enterLocked(starting, errStarting) // it takes changes again, so answers can wait for it
 	}
-	r.releaseLocked()
+	r.finishWorkLocked()
 	r.mu.Unlock()
 	announce()
 	return more, nil
@@ -84,7 +84,7 @@ func (r *reconciler) takeBatch(awaited []shaping.Offer, read *reading) (change d
 	r.listMu.Lock()
 	defer r.listMu.Unlock()
 	change = r.backlog.nextBatch(r.pending, awaited, portion, r.wanted.HasLimit())
-	r.pending, r.lastBatch = delta{}, len(change)
+	r.pending, r.lastBatchSize = delta{}, len(change)
 	r.locked(func() { r.applying = change })
 	return change, r.wanted.Len(), r.backlog.left > 0
 }

@@ -27,7 +27,7 @@ const (
 )
 
 // reconciler keeps one target equal to one list. It has three goroutines: run
-// calls the target, refresh shapes the list anew when it has changed, and
+// calls the target, reshapeIfChanged shapes the list anew when it has changed, and
 // shapeOnDemand does so for an answer that waits.
 // "The reconciler" in docs/development.md describes the whole.
 //
@@ -41,12 +41,12 @@ type reconciler struct {
 
 	inherited atomic.Pointer[inherited] // nil until the target has been read
 
-	wake        chan struct{} // tells run that there is a batch to apply
-	listChanged chan struct{} // tells refresh to look at the list
-	mustShape   chan struct{} // tells shapeOnDemand that there is a demand
-	stop        context.CancelFunc
-	running     sync.WaitGroup
-	lastBatch   int // the number of changes in it; only run uses this
+	wake          chan struct{} // tells run that there is a batch to apply
+	listChanged   chan struct{} // tells reshapeIfChanged to look at the list
+	mustShape     chan struct{} // tells shapeOnDemand that there is a demand
+	stop          context.CancelFunc
+	running       sync.WaitGroup
+	lastBatchSize int // only run uses this
 
 	targetMu  sync.Mutex // held during each call of the target
 	shapingMu sync.Mutex // held during reshape
@@ -62,13 +62,13 @@ type reconciler struct {
 	options  corefile.Sink
 	state    state
 	status   health.Sink
-	stale    error // why wanted cannot follow the list at present
-	trusted  trust
-	takes    sink.Takes // as in wanted
+	stale    error      // why wanted cannot follow the list at present
+	trusted  trust      // until when wanted needs no new shaping
+	takes    sink.Takes // a copy of wanted.Takes, which can be read under mu
 	warned   uint64     // the revision that has had its warnings
 	mustRead bool       // a reload has given the target new options
 
-	queued      []shaping.Offer // offers that run must take in before the next batch
+	queued      []shaping.Offer // new addresses that run must add to wanted before the next batch
 	queuedDone  chan struct{}   // closed once the target is right about those; nil if there are none
 	awaited     []shaping.Offer // offers whose addresses the next batch must be right about
 	unshaped    demand          // offers that wait for a shaping to begin
@@ -96,7 +96,7 @@ func startReconciler(e *engine.Engine, target sink.Target, revision uint64, opti
 	r.running.Go(func() { r.run(ctx) })
 	r.running.Go(func() { r.shapeOnDemand(ctx) })
 	r.running.Go(func() {
-		e.AfterChanges(ctx, r.listChanged, func() { diag.Safely("shaping the list of "+r.traits.Name, r.refresh) })
+		e.AfterChanges(ctx, r.listChanged, func() { diag.Safely("shaping the list of "+r.traits.Name, r.reshapeIfChanged) })
 	})
 	return r
 }
@@ -127,7 +127,7 @@ func nudge(c chan struct{}) {
 // run repairs the target and follows the list, in turns, until ctx ends. After
 // each repair that fails it pauses, for longer each time.
 func (r *reconciler) run(ctx context.Context) {
-	defer r.leave(closed, errClosed)
+	defer r.suspend(closed, errClosed)
 	for retry := firstRetry; ctx.Err() == nil; {
 		err := errors.New("internal fault") // stays if there is a panic
 		diag.Safely("pushing to "+r.traits.Name, func() {
@@ -139,7 +139,7 @@ func (r *reconciler) run(ctx context.Context) {
 			err = failure
 		})
 		if err != nil && ctx.Err() == nil {
-			r.leave(down, err)
+			r.suspend(down, err)
 			pause(ctx, retry)
 			retry = min(2*retry, max(r.traits.CheckEvery, firstRetry))
 		}
@@ -201,7 +201,7 @@ func (r *reconciler) follow(ctx context.Context) {
 		case <-r.wake:
 			// Under load, yielding lets the answers that are ready to run join this
 			// batch. For a lone answer it would only wake another processor.
-			if r.lastBatch > 1 || time.Since(flushed) < busyGap {
+			if r.lastBatchSize > 1 || time.Since(flushed) < busyGap {
 				runtime.Gosched()
 			}
 			flushed = time.Now()
@@ -228,7 +228,7 @@ func (r *reconciler) check(ctx context.Context) (intact bool) {
 		note := r.noteOf(nil)
 		r.locked(func() {
 			r.status.Note = *cmp.Or(note, &r.status.Note)
-			r.releaseLocked()
+			r.finishWorkLocked()
 		})
 	}
 	return intact

@@ -49,9 +49,9 @@ func (r *reconciler) enterLocked(next state, cause error) (announce func()) {
 	return announce
 }
 
-// leave enters a state in which the target gets no changes. It drops the wanted
+// suspend enters a state in which the target gets no changes. It drops the wanted
 // list, and lets every waiting answer go.
-func (r *reconciler) leave(next state, cause error) {
+func (r *reconciler) suspend(next state, cause error) {
 	r.listMu.Lock()
 	r.wanted, r.pending, r.backlog, r.interim = nil, nil, backlog{}, nil
 	r.mu.Lock()
@@ -63,14 +63,14 @@ func (r *reconciler) leave(next state, cause error) {
 	r.joining, r.unshaped, r.beingShaped, r.next = nil, demand{}, nil, make(chan struct{})
 	r.queued, r.queuedDone, r.awaited, r.stale = nil, nil, nil, nil
 	announce := r.enterLocked(next, cause)
-	r.releaseLocked()
+	r.finishWorkLocked()
 	r.mu.Unlock()
 	r.listMu.Unlock()
 	announce()
 }
 
-// releaseLocked ends the work under way, and lets the answers go that waited for it.
-func (r *reconciler) releaseLocked() {
+// finishWorkLocked ends the work under way, and lets the answers go that waited for it.
+func (r *reconciler) finishWorkLocked() {
 	for _, done := range r.sent {
 		close(done)
 	}

@@ -106,9 +106,9 @@ func (r *reconciler) adopt(fresh *shaping.Live, trusted trust) {
 	r.locked(func() { r.wanted, r.takes, r.trusted = fresh, fresh.Takes, trusted })
 }
 
-// refresh runs after each change in the engine, away from the answers. It brings
+// reshapeIfChanged runs after each change in the engine, away from the answers. It brings
 // the target every change that offers do not, such as expiry.
-func (r *reconciler) refresh() {
+func (r *reconciler) reshapeIfChanged() {
 	r.mu.Lock()
 	t, isUp := r.trusted, r.state == up
 	trusted := t.revision == r.revision && t.unoffered == r.engine.Unoffered() && time.Now().Before(t.until)
