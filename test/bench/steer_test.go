@@ -61,7 +61,8 @@ func BenchmarkSteeredAddress(b *testing.B) {
 }
 
 // Only the last of the eight rules has steeredAddress, and none has the others.
-const steeredAddress, routedAddress, directAddress = "198.51.100.1", "198.51.100.2", "198.51.100.3"
+// They avoid 198.51.100.0/24, which is a zone of the corpus.
+const steeredAddress, routedAddress, directAddress = "203.0.113.101", "203.0.113.102", "203.0.113.103"
 
 // eightRules deals the corpus's groups out to eight lists, and steers each.
 func eightRules(b *testing.B) string {
@@ -119,8 +120,8 @@ func BenchmarkForwarding(b *testing.B) {
 		tunnelled   bool
 		segments    int // that one packet may stand for
 	}{
-		{"steered", "1G", true, 65535}, {"past all rules", "1G", false, 65535},
-		{"steered, without offloads", "100M", true, 1}, {"past all rules, without offloads", "100M", false, 1},
+		{"steered", "500M", true, 65535}, {"past all rules", "500M", false, 65535},
+		{"steered, without offloads", "50M", true, 1}, {"past all rules, without offloads", "50M", false, 1},
 	}
 	with, without := make([]sample, len(cases)), make([]sample, len(cases))
 	measure := func(rates []sample, tunnelled string) float64 {
