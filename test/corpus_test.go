@@ -16,7 +16,7 @@ import (
 
 // nonPublic is spelled out again here, so that a slip in the server's table shows.
 const nonPublic = `0.0.0.0/8 10.0.0.0/8 100.64.0.0/10 127.0.0.0/8 169.254.0.0/16 172.16.0.0/12
-	192.0.0.0/24 192.168.0.0/16 198.18.0.0/15 224.0.0.0/3 ::/3 4000::/2 8000::/1`
+	192.0.0.0/24 192.168.0.0/16 198.18.0.0/15 224.0.0.0/3 ::/3 2001:2::/48 4000::/2 8000::/1`
 
 func serveCorpus(t *testing.T) *rig.Server {
 	t.Helper()

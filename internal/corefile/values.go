@@ -134,7 +134,7 @@ func parsePositive(text string) (int, error) {
 
 func parseDNS64(text string) (netip.Prefix, error) {
 	prefix, err := cidr.Parse(text)
-	if bits := prefix.Bits(); err == nil && (prefix.Addr().Is4() || bits != 96 && (bits < 32 || bits > 64 || bits%8 != 0)) {
+	if bits := prefix.Bits(); err == nil && (prefix.Addr().Unmap().Is4() || bits != 96 && (bits < 32 || bits > 64 || bits%8 != 0)) {
 		err = fmt.Errorf("%q must be IPv6, with a length of 32, 40, 48, 56, 64 or 96", text)
 	}
 	return prefix, err

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/match/cidr"
 	"github.com/portalset/portalset/internal/match/domain"
 	"github.com/portalset/portalset/internal/match/hostset"
 	"github.com/portalset/portalset/internal/source/listfile"
@@ -52,6 +53,7 @@ func (b builder) addPortals() error {
 		if err := b.claimWord(block.Name); err != nil {
 			return err
 		}
+		block.Zones = cidr.WithoutMapped(slices.Clone(block.Zones))
 		portal.extend(block)
 		portal.StatedZones = slices.Concat(block.Zones, b.addSources(portal, corefile.Texts(block.From)))
 	}

@@ -44,10 +44,11 @@ func parseSpan(item string) (netipx.IPRange, error) {
 		return netipx.IPRange{}, fmt.Errorf("%.40q… is not an address, a prefix or a range", item)
 	}
 	if first, last, isRange := strings.Cut(item, "-"); isRange {
-		return parseRange(item, parseAddr(first), parseAddr(last))
+		from, to := cidr.UnmapRange(parseAddr(first), parseAddr(last))
+		return parseRange(item, from, to)
 	}
 	if address, mask, _ := strings.Cut(item, "/"); strings.Contains(mask, ".") {
-		return parseMasked(item, parseAddr(address), parseAddr(mask))
+		return parseMasked(item, parseAddr(address).Unmap(), parseAddr(mask))
 	}
 	prefix, err := cidr.Parse(item)
 	return netipx.RangeOfPrefix(prefix), err
@@ -56,7 +57,7 @@ func parseSpan(item string) (netipx.IPRange, error) {
 // parseAddr returns the zero Addr for anything but a bare address.
 func parseAddr(text string) netip.Addr {
 	if addr, err := netip.ParseAddr(text); err == nil && addr.Zone() == "" {
-		return addr.Unmap()
+		return addr
 	}
 	return netip.Addr{}
 }

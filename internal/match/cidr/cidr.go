@@ -11,7 +11,7 @@ import (
 )
 
 // Parse reads a prefix or a bare address, which means that host. It masks host
-// bits, and turns IPv4-mapped IPv6 into IPv4.
+// bits, and applies [Unmap].
 func Parse(text string) (netip.Prefix, error) {
 	addrText, lengthText, hasLength := strings.Cut(strings.TrimSpace(text), "/")
 	addr, err := netip.ParseAddr(addrText)
@@ -26,10 +26,7 @@ func Parse(text string) (netip.Prefix, error) {
 		}
 		bits = int(length)
 	}
-	if addr.Is4In6() && bits >= 96 {
-		addr, bits = addr.Unmap(), bits-96
-	}
-	return netip.PrefixFrom(addr, bits).Masked(), nil
+	return Unmap(netip.PrefixFrom(addr, bits)).Masked(), nil
 }
 
 // Host returns the prefix that holds addr alone.

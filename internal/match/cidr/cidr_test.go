@@ -18,6 +18,8 @@ func TestParseTakesWhatPeopleWrite(t *testing.T) {
 		"::ffff:192.0.2.7":     "192.0.2.7/32",
 		"::ffff:192.0.2.7/120": "192.0.2.0/24",
 		"::ffff:192.0.2.7/64":  "::/64",
+		"::ffff:0:0/96":        "::ffff:0.0.0.0/96",
+		"::ffff:192.0.2.7/96":  "::ffff:0.0.0.0/96",
 	} {
 		if got, err := Parse(text); err != nil || got.String() != want {
 			t.Errorf("%q: got %v, %v; want %s", text, got, err, want)
@@ -52,9 +54,9 @@ func TestNonPublicEndsAtItsBounds(t *testing.T) {
 		}
 	}
 	check(`0.0.0.0 10.255.255.255 100.127.255.255 127.0.0.1 169.254.0.1 172.31.255.255 192.0.0.255
-		192.168.1.1 198.19.255.255 224.0.0.0 255.255.255.255 :: 1fff:: 4000:: fd00::1 ffff::`, true)
+		192.168.1.1 198.19.255.255 224.0.0.0 255.255.255.255 :: 1fff:: 2001:2:: 2001:2:0:ffff:: 4000:: fd00::1 ffff::`, true)
 	check(`1.0.0.0 100.63.255.255 100.128.0.0 172.32.0.0 192.0.2.1 198.20.0.0 198.51.100.1
-		203.0.113.1 223.255.255.255 2000:: 2001:db8::1 3fff:ffff::`, false)
+		203.0.113.1 223.255.255.255 2000:: 2001:2:1:: 2001:db8::1 3fff:ffff::`, false)
 }
 
 func TestCountsStopAtTheLargestNumber(t *testing.T) {
@@ -82,6 +84,21 @@ func TestAppendNarrower(t *testing.T) {
 	} {
 		if got := fmt.Sprint(AppendNarrower(nil, netip.MustParsePrefix(tt.prefix), tt.bits)); got != tt.want {
 			t.Errorf("%s: got %s, want %s", tt.name, got, tt.want)
+		}
+	}
+}
+
+func TestOnlyARangeWithinTheMappedSpaceIsIPv4(t *testing.T) {
+	for text, want := range map[string]string{
+		"::ffff:192.0.2.1 ::ffff:192.0.2.9": "192.0.2.1 192.0.2.9",
+		"192.0.2.1 ::ffff:192.0.2.9":        "192.0.2.1 192.0.2.9",
+		"::ffff:0:0 ::ffff:ffff:ffff":       "::ffff:0.0.0.0 ::ffff:255.255.255.255",
+		":: ::ffff:ffff:ffff":               ":: ::ffff:255.255.255.255",
+		"::ffff:0:0 1::":                    "::ffff:0.0.0.0 1::",
+	} {
+		first, last, _ := strings.Cut(text, " ")
+		if got := fmt.Sprint(UnmapRange(netip.MustParseAddr(first), netip.MustParseAddr(last))); got != want {
+			t.Errorf("%s: got %s, want %s", text, got, want)
 		}
 	}
 }

@@ -14,7 +14,7 @@ var nonPublic = sync.OnceValue(func() (prefixes []netip.Prefix) {
 	for _, text := range []string{
 		"0.0.0.0/8", "10.0.0.0/8", "100.64.0.0/10", "127.0.0.0/8", "169.254.0.0/16",
 		"172.16.0.0/12", "192.0.0.0/24", "192.168.0.0/16", "198.18.0.0/15", "224.0.0.0/3",
-		"::/3", "4000::/2", "8000::/1", // all but 2000::/3
+		"::/3", "2001:2::/48", "4000::/2", "8000::/1", // all but 2000::/3, and its space for benchmarks
 	} {
 		prefixes = append(prefixes, netip.MustParsePrefix(text))
 	}

@@ -45,10 +45,10 @@ func (f family) prefix(text string) (netip.Prefix, error) {
 		return netip.Prefix{}, err
 	}
 	got := familyOf(prefix.Addr())
-	if got == f {
+	if got == f && prefix != cidr.Mapped {
 		return prefix, nil
 	}
-	if got == ipv4 && strings.Contains(text, ":") {
+	if f == ipv6 && strings.Contains(text, ":") {
 		// iplist saves these from AAAA records, so they must not stop a start.
 		return netip.Prefix{}, skipped{fmt.Errorf("%q is IPv4-mapped, and cannot be routed as IPv6", text)}
 	}

@@ -8,6 +8,8 @@ import (
 	"strings"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/portalset/portalset/internal/match/cidr"
 )
 
 const noNames = "a pool resolves no names, but a portal learns their addresses"
@@ -64,10 +66,7 @@ func (p *parser) prefix() netip.Prefix {
 	if p.accept("/") {
 		length = p.maskLength(addr)
 	}
-	if mapping := 128 - 32; addr.Is4In6() && length >= mapping {
-		addr, length = addr.Unmap(), length-mapping
-	}
-	prefix := netip.PrefixFrom(addr, length)
+	prefix := cidr.Unmap(netip.PrefixFrom(addr, length))
 	switch {
 	case prefix == prefix.Masked():
 	case !strings.ContainsAny(t.text, ".:") && len(t.text) <= 3: // as an integer, 10/8 would be 0.0.0.0/8

@@ -76,5 +76,5 @@ func whoisNetwork(text string) []netip.Prefix {
 	if !isFirst || !isLast {
 		return nil
 	}
-	return netipx.IPRangeFrom(first.Unmap(), last.Unmap()).Prefixes()
+	return netipx.IPRangeFrom(cidr.UnmapRange(first, last)).Prefixes()
 }

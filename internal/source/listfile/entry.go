@@ -123,7 +123,7 @@ func parseAddresses(text string) (entry, error) {
 	}
 	text = strings.TrimSuffix(text, ".")
 	if first, last, isRange := strings.Cut(strings.Replace(text, "–", "-", 1), "-"); isRange {
-		span := netipx.IPRangeFrom(parseAddr(first), parseAddr(last))
+		span := netipx.IPRangeFrom(parseEnds(first, last))
 		if !span.From().IsValid() || !span.To().IsValid() {
 			return entry{}, fmt.Errorf("%q is not a range: each end must be a whole address", text)
 		}
@@ -146,12 +146,19 @@ func (e notAddressError) Error() string {
 }
 
 // parseAddr returns the zero Addr for anything but a bare address.
-func parseAddr(text string) netip.Addr {
+func parseAddr(text string) netip.Addr { return parseAsWritten(text).Unmap() }
+
+// parseEnds is [parseAddr] for the ends of a range.
+func parseEnds(first, last string) (netip.Addr, netip.Addr) {
+	return cidr.UnmapRange(parseAsWritten(first), parseAsWritten(last))
+}
+
+func parseAsWritten(text string) netip.Addr {
 	if text = trim(text); !looksNumeric(text) {
 		return netip.Addr{}
 	}
 	addr, _ := netip.ParseAddr(text)
-	return addr.Unmap()
+	return addr
 }
 
 func checkRange(span netipx.IPRange) error {

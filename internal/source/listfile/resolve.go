@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/portalset/portalset/internal/match/cidr"
 	"github.com/portalset/portalset/internal/match/hostset"
 	"github.com/portalset/portalset/setbuilder"
 )
@@ -18,7 +19,7 @@ func Addresses(lists ...*Content) (hosts hostset.Set, zones setbuilder.Set) {
 		hostSets = append(hostSets, list.Hosts)
 		prefixes, negated = append(prefixes, list.Prefixes...), append(negated, list.Negated...)
 	}
-	hosts = hostset.Union(hostSets...)
+	hosts, prefixes = hostset.Union(hostSets...).Without([]netip.Prefix{cidr.Mapped}), cidr.WithoutMapped(prefixes)
 	if len(negated) == 0 {
 		return hosts, setbuilder.Minimise(prefixes...)
 	}

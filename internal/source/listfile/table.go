@@ -148,7 +148,7 @@ func addressPair(cells []string) (first, second netip.Addr, found bool) {
 	if i < 0 || i+1 == len(cells) || slices.ContainsFunc(cells[i+2:], isAddressShaped) {
 		return first, second, false
 	}
-	first, second = parseAddr(cells[i]), parseAddr(cells[i+1])
+	first, second = parseEnds(cells[i], cells[i+1])
 	return first, second, first.IsValid() && second.IsValid()
 }
 
