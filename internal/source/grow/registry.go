@@ -2,8 +2,10 @@ package grow
 
 import (
 	"context"
-	"errors"
+	"fmt"
 	"net/netip"
+	"net/url"
+	"slices"
 	"sync"
 	"time"
 
@@ -13,15 +15,13 @@ import (
 	"github.com/portalset/portalset/internal/match/cidr"
 	"github.com/portalset/portalset/internal/sys/diag"
 	"github.com/portalset/portalset/internal/sys/health"
+	"github.com/portalset/portalset/internal/sys/webclient"
 )
 
 const (
 	// askEvery keeps within the ten requests in ten seconds that rdap.org allows.
-	askEvery     = 1100 * time.Millisecond
-	firstRetry   = 10 * time.Second
-	longestRetry = 5 * time.Minute
+	askEvery = 1100 * time.Millisecond
 
-	failureLife  = 10 * time.Minute
 	answerLife   = 30 * 24 * time.Hour
 	notFoundLife = 24 * time.Hour
 	maxAnswers   = 100_000
@@ -30,14 +30,24 @@ const (
 // Registry caches RDAP's answers, and asks about further addresses in the background.
 type Registry struct {
 	options corefile.Grow
+	host    string // of the base URL
 	path    string // of the cache; empty for none
 
-	mu          sync.RWMutex
+	// Only the goroutine of Run uses these fields.
 	answers     []answer // oldest first
-	known       *bart.Lite
-	skipUntil   *bart.Table[time.Time] // prefixes not to ask about before that time
-	err         error
+	pauses      pauses
 	nextRequest time.Time
+
+	mu    sync.RWMutex // queries take it, so it is held only for one look-up or insertion
+	index *index
+	err   error
+}
+
+// index finds the answer that holds for an address.
+type index struct {
+	widest   corefile.Widest
+	known    bart.Lite
+	notFound bart.Table[time.Time] // prefixes not to ask about before that time
 }
 
 // answer is the result of one request. Network is invalid if the registry knows none.
@@ -58,32 +68,36 @@ type Growing interface {
 // OpenRegistry reads the cache in folder, unless folder is "". It returns previous,
 // which may be nil, if that has the same options and cache.
 func OpenRegistry(options corefile.Grow, folder string, previous *Registry) *Registry {
-	r := &Registry{options: options, path: cachePath(folder)}
+	r := &Registry{options: options, path: cachePath(folder), pauses: newPauses()}
 	if previous != nil && previous.options.RDAP == options.RDAP && previous.options.Widest == options.Widest && previous.path == r.path {
 		return previous
 	}
+	if base, err := url.Parse(options.RDAP); err == nil {
+		r.host = base.Host
+	}
 	r.answers = r.load()
-	r.indexLocked()
+	r.index = newIndex(r.answers, options.Widest)
 	return r
 }
 
-func (r *Registry) indexLocked() {
-	r.known, r.skipUntil = &bart.Lite{}, &bart.Table[time.Time]{}
-	for _, a := range r.answers {
-		r.insertLocked(a)
+func newIndex(answers []answer, widest corefile.Widest) *index {
+	x := &index{widest: widest}
+	for _, a := range answers {
+		x.insert(a)
 	}
+	return x
 }
 
-// insertLocked indexes an answer and returns its zone. The answer counts only for that
-// zone, which the "widest" option limits, because a wide network can contain narrower
-// ones of other holders.
-func (r *Registry) insertLocked(a answer) (zone netip.Prefix) {
+// insert indexes an answer and returns its zone. The answer counts only for that zone,
+// which the "widest" option limits, because a wide network can contain narrower ones
+// of other holders.
+func (x *index) insert(a answer) (zone netip.Prefix) {
 	if !a.Network.IsValid() {
-		r.skipUntil.Insert(neighbourhood(a.Address), a.Time.Add(notFoundLife))
+		x.notFound.Insert(neighbourhood(a.Address), a.Time.Add(notFoundLife))
 		return zone
 	}
-	zone = cidr.Widen(a.Address, max(a.Network.Bits(), r.options.Widest.For(a.Address)))
-	r.known.Insert(zone)
+	zone = cidr.Widen(a.Address, max(a.Network.Bits(), x.widest.For(a.Address)))
+	x.known.Insert(zone)
 	return zone
 }
 
@@ -97,15 +111,17 @@ func neighbourhood(addr netip.Addr) netip.Prefix {
 func (r *Registry) Lookup(addr netip.Addr) (netip.Prefix, bool) {
 	r.mu.RLock()
 	defer r.mu.RUnlock()
-	return r.known.LookupPrefixLPM(cidr.Host(addr))
+	return r.index.known.LookupPrefixLPM(cidr.Host(addr))
 }
 
+// mayAsk needs no lock, because it runs on the one goroutine that changes the index.
 func (r *Registry) mayAsk(addr netip.Addr) bool {
-	r.mu.RLock()
-	defer r.mu.RUnlock()
-	until, _ := r.skipUntil.Lookup(addr)
-	return time.Now().After(until) && !cidr.IsNonPublic(addr)
+	now := time.Now()
+	until, _ := r.index.notFound.Lookup(addr)
+	return now.After(until) && !r.pauses.isAside(addr, now) && !cidr.IsNonPublic(addr)
 }
+
+func (r *Registry) isPaused(host string) bool { return r.pauses.hosts.holds(host, time.Now()) }
 
 // Health reports on the last request.
 func (r *Registry) Health() health.Source {
@@ -117,7 +133,7 @@ func (r *Registry) Health() health.Source {
 // Run asks about one address after another until ctx ends.
 func (r *Registry) Run(ctx context.Context, growing Growing) {
 	unsaved := false
-	for retry, saved := firstRetry, (time.Time{}); ; {
+	for saved := (time.Time{}); ; {
 		select {
 		case <-ctx.Done():
 		case <-time.After(time.Until(r.nextRequest)):
@@ -129,51 +145,61 @@ func (r *Registry) Run(ctx context.Context, growing Growing) {
 		if ctx.Err() != nil {
 			return
 		}
-		pause := askEvery / 4
+		r.nextRequest = time.Now().Add(askEvery / 4)
+		if r.isPaused(r.host) {
+			continue
+		}
 		if addr, found := growing.Ungrown(r.mayAsk); found {
-			err := r.askAndRecord(ctx, addr, growing)
-			if slow, ok := errors.AsType[slowDown](err); ok && slow.pause > 0 {
-				pause = max(slow.pause, askEvery)
-			} else if err != nil && ctx.Err() == nil {
-				pause, retry = retry, min(2*retry, longestRetry)
-			} else {
-				pause, retry, unsaved = askEvery, firstRetry, true
+			if zone := r.askAndRecord(ctx, addr); zone.IsValid() {
+				growing.Regrow(zone)
 			}
+			unsaved, r.nextRequest = unsaved || r.err == nil, time.Now().Add(askEvery)
 		}
-		r.nextRequest = time.Now().Add(pause)
 	}
 }
 
-func (r *Registry) askAndRecord(ctx context.Context, addr netip.Addr, growing Growing) error {
-	network, err := ask(ctx, r.options.RDAP, addr)
+// askAndRecord returns the zone that has become known, if any.
+func (r *Registry) askAndRecord(ctx context.Context, addr netip.Addr) (zone netip.Prefix) {
+	host := r.host
+	network, err := ask(webclient.CheckingRedirects(ctx, func(next string) error {
+		host = next
+		if r.isPaused(next) {
+			return errPaused
+		}
+		return nil
+	}), r.options.RDAP, addr)
 	if ctx.Err() != nil {
-		return err
-	}
-	if zone := r.record(answer{addr, network, time.Now().UTC()}, err); zone.IsValid() {
-		growing.Regrow(zone)
-	}
-	return err
-}
-
-func (r *Registry) record(a answer, err error) (zone netip.Prefix) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if err != nil && r.err == nil {
-		diag.Log.Warningf("grow rdap: %v; trying again later", err)
-	}
-	r.err = err
-	if err != nil {
-		if _, slow := errors.AsType[slowDown](err); !slow {
-			// The failure may be specific to this address, so ask about the others
-			// first.
-			r.skipUntil.Insert(neighbourhood(a.Address), a.Time.Add(failureLife))
-		}
 		return zone
 	}
+	if host != r.host {
+		r.pauses.note(addr, r.host, nil, time.Now()) // its redirect was a good answer
+	}
+	r.pauses.note(addr, host, err, time.Now())
+	if err != nil {
+		r.setFault(fmt.Errorf("%s: %w", host, err))
+		return zone
+	}
+	return r.record(answer{addr, network, time.Now().UTC()})
+}
+
+func (r *Registry) setFault(err error) {
+	if r.err == nil {
+		diag.Log.Warningf("grow rdap: %v; trying again later", err)
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.err = err
+}
+
+func (r *Registry) record(a answer) (zone netip.Prefix) {
+	x := r.index
 	if len(r.answers) >= maxAnswers {
-		r.answers = r.answers[maxAnswers/10:]
-		r.indexLocked()
+		r.answers = slices.Delete(r.answers, 0, maxAnswers/10)
+		x = newIndex(r.answers, r.options.Widest)
 	}
 	r.answers = append(r.answers, a)
-	return r.insertLocked(a)
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.index, r.err = x, nil
+	return x.insert(a)
 }

@@ -23,8 +23,19 @@ var client = &http.Client{Transport: newTransport(), CheckRedirect: func(next *h
 	case via[0].URL.Scheme == "https" && next.URL.Scheme != "https":
 		return errors.New("it redirects from https to plain http")
 	}
+	if check, given := next.Context().Value(redirectCheck{}).(func(string) error); given {
+		return check(next.URL.Host)
+	}
 	return nil
 }}
+
+type redirectCheck struct{}
+
+// CheckingRedirects returns a context under which [Get] calls check before it follows
+// a redirect to a host. An error from check ends the request.
+func CheckingRedirects(ctx context.Context, check func(host string) error) context.Context {
+	return context.WithValue(ctx, redirectCheck{}, check)
+}
 
 func newTransport() *http.Transport {
 	transport := http.DefaultTransport.(*http.Transport).Clone()
