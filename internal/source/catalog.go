@@ -1,6 +1,7 @@
 package source
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"os"
@@ -10,6 +11,7 @@ import (
 	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/match/cidr"
 	"github.com/portalset/portalset/internal/source/catalog"
+	"github.com/portalset/portalset/internal/source/collect"
 	"github.com/portalset/portalset/internal/sys/diag"
 	"github.com/portalset/portalset/internal/sys/textfile"
 	"github.com/portalset/portalset/internal/sys/watch"
@@ -35,10 +37,12 @@ func openCatalog(dir corefile.Word, allowPrivate bool) (c *catalogDir, warnings 
 		c.stamps[path] = watch.StampOf(path)
 	}
 	c.portals, warnings, err = catalog.Load(c.dir)
+	var cost int64
 	for i := range c.portals {
 		c.dropNonPublic(&c.portals[i])
+		cost += c.portals[i].Cost()
 	}
-	return c, warnings, err
+	return c, warnings, cmp.Or(err, textfile.WithPath(c.dir, collect.Fit(cost)))
 }
 
 // dropNonPublic removes the hosts that the policy would remove anyway, so that the
@@ -93,14 +97,18 @@ func (c *catalogDir) readIfOutdated(path string, touched map[string]bool, result
 	}
 	delete(c.writes, path)
 	c.stamps[path], result.read = watch.StampOf(path), true
-	portal, warnings, err := catalog.ReadFile(path)
+	var warnings []string
+	err := safely(path, func() (err error) {
+		portal, warnings, err = catalog.ReadFile(path)
+		return cmp.Or(err, textfile.WithPath(path, collect.Fit(result.cost+portal.Cost())))
+	})
 	c.setFault(path, err)
 	if err != nil {
 		return portal, false
 	}
 	diag.Warn(warnings)
 	c.dropNonPublic(&portal)
-	result.changed = true
+	result.changed, result.cost = true, result.cost+portal.Cost()
 	return portal, true
 }
 

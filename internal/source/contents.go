@@ -17,6 +17,8 @@ type Contents struct {
 	Pending   map[string]bool
 	Pools     []*ippool.File
 	Announced Announced // nil without the "grow" option
+
+	poolPaths []string // of each of Pools
 }
 
 // Announced finds the prefix in which an address is announced to the Internet.

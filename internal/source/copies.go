@@ -2,7 +2,7 @@ package source
 
 import (
 	"archive/zip"
-	"bytes"
+	"cmp"
 	"crypto/sha256"
 	"encoding/json"
 	"errors"
@@ -29,27 +29,30 @@ func (c copies) path(location string) string {
 	return filepath.Join(c.folder, fmt.Sprintf("%x.zip", digest[:16]))
 }
 
-func (c copies) save(location string, d *download, bodies map[string][]byte) error {
+func (c copies) save(location string, d *download, fetched bodies) error {
 	if c.folder == "" {
 		return nil
 	}
-	var packed bytes.Buffer
-	archive := zip.NewWriter(&packed)
-	err := archive.SetComment(copyFormat)
-	for name, v := range d.documents {
-		err = errors.Join(err, addDocument(archive, name, v, bodies[name]))
-	}
-	if err := errors.Join(err, archive.Close(), os.MkdirAll(c.folder, 0o700)); err != nil {
+	if err := os.MkdirAll(c.folder, 0o700); err != nil {
 		return err
 	}
-	return atomicfile.Write(c.path(location), packed.Bytes(), 0o600)
+	return atomicfile.WriteFrom(c.path(location), func(w io.Writer) error {
+		archive := zip.NewWriter(w)
+		err := archive.SetComment(copyFormat)
+		for name, v := range d.documents {
+			if err == nil {
+				err = addDocument(archive, name, v, fetched[name])
+			}
+		}
+		return cmp.Or(err, archive.Close())
+	}, 0o600)
 }
 
-func addDocument(archive *zip.Writer, name string, v validators, body []byte) error {
+func addDocument(archive *zip.Writer, name string, v validators, b *body) error {
 	comment, _ := json.Marshal(v) // marshalling strings cannot fail
 	w, err := archive.CreateHeader(&zip.FileHeader{Name: entryName(name), Comment: string(comment), Method: zip.Deflate})
 	if err == nil {
-		_, err = w.Write(body)
+		_, err = io.Copy(w, io.NewSectionReader(b, 0, b.size))
 	}
 	return err
 }
@@ -66,7 +69,11 @@ func (c copies) load(location string) *download {
 	if c.folder == "" {
 		return nil
 	}
-	d, err := readCopy(c.path(location), location)
+	var d *download
+	err := safely(location, func() (err error) {
+		d, err = readCopy(c.path(location), location)
+		return err
+	})
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		diag.Log.Warningf("%s: the stored copy of %s cannot be used: %v", c.path(location), label(location), err)
 	}
@@ -83,13 +90,13 @@ func readCopy(path, location string) (*download, error) {
 		return nil, fmt.Errorf("its format is %q", archive.Comment)
 	}
 	d := &download{documents: map[string]validators{}}
-	d.content, err = parseDocuments(location, func(name string) ([]byte, error) {
+	d.content, err = parseDocuments(location, func(name string) (textfile.Input, error) {
 		for _, entry := range archive.File {
 			if entry.Name == entryName(name) {
 				var v validators
 				_ = json.Unmarshal([]byte(entry.Comment), &v) // without them, the next request is not conditional
 				d.documents[name] = v
-				return readEntry(entry)
+				return entry.Open, nil
 			}
 		}
 		return nil, fmt.Errorf("it lacks %s", entryName(name))
@@ -98,16 +105,4 @@ func readCopy(path, location string) (*download, error) {
 		return nil, err
 	}
 	return d, nil
-}
-
-func readEntry(entry *zip.File) ([]byte, error) {
-	if entry.UncompressedSize64 > textfile.MaxSize {
-		return nil, textfile.ErrTooLarge
-	}
-	r, err := entry.Open()
-	if err != nil {
-		return nil, err
-	}
-	defer r.Close()
-	return io.ReadAll(r)
 }

@@ -1,9 +1,6 @@
 package source
 
 import (
-	"bufio"
-	"bytes"
-	"compress/gzip"
 	"context"
 	"crypto/sha256"
 	"encoding/json"
@@ -15,6 +12,7 @@ import (
 	"net/url"
 	"path"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/portalset/portalset/internal/source/listfile"
@@ -32,6 +30,10 @@ type download struct {
 }
 
 const mainDocument = "."
+
+func (d *download) addTo(location string) func(*Contents) {
+	return func(in *Contents) { in.Lists[location] = d.content }
+}
 
 // validators tell whether a document has changed.
 type validators struct {
@@ -65,66 +67,75 @@ func documentURL(location, name string) string {
 	return u.String()
 }
 
-// fetchList downloads a list and its includes. It returns nil and no error if they are
-// the same as in old.
-func fetchList(ctx context.Context, location string, old *download) (fresh *download, bodies map[string][]byte, err error) {
-	bodies, documents := map[string][]byte{}, map[string]validators{}
+// fetchList downloads a list and its includes into fetched. It returns nil and no error
+// if they are the same as in old.
+func fetchList(ctx context.Context, location string, old *download, fetched bodies) (fresh *download, err error) {
+	documents := map[string]validators{}
+	fetch := func(name string, cached validators) error {
+		b, got, err := get(ctx, documentURL(location, name), cached)
+		documents[name] = got
+		if b == nil {
+			return err
+		}
+		return textfile.WithPath(label(location), fetched.add(name, b))
+	}
 	if old != nil {
 		for name, cached := range old.documents {
-			body, got, err := get(ctx, documentURL(location, name), cached)
-			if err != nil && name == mainDocument {
-				return nil, nil, err
-			}
 			// A failed include is not an error yet, because the list may have dropped
 			// it.
-			documents[name] = got
-			if body != nil {
-				bodies[name] = body
+			if err := fetch(name, cached); err != nil && (name == mainDocument || fetched[name] != nil) {
+				return nil, err
 			}
 		}
 		if maps.EqualFunc(documents, old.documents, func(a, b validators) bool { return a.Digest == b.Digest }) {
-			return nil, nil, nil
+			return nil, nil
 		}
 	}
 	fresh = &download{documents: map[string]validators{}}
-	fresh.content, err = parseDocuments(location, func(name string) (body []byte, err error) {
-		if bodies[name] == nil {
-			bodies[name], documents[name], err = get(ctx, documentURL(location, name), validators{})
+	fresh.content, err = parseDocuments(location, func(name string) (textfile.Input, error) {
+		if fetched[name] == nil {
+			if err := fetch(name, validators{}); err != nil {
+				return nil, err
+			}
 		}
 		fresh.documents[name] = documents[name]
-		return bodies[name], err
+		return fetched[name].open, nil
 	})
-	if err != nil {
-		return nil, nil, err
-	}
-	return fresh, bodies, nil
-}
-
-func parseDocuments(location string, open func(name string) ([]byte, error)) (*listfile.Content, error) {
-	data, err := open(mainDocument)
 	if err != nil {
 		return nil, err
 	}
-	content, err := listfile.Parse(label(location), data, func(_, name string) (string, []byte, error) {
-		data, err := open(name)
-		return label(documentURL(location, name)), data, err
+	return fresh, nil
+}
+
+func parseDocuments(location string, open opener) (*listfile.Content, error) {
+	input, err := open(mainDocument)
+	if err != nil {
+		return nil, err
+	}
+	input = withoutSecondGzip(input)
+	content, err := listfile.Read(label(location), input, func(_, name string) (string, textfile.Input, error) {
+		input, err := open(name)
+		if err == nil {
+			input = withoutSecondGzip(input)
+		}
+		return label(documentURL(location, name)), input, err
 	})
 	switch {
 	case err != nil:
 	case content.Entries == 0:
 		err = fmt.Errorf("%s: the download has no entries", label(location))
 	// An error page often shows the visitor's address, which would count as an entry.
-	case len(content.Warnings) > content.Entries || isErrorReport(data):
+	case len(content.Warnings) > content.Entries || isErrorReport(input):
 		err = fmt.Errorf("%s: the download is a message, and not a list", label(location))
 	}
 	return content, err
 }
 
-// isErrorReport reports whether data is a short JSON object with an error in it.
-func isErrorReport(data []byte) bool {
+// isErrorReport reports whether input is a short JSON object with an error in it.
+func isErrorReport(input textfile.Input) bool {
 	const longest = 4 << 10
 	var report struct{ Error, Errors any }
-	if len(data) > longest || json.Unmarshal(data, &report) != nil {
+	if data, err := input.Start(longest); err != nil || json.Unmarshal(data, &report) != nil {
 		return false
 	}
 	return slices.ContainsFunc([]any{report.Error, report.Errors}, func(v any) bool {
@@ -134,24 +145,22 @@ func isErrorReport(data []byte) bool {
 
 // withoutSecondGzip removes the outer layer of gzip from a gzip file that the server
 // compressed again, because the list reader unpacks only one layer.
-func withoutSecondGzip(body []byte) ([]byte, error) {
-	outer, err := gzip.NewReader(bytes.NewReader(body))
-	if err != nil {
-		return body, nil
+func withoutSecondGzip(input textfile.Input) textfile.Input {
+	// The list reader reports what is wrong with the input.
+	if inner, err := listfile.Gunzipped(input); err == nil {
+		if magic, _ := inner.Start(2); string(magic) == "\x1f\x8b" {
+			return inner
+		}
 	}
-	inner := bufio.NewReader(outer)
-	if magic, _ := inner.Peek(2); string(magic) != "\x1f\x8b" {
-		return body, nil
-	}
-	return readBody(inner)
+	return input
 }
 
 // get downloads one document. It returns no body if the server says that the copy
 // described by cached is still current.
-func get(ctx context.Context, location string, cached validators) (body []byte, got validators, err error) {
+func get(ctx context.Context, location string, cached validators) (b *body, got validators, err error) {
 	defer func() {
 		if err != nil {
-			body, got, err = nil, validators{}, fmt.Errorf("%s: %w", label(location), err)
+			b, got, err = nil, validators{}, fmt.Errorf("%s: %w", label(location), err)
 		}
 	}()
 	ctx, cancel := context.WithTimeout(ctx, downloadTimeout)
@@ -173,11 +182,21 @@ func get(ctx context.Context, location string, cached validators) (body []byte, 
 	case response.ContentLength > textfile.MaxSize:
 		return nil, got, textfile.ErrTooLarge
 	}
-	if body, err = readBody(response.Body); errors.Is(err, io.ErrUnexpectedEOF) {
+	b, err = readBody(response.Body)
+	if errors.Is(err, io.ErrUnexpectedEOF) {
 		err = errors.New("the download was cut off")
 	}
-	if err == nil {
-		body, err = withoutSecondGzip(body)
+	if err != nil {
+		return nil, got, err
 	}
-	return body, validators{response.Header.Get("ETag"), response.Header.Get("Last-Modified"), fmt.Sprintf("%x", sha256.Sum256(body))}, err
+	return b, validators{validator(response, "ETag"), validator(response, "Last-Modified"), b.digest}, nil
+}
+
+// validator leaves out a header that is too long to be kept for each document.
+func validator(response *http.Response, header string) string {
+	const longest = 1024
+	if value := response.Header.Get(header); len(value) <= longest {
+		return strings.Clone(value)
+	}
+	return ""
 }

@@ -25,7 +25,9 @@ type file struct {
 
 // parser reads one kind of file. It must open every file through open, so that the
 // library knows which files to watch.
-type parser func(path string, open func(path string) ([]byte, error)) (addTo func(*Contents), warnings []string, err error)
+type parser func(path string, open opener) (addTo func(*Contents), warnings []string, err error)
+
+type opener func(path string) (textfile.Input, error)
 
 func filesOf(cfg *corefile.Config) (files []*file) {
 	for _, from := range cfg.Sources() {
@@ -39,15 +41,15 @@ func filesOf(cfg *corefile.Config) (files []*file) {
 	return append(files, poolFilesOf(cfg)...)
 }
 
-func parseList(path string, open func(string) ([]byte, error)) (func(*Contents), []string, error) {
-	data, err := open(path)
+func parseList(path string, open opener) (func(*Contents), []string, error) {
+	input, err := open(path)
 	if err != nil {
 		return nil, nil, err
 	}
-	content, err := listfile.Parse(path, data, func(from, name string) (string, []byte, error) {
+	content, err := listfile.Read(path, input, func(from, name string) (string, textfile.Input, error) {
 		included := filepath.Join(filepath.Dir(from), name)
-		data, err := open(included)
-		return included, data, err
+		input, err := open(included)
+		return included, input, err
 	})
 	if err != nil {
 		return nil, nil, err
@@ -55,23 +57,30 @@ func parseList(path string, open func(string) ([]byte, error)) (func(*Contents),
 	return func(in *Contents) { in.Lists[path] = content }, content.Warnings, nil
 }
 
-func parseRoutingTable(path string, open func(string) ([]byte, error)) (func(*Contents), []string, error) {
-	data, err := open(path)
+func parseRoutingTable(path string, open opener) (func(*Contents), []string, error) {
+	input, err := open(path)
 	if err != nil {
 		return nil, nil, err
 	}
-	table, warnings, err := grow.ParseTable(path, data)
+	table, warnings, err := grow.ReadTable(path, input)
 	return func(in *Contents) { in.Announced = table }, warnings, err
 }
 
-// read replaces the last good copy, unless the file is invalid or changed while it was
-// being read.
-func (f *file) read() (warnings []string, err error) {
+// read replaces the last good copy, unless the file is invalid, does not fit in memory,
+// or changed while it was being read.
+func (f *file) read(l *Library) (warnings []string, err error) {
 	f.stamps = nil
-	addTo, warnings, err := f.parse(f.named.Text, func(path string) ([]byte, error) {
-		f.stamps = append(f.stamps, watch.StampOf(path))
-		return textfile.ReadRaw(path)
+	var addTo func(*Contents)
+	err = safely(f.named.Text, func() (err error) {
+		addTo, warnings, err = f.parse(f.named.Text, func(path string) (textfile.Input, error) {
+			f.stamps = append(f.stamps, watch.StampOf(path))
+			return textfile.File(path)
+		})
+		return err
 	})
+	if err == nil {
+		err = l.admitLocked(f.named.Text, addTo)
+	}
 	if err == nil && (f.addTo == nil || !f.outdated(nil)) {
 		f.addTo = addTo
 	}
@@ -89,7 +98,7 @@ func (f *file) outdated(touched map[string]bool) bool {
 	return slices.ContainsFunc(f.stamps, func(s watch.Stamp) bool { return s.Outdated(touched) })
 }
 
-func (f *file) scan(touched map[string]bool, result *scanResult) {
+func (f *file) scan(l *Library, touched map[string]bool, result *scanResult) {
 	if !f.outdated(touched) {
 		return
 	}
@@ -97,7 +106,7 @@ func (f *file) scan(touched map[string]bool, result *scanResult) {
 		result.beingWritten = true
 		return
 	}
-	warnings, err := f.read()
+	warnings, err := f.read(l)
 	diag.Warn(warnings)
 	noteFault(&f.err, err)
 	result.read, result.changed = true, result.changed || err == nil

@@ -3,12 +3,14 @@
 package source
 
 import (
+	"fmt"
 	"maps"
 	"slices"
 	"sync"
 	"sync/atomic"
 
 	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/source/collect"
 	"github.com/portalset/portalset/internal/source/grow"
 	"github.com/portalset/portalset/internal/source/ippool"
 	"github.com/portalset/portalset/internal/sys/health"
@@ -22,6 +24,7 @@ type Library struct {
 	health   atomic.Pointer[[]health.Source]
 
 	mu       sync.Mutex
+	running  bool // a policy has been built from the sources
 	catalogs []*catalogDir
 	files    []*file
 	remotes  map[string]*remote
@@ -58,6 +61,11 @@ func Open(cfg *corefile.Config, previous *Library) (l *Library, warnings []strin
 		}
 	}
 	l.adoptRemotes(known)
+	if previous == nil {
+		l.admitCopies()
+	} else if err := collect.Fit(buildCost(cfg, l.Contents(), func(string) bool { return true })); err != nil {
+		return nil, nil, fmt.Errorf("the downloaded sources cannot be loaded again: %w", err)
+	}
 	if cfg.Grow.RDAP != "" {
 		l.registry = grow.OpenRegistry(cfg.Grow, l.copies.folder, registry)
 	}
@@ -85,7 +93,7 @@ func (l *Library) openLocal() (warnings []string, err error) {
 		l.catalogs, warnings = append(l.catalogs, c), append(warnings, more...)
 	}
 	for _, f := range filesOf(l.cfg) {
-		more, err := f.read()
+		more, err := f.read(l)
 		if err != nil {
 			return nil, f.named.Errorf("%w", err)
 		}

@@ -1,10 +1,12 @@
 package source
 
 import (
+	"io"
 	"slices"
 
 	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/source/ippool"
+	"github.com/portalset/portalset/internal/sys/textfile"
 )
 
 func poolFilesOf(cfg *corefile.Config) (files []*file) {
@@ -16,12 +18,28 @@ func poolFilesOf(cfg *corefile.Config) (files []*file) {
 	return files
 }
 
-func parsePools(path string, open func(string) ([]byte, error)) (func(*Contents), []string, error) {
-	pools, err := ippool.Parse(path, open)
+func parsePools(path string, open opener) (func(*Contents), []string, error) {
+	pools, err := ippool.Parse(path, func(path string) (data []byte, err error) {
+		input, err := open(path)
+		if err != nil {
+			return nil, err
+		}
+		err = input.Use(func(in io.Reader) (err error) {
+			data, err = textfile.ReadAll(in)
+			return err
+		})
+		return data, textfile.WithPath(path, err)
+	})
 	if err != nil {
 		return nil, nil, err
 	}
-	return func(in *Contents) { in.Pools = append(in.Pools, pools) }, pools.Warnings, nil
+	return func(in *Contents) {
+		if i := slices.Index(in.poolPaths, path); i >= 0 {
+			in.Pools[i] = pools
+		} else {
+			in.Pools, in.poolPaths = append(in.Pools, pools), append(in.poolPaths, path)
+		}
+	}, pools.Warnings, nil
 }
 
 // poolURLs returns the URLs that the pools files name, both in their latest copies

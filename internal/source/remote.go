@@ -5,6 +5,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
+	"net/url"
+	"slices"
 	"time"
 
 	"github.com/portalset/portalset/internal/corefile"
@@ -13,6 +16,7 @@ import (
 
 const (
 	maxDownloads = 8
+	maxPerHost   = 4
 	firstRetry   = 5 * time.Second
 	longestRetry = 15 * time.Minute
 	// maxPending is how long lists wait for the first download of a source.
@@ -66,6 +70,29 @@ func (l *Library) adoptRemotes(known map[string]*remote) {
 	l.remotes = remotes
 }
 
+// admitCopies drops the copies for which the first policy has no room, so that a start
+// with less memory than before is not stopped by them.
+func (l *Library) admitCopies() {
+	if l.admitLocked("", func(*Contents) {}) == nil {
+		return
+	}
+	copies := map[string]*download{}
+	for location, r := range l.remotes {
+		copies[location], r.copy = r.copy, nil
+	}
+	for _, location := range slices.Sorted(maps.Keys(copies)) {
+		d := copies[location]
+		if d == nil {
+			continue
+		}
+		if err := l.admitLocked(location, d.addTo(location)); err != nil {
+			noteFault(&l.remotes[location].err, err)
+		} else {
+			l.remotes[location].copy = d
+		}
+	}
+}
+
 // pollLocked starts a goroutine for each new URL, and stops those of dropped URLs.
 func (r *run) pollLocked(ctx context.Context) {
 	current := map[*remote]bool{}
@@ -94,14 +121,13 @@ func (r *run) poll(ctx context.Context, location string, rem *remote) {
 		r.mu.Lock()
 		old, pause := rem.copy, rem.every
 		r.mu.Unlock()
-		fresh, err := r.fetch(ctx, location, old)
-		r.update(ctx, rem, func() bool {
-			noteFault(&rem.err, err)
-			if fresh != nil {
-				rem.copy = fresh
-			}
-			return fresh != nil
-		})
+		err := safely(location, func() error { return r.fetch(ctx, location, rem, old) })
+		if err != nil {
+			r.update(ctx, rem, func() bool {
+				noteFault(&rem.err, err)
+				return false
+			})
+		}
 		switch {
 		case err != nil:
 			pause, retry = min(retry, cmp.Or(pause, retry)), min(2*retry, longestRetry)
@@ -118,23 +144,61 @@ func (r *run) poll(ctx context.Context, location string, rem *remote) {
 	}
 }
 
-// fetch downloads a list and saves its copy. It returns nil if the list is unchanged.
-func (r *run) fetch(ctx context.Context, location string, old *download) (*download, error) {
-	select {
-	case r.slots <- struct{}{}:
-		defer func() { <-r.slots }()
-	case <-ctx.Done():
-		return nil, ctx.Err()
+// fetch downloads a list. If it has changed, it is saved and put in force.
+func (r *run) fetch(ctx context.Context, location string, rem *remote, old *download) error {
+	for _, slots := range []chan struct{}{r.slotsOf(location), r.slots} {
+		select {
+		case slots <- struct{}{}:
+			defer func() { <-slots }()
+		case <-ctx.Done():
+			return ctx.Err()
+		}
 	}
-	fresh, bodies, err := fetchList(ctx, location, old)
-	if fresh == nil {
-		return nil, err
+	documents := bodies{}
+	defer documents.close()
+	fresh, err := fetchList(ctx, location, old, documents)
+	if err != nil {
+		return err
 	}
-	diag.Warn(fresh.content.Warnings)
-	if err := r.copies.save(location, fresh, bodies); err != nil {
-		diag.Log.Warning(fmt.Errorf("%s: its copy will not survive a restart: %w", label(location), err))
+	if fresh != nil {
+		r.admitting.Lock()
+		defer r.admitting.Unlock()
+		if err := r.admit(location, fresh); err != nil {
+			return err
+		}
+		diag.Warn(fresh.content.Warnings)
+		if err := r.copies.save(location, fresh, documents); err != nil {
+			diag.Log.Warning(fmt.Errorf("%s: its copy will not survive a restart: %w", label(location), err))
+		}
 	}
-	return fresh, nil
+	r.update(ctx, rem, func() bool {
+		rem.copy, rem.err = cmp.Or(fresh, rem.copy), nil
+		return fresh != nil
+	})
+	return nil
+}
+
+func (r *run) admit(location string, fresh *download) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.admitLocked(location, fresh.addTo(location))
+}
+
+func (r *run) slotsOf(location string) chan struct{} {
+	var host string
+	if u, err := url.Parse(location); err == nil {
+		host = u.Host
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	// A catalog's updates can name ever new hosts, so the old ones are forgotten.
+	if len(r.hostSlots) > 2*len(r.remotes) {
+		clear(r.hostSlots)
+	}
+	if r.hostSlots[host] == nil {
+		r.hostSlots[host] = make(chan struct{}, maxPerHost)
+	}
+	return r.hostSlots[host]
 }
 
 // update marks rem as tried, and runs change under the lock. It reports new contents

@@ -16,6 +16,7 @@ import (
 // to look up.
 func (l *Library) Run(ctx context.Context, onChange func(Contents) Outcome, growing grow.Growing) {
 	r := &run{Library: l, onChange: onChange, slots: make(chan struct{}, maxDownloads), polling: map[*remote]context.CancelFunc{}}
+	r.hostSlots = map[string]chan struct{}{}
 	defer r.pollers.Wait()
 	if l.registry != nil {
 		r.pollers.Go(func() { diag.Safely("asking RDAP", func() { l.registry.Run(ctx, growing) }) })
@@ -43,21 +44,26 @@ type run struct {
 	*Library
 	onChange func(Contents) Outcome
 	slots    chan struct{} // limits the downloads that run at once
-	pollers  sync.WaitGroup
-	polling  map[*remote]context.CancelFunc
-	watched  bool
+	// hostSlots keeps one stalled server from taking all the slots. mu guards the map.
+	hostSlots map[string]chan struct{}
+	// admitting lets one download at a time claim the free memory. It is taken before mu.
+	admitting sync.Mutex
+	pollers   sync.WaitGroup
+	polling   map[*remote]context.CancelFunc
+	watched   bool
 }
 
 // scan reads what has changed, and reports whether to look again soon.
 func (r *run) scan(ctx context.Context, watcher *watch.Watcher, touched map[string]bool) (again bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	r.running = true
 	var result scanResult
 	for _, c := range r.catalogs {
 		c.scan(touched, &result)
 	}
 	for _, f := range r.files {
-		f.scan(touched, &result)
+		f.scan(r.Library, touched, &result)
 	}
 	if result.changed {
 		r.adoptRemotes(r.remotes)
@@ -74,9 +80,10 @@ func (r *run) scan(ctx context.Context, watcher *watch.Watcher, touched map[stri
 }
 
 type scanResult struct {
-	read         bool // a file was read, even if it proved invalid
-	changed      bool // there is new content
-	beingWritten bool // a file is still being written
+	read         bool  // a file was read, even if it proved invalid
+	changed      bool  // there is new content
+	beingWritten bool  // a file is still being written
+	cost         int64 // the memory that the changed portals of the catalogs will take
 }
 
 func (l *Library) paths() (paths []string) {

@@ -1,41 +1,87 @@
 package source
 
 import (
-	"errors"
+	"bytes"
+	"crypto/sha256"
 	"fmt"
 	"io"
 	"os"
 
+	"github.com/portalset/portalset/internal/sys/memory"
 	"github.com/portalset/portalset/internal/sys/textfile"
 )
 
-// inMemory is how much of a body is read before the rest goes to a file.
-const inMemory = 8 << 20
+// inMemory is the size from which a body goes to a temporary file.
+const inMemory = 1 << 20
 
-// readBody reads a body of up to [textfile.MaxSize]. A large one goes to a temporary
-// file first, so that an oversized body is refused without filling the memory of a
-// small router.
-func readBody(body io.Reader) ([]byte, error) {
-	head, err := io.ReadAll(io.LimitReader(body, inMemory))
-	if err != nil || len(head) < inMemory {
-		return head, err
-	}
-	spool, err := os.CreateTemp("", "portalset-")
+// body holds the bytes of a download until it has been read and stored.
+type body struct {
+	io.ReaderAt
+	size   int64
+	digest string
+}
+
+// readBody reads up to [textfile.MaxSize]. The caller must close the result.
+func readBody(in io.Reader) (*body, error) {
+	hash := sha256.New()
+	kept, size, err := spool(io.TeeReader(textfile.Limit(in, textfile.ErrTooLarge), hash))
 	if err != nil {
-		return nil, fmt.Errorf("a large download needs a temporary file: %w", err)
-	}
-	defer spool.Close()
-	_ = os.Remove(spool.Name()) // the file stays usable until it is closed
-	rest, err := io.Copy(spool, io.LimitReader(body, textfile.MaxSize-inMemory+1))
-	if inMemory+rest > textfile.MaxSize {
-		return nil, textfile.ErrTooLarge
-	} else if err != nil {
 		return nil, err
 	}
-	whole := make([]byte, inMemory+rest)
-	_, err = spool.ReadAt(whole[copy(whole, head):], 0)
-	if errors.Is(err, io.EOF) {
-		err = io.ErrUnexpectedEOF
+	return &body{kept, size, fmt.Sprintf("%x", hash.Sum(nil))}, nil
+}
+
+func spool(in io.Reader) (kept io.ReaderAt, size int64, err error) {
+	start, err := io.ReadAll(io.LimitReader(in, inMemory))
+	if err != nil {
+		return nil, 0, err
 	}
-	return whole, err
+	if len(start) < inMemory {
+		// One list may include thousands of small ones.
+		return bytes.NewReader(start), int64(len(start)), memory.Check("the download", inMemory)
+	}
+	in = io.MultiReader(bytes.NewReader(start), in)
+	file, err := os.CreateTemp("", "portalset-")
+	if err != nil { // a container may have no folder for temporary files
+		whole, err := textfile.ReadAll(in)
+		return bytes.NewReader(whole), int64(len(whole)), err
+	}
+	_ = os.Remove(file.Name()) // the file stays usable until it is closed
+	if size, err = io.Copy(file, in); err != nil {
+		file.Close()
+	}
+	return file, size, err
+}
+
+// open is a [textfile.Input].
+func (b *body) open() (io.ReadCloser, error) {
+	return io.NopCloser(io.NewSectionReader(b, 0, b.size)), nil
+}
+
+func (b *body) close() {
+	if file, is := b.ReaderAt.(io.Closer); is {
+		file.Close()
+	}
+}
+
+// bodies holds the documents of one download, by name.
+type bodies map[string]*body
+
+// add takes over b. It fails once the bodies together pass [textfile.MaxSize].
+func (all bodies) add(name string, b *body) error {
+	all[name] = b
+	var size int64
+	for _, b := range all {
+		size += b.size
+	}
+	if size > textfile.MaxSize {
+		return fmt.Errorf("with its includes, it is %w", textfile.ErrTooLarge)
+	}
+	return nil
+}
+
+func (all bodies) close() {
+	for _, b := range all {
+		b.close()
+	}
 }

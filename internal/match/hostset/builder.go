@@ -29,11 +29,20 @@ func push[T packed](hosts []T, host T) []T {
 	return append(hosts, host)
 }
 
-// Set returns the addresses added so far. Later calls do not change it.
-func (b *Builder) Set() Set {
+// Len returns the number of addresses held, with the repeats since the last
+// [Builder.Compact].
+func (b *Builder) Len() int { return len(b.v4) + len(b.v6) }
+
+// Compact drops the repeats.
+func (b *Builder) Compact() {
 	sort4(b.v4)
 	slices.SortFunc(b.v6, host6.compare)
 	b.v4, b.v6 = slices.Compact(b.v4), slices.Compact(b.v6)
+}
+
+// Set returns the addresses added so far. Later calls do not change it.
+func (b *Builder) Set() Set {
+	b.Compact()
 	return Set{v4: exactCopy(b.v4), v6: exactCopy(b.v6)}
 }
 

@@ -14,6 +14,8 @@ import (
 
 	"github.com/portalset/portalset/internal/match/domain"
 	"github.com/portalset/portalset/internal/match/hostset"
+	"github.com/portalset/portalset/internal/source/collect"
+	"github.com/portalset/portalset/internal/sys/diag"
 	"github.com/portalset/portalset/replace"
 )
 
@@ -22,6 +24,8 @@ const (
 	defaultTimeout = 86400
 	// maxReaders bounds memory: each reader keeps room for its largest file.
 	maxReaders = 4
+	// maxStrings bounds the resolvers of a portal, and its URLs of each kind.
+	maxStrings = 1000
 )
 
 // Portal is the content of one portal file.
@@ -35,6 +39,15 @@ type Portal struct {
 	Zones    []netip.Prefix // cidr4 and cidr6, masked and minimised
 	External External
 	Replace  []replace.Key // masked, in the file's order
+}
+
+// Cost returns the memory that it takes to put the portal in force.
+func (p *Portal) Cost() int64 {
+	prefixes := len(p.Zones)
+	for _, key := range p.Replace {
+		prefixes += 1 + len(key.Values)
+	}
+	return collect.Cost(p.Hosts.Len(), prefixes, len(p.Domains))
 }
 
 // External holds the URLs whose lines add to the field of the same name.
@@ -91,7 +104,9 @@ func readAll(files []file) []result {
 		readers.Go(func() {
 			var r reader
 			for i := range queue {
-				results[i].portal, results[i].warnings, results[i].err = r.read(files[i].path)
+				got := &results[i]
+				got.err = fmt.Errorf("%s: it could not be read; the log has the details", files[i].path)
+				diag.Safely("reading the catalog", func() { got.portal, got.warnings, got.err = r.read(files[i].path) })
 			}
 		})
 	}

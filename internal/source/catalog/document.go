@@ -9,7 +9,10 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 )
 
-const whiteSpace = " \t\r\n"
+const (
+	whiteSpace  = " \t\r\n"
+	maxWarnings = 100
+)
 
 // document walks one JSON text, and gives each error its file, line and key path. A
 // method's parameter "at" is the key path of the value that it reads.
@@ -18,7 +21,8 @@ type document struct {
 	text     []byte
 	decoder  *jsontext.Decoder
 	unquoted []byte
-	warnings []string
+	warnings []string // the first maxWarnings
+	skipped  int
 
 	// Line counting resumes from the last error, so that many warnings stay cheap.
 	countedTo, newlines int
@@ -185,7 +189,17 @@ func commonMistake(rest []byte) error {
 }
 
 func (d *document) warn(at string, cause error) {
-	d.warnings = append(d.warnings, d.fault(at, cause).Error()+"; skipped")
+	d.skipped++
+	if d.skipped <= maxWarnings {
+		d.warnings = append(d.warnings, fmt.Sprintf("%.1000s; skipped", d.fault(at, cause)))
+	}
+}
+
+func (d *document) allWarnings() []string {
+	if d.skipped > maxWarnings {
+		return append(d.warnings, fmt.Sprintf("%s: more entries were skipped, %d in all", d.path, d.skipped))
+	}
+	return d.warnings
 }
 
 // fault returns an error at the position of the last token read.

@@ -6,11 +6,10 @@ import (
 	"fmt"
 	"math"
 	"net/netip"
-	"slices"
 	"strconv"
 
 	"github.com/portalset/portalset/internal/match/domain"
-	"github.com/portalset/portalset/internal/match/hostset"
+	"github.com/portalset/portalset/internal/source/collect"
 	"github.com/portalset/portalset/internal/sys/textfile"
 	"github.com/portalset/portalset/replace"
 	"github.com/portalset/portalset/setbuilder"
@@ -23,9 +22,9 @@ type reader struct {
 
 	// Scratch memory, kept from file to file. No portal points into it.
 	file    bytes.Buffer
-	hosts   hostset.Builder
-	domains []domain.Rule
-	zones   []netip.Prefix
+	entries collect.Entries
+
+	meter collect.Meter // of what the portals keep beside their entries
 }
 
 func (r *reader) read(path string) (Portal, []string, error) {
@@ -40,8 +39,7 @@ func (r *reader) parse(path string, text []byte) (Portal, []string, error) {
 	r.doc = newDocument(path, text)
 	r.portal = Portal{Path: path, Timeout: defaultTimeout}
 	r.portal.Name, r.portal.Group = identify(path)
-	r.hosts.Reset()
-	r.domains, r.zones = r.domains[:0], r.zones[:0]
+	r.entries.Reset()
 
 	if err := r.doc.fields("", r.field); err != nil {
 		return Portal{}, nil, err
@@ -49,11 +47,10 @@ func (r *reader) parse(path string, text []byte) (Portal, []string, error) {
 	if err := r.doc.end(); err != nil {
 		return Portal{}, nil, err
 	}
-	slices.SortFunc(r.domains, domain.Rule.Compare)
-	r.portal.Domains = append([]domain.Rule(nil), slices.Compact(r.domains)...)
-	r.portal.Hosts = r.hosts.Set()
-	r.portal.Zones = setbuilder.Minimise(r.zones...).Prefixes()
-	return r.portal, r.doc.warnings, nil
+	r.portal.Domains = append([]domain.Rule(nil), collect.Distinct(r.entries.Domains)...)
+	r.portal.Hosts = r.entries.Hosts.Set()
+	r.portal.Zones = setbuilder.Minimise(r.entries.Prefixes...).Prefixes()
+	return r.portal, r.doc.allWarnings(), nil
 }
 
 func (r *reader) field(name, at string) error {
@@ -69,9 +66,9 @@ func (r *reader) field(name, at string) error {
 	case "ip6":
 		return r.readHosts(at, ipv6)
 	case "cidr4":
-		return r.readPrefixes(at, ipv4, &r.zones)
+		return r.readPrefixes(at, ipv4, r.addZone)
 	case "cidr6":
-		return r.readPrefixes(at, ipv6, &r.zones)
+		return r.readPrefixes(at, ipv6, r.addZone)
 	case "external":
 		return r.doc.fields(at, r.externalField)
 	case "replace":
@@ -117,14 +114,22 @@ func (r *reader) addDomain(entry []byte) error {
 	if err != nil {
 		return skipped{err}
 	}
-	r.domains = append(r.domains, rule)
-	return nil
+	r.entries.AddName(rule, false)
+	return r.entries.Err
+}
+
+func (r *reader) addZone(zone netip.Prefix) error {
+	r.entries.AddPrefix(zone, false)
+	return r.entries.Err
 }
 
 func (r *reader) readStrings(at string, dst *[]string) error {
 	return r.doc.list(at, func(entry []byte) error {
+		if len(*dst) == maxStrings {
+			return fmt.Errorf("it has more entries than the limit of %d", maxStrings)
+		}
 		*dst = append(*dst, string(entry))
-		return nil
+		return r.meter.Spend(int64(len(entry)))
 	})
 }
 
@@ -147,20 +152,21 @@ func (r *reader) readTimeout(at string) error {
 func (r *reader) readHosts(at string, f family) error {
 	return r.doc.list(at, func(entry []byte) error {
 		addr, err := f.host(entry)
-		if err == nil {
-			r.hosts.Add(addr)
+		if err != nil {
+			return err
 		}
-		return err
+		r.entries.AddHost(addr)
+		return r.entries.Err
 	})
 }
 
-func (r *reader) readPrefixes(at string, f family, dst *[]netip.Prefix) error {
+func (r *reader) readPrefixes(at string, f family, add func(netip.Prefix) error) error {
 	return r.doc.list(at, func(entry []byte) error {
 		prefix, err := f.prefix(string(entry))
-		if err == nil {
-			*dst = append(*dst, prefix)
+		if err != nil {
+			return err
 		}
-		return err
+		return add(prefix)
 	})
 }
 
@@ -172,7 +178,14 @@ func (r *reader) readKeys(at string, f family) error {
 			return r.doc.fault(keyAt, err)
 		}
 		key := replace.Key{Zone: zone}
-		if err := r.readPrefixes(keyAt, f, &key.Values); err != nil {
+		if err := r.meter.Spend(collect.PrefixCost); err != nil {
+			return r.doc.fault(keyAt, err)
+		}
+		err = r.readPrefixes(keyAt, f, func(value netip.Prefix) error {
+			key.Values = append(key.Values, value)
+			return r.meter.Spend(collect.PrefixCost)
+		})
+		if err != nil {
 			return err
 		}
 		r.portal.Replace = append(r.portal.Replace, key)

@@ -3,7 +3,9 @@
 package grow
 
 import (
+	"bufio"
 	"bytes"
+	"errors"
 	"fmt"
 	"net/netip"
 	"strings"
@@ -11,6 +13,7 @@ import (
 	"github.com/gaissmai/bart"
 
 	"github.com/portalset/portalset/internal/match/cidr"
+	"github.com/portalset/portalset/internal/source/collect"
 	"github.com/portalset/portalset/internal/sys/textfile"
 )
 
@@ -19,16 +22,38 @@ const maxWarnings = 100
 // Table is a routing table. It never changes.
 type Table struct{ prefixes bart.Lite }
 
-// ParseTable reads a dump that has a prefix at the start of each line.
-func ParseTable(path string, data []byte) (table *Table, warnings []string, err error) {
-	if data, err = textfile.Decode(data); err != nil {
+// routeCost is the memory that a table takes for one prefix, at most.
+const routeCost = 100
+
+// ReadTable reads a dump that has a prefix at the start of each line.
+func ReadTable(path string, input textfile.Input) (table *Table, warnings []string, err error) {
+	r := tableReader{path: path, table: &Table{}}
+	switch err := input.Text(r.read); {
+	case errors.Is(err, bufio.ErrTooLong):
+		return nil, nil, fmt.Errorf("%s:%d: the line is longer than the limit of 64 KiB", path, r.line+1)
+	case err != nil:
 		return nil, nil, fmt.Errorf("%s: %w", path, err)
+	case r.good == 0 && len(r.warnings) > 0:
+		return nil, nil, fmt.Errorf("%s; no line starts with a prefix", strings.TrimSuffix(r.warnings[0], "; skipped"))
+	case r.good == 0:
+		return nil, nil, fmt.Errorf("%s: the routing table is empty", path)
 	}
-	table = &Table{}
-	number, good := 0, 0
-	for line := range bytes.Lines(data) {
-		number++
-		word := firstWord(line)
+	return r.table, r.warnings, nil
+}
+
+type tableReader struct {
+	path       string
+	table      *Table
+	line, good int
+	warnings   []string
+}
+
+func (r *tableReader) read(text *textfile.Decoder) error {
+	var meter collect.Meter
+	lines := bufio.NewScanner(text)
+	for lines.Scan() {
+		r.line++
+		word := firstWord(lines.Bytes())
 		// A default route announces nothing.
 		if word == "" || word[0] == '#' || word == "default" {
 			continue
@@ -38,23 +63,21 @@ func ParseTable(path string, data []byte) (table *Table, warnings []string, err 
 			err = fmt.Errorf("%q has no length", word)
 		}
 		if err != nil {
-			if len(warnings) < maxWarnings {
-				warnings = append(warnings, fmt.Sprintf("%s:%d: %.200s; skipped", path, number, err))
+			if len(r.warnings) < maxWarnings {
+				r.warnings = append(r.warnings, fmt.Sprintf("%s:%d: %.200s; skipped", r.path, r.line, err))
 			}
 			continue
 		}
-		good++
-		if prefix.Bits() > 0 {
-			table.prefixes.Insert(prefix)
+		r.good++
+		if prefix.Bits() == 0 || r.table.prefixes.Get(prefix) {
+			continue
 		}
+		if err := meter.Spend(routeCost); err != nil {
+			return err
+		}
+		r.table.prefixes.Insert(prefix)
 	}
-	if good == 0 && len(warnings) > 0 {
-		return nil, nil, fmt.Errorf("%s; no line starts with a prefix", strings.TrimSuffix(warnings[0], "; skipped"))
-	}
-	if good == 0 {
-		return nil, nil, fmt.Errorf("%s: the routing table is empty", path)
-	}
-	return table, warnings, nil
+	return lines.Err()
 }
 
 // firstWord skips the marks of a chosen route, as in "*> 192.0.2.0/24".

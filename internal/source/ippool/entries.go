@@ -92,7 +92,12 @@ func (p *parser) groupMap(d declaration) *GroupMap {
 // groupMapPrefixes reads the address or file at the start of a group-map's entry.
 func (p *parser) groupMapPrefixes() []netip.Prefix {
 	if p.atFile() {
-		hosts, zones := listfile.Addresses(p.include(p.advance(), false))
+		list := p.include(p.advance(), false)
+		p.spend(2 * list.Cost())
+		if p.err != nil {
+			return nil
+		}
+		hosts, zones := listfile.Addresses(list)
 		return append(zones.Prefixes(), hosts.Prefixes()...)
 	}
 	if p.atURL() {

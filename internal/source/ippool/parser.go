@@ -1,10 +1,12 @@
 package ippool
 
 import (
+	"cmp"
 	"fmt"
 	"strconv"
 	"strings"
 
+	"github.com/portalset/portalset/internal/source/collect"
 	"github.com/portalset/portalset/internal/source/listfile"
 	"github.com/portalset/portalset/internal/sys/textfile"
 )
@@ -17,12 +19,14 @@ func Parse(path string, open func(path string) ([]byte, error)) (*File, error) {
 	if err != nil {
 		return nil, err
 	}
-	if data, err = textfile.Decode(data); err != nil {
+	var meter collect.Meter
+	data, err = textfile.Decode(data)
+	if err = cmp.Or(err, meter.Spend(int64(len(data)))); err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	p := parser{
 		lexer: lexer{file: scanner{string(data), Place{path, 1, 1}}, variables: map[string]string{}},
-		open:  open, file: new(File), declared: map[[2]string]Head{}, included: map[inclusion]*listfile.Content{},
+		meter: meter, open: open, file: new(File), declared: map[[2]string]Head{}, included: map[inclusion]*listfile.Content{},
 	}
 	for p.advance(); p.token.kind != end; {
 		p.statement()
@@ -41,6 +45,7 @@ type parser struct {
 	err      error
 	open     func(path string) ([]byte, error)
 	file     *File
+	meter    collect.Meter
 	declared map[[2]string]Head // by kind and name
 	included map[inclusion]*listfile.Content
 }
@@ -78,8 +83,19 @@ func (p *parser) advance() (past token) {
 		if p.token, err = p.lexer.next(); err != nil {
 			p.fail(err)
 		}
+		p.spend(tokenCost + int64(len(p.token.text)))
 	}
 	return past
+}
+
+// tokenCost is the memory that the parser keeps for a token, on average at most.
+const tokenCost = 40
+
+// spend fails unless there is room for what the parser is about to keep.
+func (p *parser) spend(bytes int64) {
+	if err := p.meter.Spend(bytes); err != nil {
+		p.fail(p.token.place.Errorf("%w", err))
+	}
 }
 
 func (p *parser) accept(text string) (found bool) {

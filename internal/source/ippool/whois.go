@@ -11,6 +11,7 @@ import (
 
 	"github.com/portalset/portalset/internal/match/cidr"
 	"github.com/portalset/portalset/internal/match/hostset"
+	"github.com/portalset/portalset/internal/source/collect"
 	"github.com/portalset/portalset/internal/source/listfile"
 	"github.com/portalset/portalset/internal/sys/textfile"
 )
@@ -37,6 +38,7 @@ func parseWhois(path string, data []byte) (*listfile.Content, error) {
 	}
 	list, number := new(listfile.Content), 0
 	var hosts hostset.Builder
+	var meter collect.Meter
 	for line := range bytes.Lines(data) {
 		number, line = number+1, bytes.TrimSpace(whoisNoise.ReplaceAll(line, []byte(" ")))
 		found := whoisRecord.FindSubmatch(line)
@@ -51,6 +53,9 @@ func parseWhois(path string, data []byte) (*listfile.Content, error) {
 		if len(prefixes) == 0 {
 			list.Warnings = appendWarning(list.Warnings, path, fmt.Sprintf("%s:%d: expected a range from low to high or a prefix, found %.90q", path, number, network))
 			continue
+		}
+		if err := meter.Spend(collect.Cost(0, len(prefixes), 0)); err != nil {
+			return nil, fmt.Errorf("%s:%d: %w", path, number, err)
 		}
 		list.Entries++
 		for _, prefix := range prefixes {

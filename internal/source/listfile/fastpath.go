@@ -7,24 +7,27 @@ import (
 
 // readPlain is readLines with a short cut for the clean IPv4 lines that make up
 // most of the largest lists.
-func (r *reader) readPlain() (err error) {
+func (r *reader) readPlain() error {
 	read := r.plainLine
-	for next := 0; next < len(r.text) && err == nil; {
-		address, prefixBits, length := scanIPv4Line(r.text[next:])
-		if length == 0 {
-			next, err = r.readLine(next, read)
-			continue
+	return r.readBlocks(func(block string) (err error) {
+		for block != "" && err == nil {
+			address, prefixBits, length := scanIPv4Line(block)
+			if length == 0 {
+				block, err = r.readLine(block, read)
+				continue
+			}
+			addr := netip.AddrFrom4([4]byte{byte(address >> 24), byte(address >> 16), byte(address >> 8), byte(address)})
+			if prefixBits == 32 {
+				r.entries.AddHost(addr)
+			} else {
+				r.entries.AddPrefix(netip.PrefixFrom(addr, prefixBits).Masked(), false)
+			}
+			r.count++
+			r.line++
+			block = block[length:]
 		}
-		addr := netip.AddrFrom4([4]byte{byte(address >> 24), byte(address >> 16), byte(address >> 8), byte(address)})
-		if prefixBits == 32 {
-			r.hosts.Add(addr)
-		} else {
-			r.addPrefix(netip.PrefixFrom(addr, prefixBits).Masked(), false)
-		}
-		r.content.Entries++
-		next += length
-	}
-	return err
+		return err
+	})
 }
 
 // scanIPv4Line reads "A.B.C.D\n" or "A.B.C.D/N\n" at the start of text. For

@@ -19,7 +19,7 @@ func (r *reader) refuseNonList(head []line) error {
 	for _, l := range head {
 		for _, kind := range notLists {
 			if kind.line.MatchString(l.text[:min(len(l.text), 200)]) {
-				r.offset = l.offset
+				r.line = l.number
 				return r.errorf("this is %s", kind.what)
 			}
 		}

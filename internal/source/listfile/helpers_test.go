@@ -7,6 +7,8 @@ import (
 	"io/fs"
 	"strings"
 	"testing"
+
+	"github.com/portalset/portalset/internal/sys/textfile"
 )
 
 // describe lists names, exempt names, hosts, prefixes and negated prefixes.
@@ -40,9 +42,9 @@ func mustParse(t testing.TB, text string) *Content {
 }
 
 func includeFrom(files map[string]string) Includer {
-	return func(_, name string) (string, []byte, error) {
+	return func(_, name string) (string, textfile.Input, error) {
 		if text, found := files[name]; found {
-			return name, []byte(text), nil
+			return name, textfile.Bytes([]byte(text)), nil
 		}
 		return "", nil, fs.ErrNotExist
 	}

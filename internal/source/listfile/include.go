@@ -1,6 +1,8 @@
 package listfile
 
 import (
+	"cmp"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -13,10 +15,12 @@ const (
 	maxIncludes = 10_000
 )
 
+var errManyIncludes = fmt.Errorf("there are more includes than the limit of %d", maxIncludes)
+
 type include struct {
 	name   string
 	filter []string // attributes that a rule must have or, after "-", must lack
-	offset int
+	line   int
 	list   *reader
 }
 
@@ -30,7 +34,7 @@ func (inc include) passes(attributes []string) bool {
 // loadIncludes returns root and every list that it reaches, each read once.
 func loadIncludes(root *reader, fetch Includer) ([]*reader, error) {
 	lists, byLocation := []*reader{root}, map[string]*reader{root.location: root}
-	fetches, size := 0, len(root.text)
+	fetches, size := 0, root.size
 	for i := 0; i < len(lists); i++ {
 		from, byName := lists[i], map[string]*reader{}
 		for j := range from.includes {
@@ -39,15 +43,15 @@ func loadIncludes(root *reader, fetch Includer) ([]*reader, error) {
 			if inc.list != nil {
 				continue
 			}
-			from.offset = inc.offset
+			from.line = inc.line
 			if fetch == nil {
 				return nil, from.errorf("cannot include %.80q: this list has no place to include from", inc.name)
 			}
 			fetches++
 			if fetches > maxIncludes {
-				return nil, from.errorf("there are more includes than the limit of %d", maxIncludes)
+				return nil, from.errorf("%w", errManyIncludes)
 			}
-			location, data, err := fetch(from.location, inc.name)
+			location, input, err := fetch(from.location, inc.name)
 			inc.list = byLocation[location]
 			if err == nil && inc.list == nil {
 				if from.depth == maxDepth {
@@ -55,8 +59,9 @@ func loadIncludes(root *reader, fetch Includer) ([]*reader, error) {
 				}
 				inc.list = &reader{location: location, depth: from.depth + 1, v2fly: true}
 				lists, byLocation[location] = append(lists, inc.list), inc.list
-				err = inc.list.read(data)
-				size += len(inc.list.text)
+				err = inc.list.read(input)
+				size += inc.list.size
+				err = cmp.Or(err, root.meter.Spend(inc.list.entries.Cost()+inc.list.meter.Spent()))
 				if size > textfile.MaxSize {
 					err = textfile.ErrTooLarge
 				}
@@ -75,20 +80,17 @@ func loadIncludes(root *reader, fetch Includer) ([]*reader, error) {
 // many paths lead to a list.
 func (r *reader) mergeIncludes(lists []*reader) {
 	for _, list := range r.reach(nil)[1:] {
-		r.content.Entries += list.content.Entries
-		r.content.Domains = append(r.content.Domains, list.content.Domains...)
-		r.content.Except = append(r.content.Except, list.content.Except...)
-		r.content.Prefixes = append(r.content.Prefixes, list.content.Prefixes...)
-		r.content.Negated = append(r.content.Negated, list.content.Negated...)
-		r.content.MACs = append(r.content.MACs, list.content.MACs...)
-		for addr := range list.hosts.Set().All() {
-			r.hosts.Add(addr)
+		r.count += list.count
+		r.entries.AddAll(&list.entries)
+		for addr := range list.macs {
+			r.addMAC(addr)
 		}
 	}
 	for attributes, rules := range groupByFilteredAttributes(lists) {
 		for _, list := range r.reach(strings.Fields(attributes)) {
-			r.content.Entries += len(rules[list])
-			r.content.Domains = append(r.content.Domains, rules[list]...)
+			for _, rule := range rules[list] {
+				r.add(entry{rule: rule})
+			}
 		}
 	}
 }
@@ -105,7 +107,7 @@ func groupByFilteredAttributes(lists []*reader) map[string]map[*reader][]domain.
 	}
 	groups := map[string]map[*reader][]domain.Rule{}
 	for _, list := range lists {
-		for _, t := range list.tagged {
+		for t := range list.tagged {
 			key := strings.Join(slices.DeleteFunc(strings.Fields(t.attributes), func(a string) bool { return !filtered[a] }), " ")
 			if groups[key] == nil {
 				groups[key] = map[*reader][]domain.Rule{}

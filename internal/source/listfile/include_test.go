@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+
+	"github.com/portalset/portalset/internal/sys/textfile"
 )
 
 func TestIncludes(t *testing.T) {
@@ -55,7 +57,7 @@ func TestDeepIncludesAreReadOnce(t *testing.T) {
 		}
 	}
 	fetches := 0
-	include := func(from, name string) (string, []byte, error) {
+	include := func(from, name string) (string, textfile.Input, error) {
 		fetches++
 		return includeFrom(files)(from, name)
 	}

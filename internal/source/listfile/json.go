@@ -1,15 +1,21 @@
 package listfile
 
 import (
-	"bytes"
 	"errors"
 	"io"
 	"strings"
 
 	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/portalset/portalset/internal/sys/memory"
+	"github.com/portalset/portalset/internal/sys/textfile"
 )
 
-func isJSON(text string) bool {
+func isJSON(head []line) bool {
+	text := head[0].text
+	if len(head) > 1 {
+		text += "\n" + head[1].text
+	}
 	inside := strings.TrimLeft(text[1:], " \t\n")
 	return text[0] == '{' && (inside == "" || hasPrefix(inside, `"`, "'", "}")) ||
 		text[0] == '[' && (inside == "" || hasPrefix(inside, `"`, "'", "{", "[", "]"))
@@ -19,44 +25,52 @@ func isJSON(text string) bool {
 // feeds of providers that it has never heard of.
 type jsonWalk struct {
 	*reader
-	tokens *jsontext.Decoder
-	start  int // the offset of the decoder's input in the text
+	tokens *jsonStream
 
 	singBox                 bool // the document is one sing-box rule
 	sawScalar, sawEmptyList bool
 }
 
-func (r *reader) walkJSON(start, end int) *jsonWalk {
-	input := strings.NewReader(r.text[start:end])
-	return &jsonWalk{reader: r, start: start, tokens: jsontext.NewDecoder(input, jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))}
-}
-
-// readJSON reads one document, or one a line.
+// readJSON reads one document, or one a line, from the line with that number on.
 func (r *reader) readJSON(start int) error {
-	end := max(start, len(strings.TrimRight(r.text, "\x1a` \t\n")))
-	w := r.walkJSON(start, end)
-	for strings.TrimLeft(r.text[w.position():end], " \t\n") != "" {
-		if err := w.value("", false); err != nil {
-			return w.broken(err)
+	w := &jsonWalk{reader: r}
+	err := r.input.Text(func(text *textfile.Decoder) (err error) {
+		w.tokens = newJSONStream(text, start)
+		r.json = w.tokens
+		for err == nil && !w.tokens.atEnd() {
+			err = w.value("", false)
 		}
+		return err
+	})
+	if w.tokens == nil {
+		return r.fault(err)
+	}
+	r.json, r.line = nil, w.tokens.line()
+	if err := r.stopped(); err != nil {
+		return err
+	}
+	if err != nil {
+		return w.broken(err)
 	}
 	// A server's error message must not be mistaken for an empty list.
-	if r.content.Entries+r.bad+r.unsupportedRules == 0 && w.sawScalar && !w.sawEmptyList {
-		r.offset = start
+	if r.count+r.bad+r.unsupportedRules == 0 && w.sawScalar && !w.sawEmptyList {
+		r.line = start
 		return r.errorf("the JSON holds no address and no name")
 	}
 	return nil
 }
 
-func (w *jsonWalk) position() int { return w.start + int(w.tokens.InputOffset()) }
-
 func (w *jsonWalk) broken(err error) error {
-	w.offset = w.position()
 	if syntax, ok := errors.AsType[*jsontext.SyntacticError](err); ok {
-		w.offset, err = w.start+int(syntax.ByteOffset), syntax.Err
+		w.line, err = w.tokens.lineAt(syntax.ByteOffset), syntax.Err
 	}
-	if errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, io.EOF) {
+	switch {
+	case errors.Is(err, io.ErrUnexpectedEOF), errors.Is(err, io.EOF):
 		return w.errorf("the JSON is cut off")
+	case errors.Is(err, errLongValue):
+		return w.errorf("%w", errLongValue)
+	case memory.IsShort(err):
+		return err
 	}
 	return w.errorf("the JSON is broken: %w", err)
 }
@@ -84,31 +98,35 @@ func (w *jsonWalk) value(key string, inList bool) error {
 		_, err = w.tokens.ReadToken()
 		return err
 	case '"':
-		w.offset = w.position()
 		w.skip(w.stringValue(key, inList, trim(token.String())))
 	}
 	w.sawScalar = true
-	return nil
+	return w.stopped()
 }
 
-func (w *jsonWalk) members() error {
+// eachMember calls read with the key of each member of an open object, in lower case.
+func (w *jsonWalk) eachMember(read func(key string) error) error {
 	for {
 		token, err := w.tokens.ReadToken()
 		if err != nil || token.Kind() == '}' {
 			return err
 		}
-		switch key := strings.ToLower(token.String()); {
-		case key == "dns" && w.tokens.PeekKind() == '[':
-			err = w.tokens.SkipValue() // a portal's resolvers
-		case (key == "external" || key == "replace") && w.tokens.PeekKind() == '{':
-			err = w.portalRules()
-		default:
-			err = w.value(key, false)
-		}
-		if err != nil {
+		if err := read(strings.ToLower(token.String())); err != nil {
 			return err
 		}
 	}
+}
+
+func (w *jsonWalk) members() error {
+	return w.eachMember(func(key string) error {
+		switch {
+		case key == "dns" && w.tokens.PeekKind() == '[':
+			return w.tokens.SkipValue() // a portal's resolvers
+		case (key == "external" || key == "replace") && w.tokens.PeekKind() == '{':
+			return w.portalRules()
+		}
+		return w.value(key, false)
+	})
 }
 
 // stringValue adds a string if it is an entry. An address counts anywhere. A name
@@ -149,10 +167,10 @@ func (w *jsonWalk) stringValue(key string, inList bool, text string) error {
 
 // portalRules skips the "external" or "replace" field of a catalog's portal.
 func (w *jsonWalk) portalRules() error {
-	w.offset = w.position()
-	rules, err := w.tokens.ReadValue()
-	if bytes.ContainsRune(rules, '/') {
-		return w.unsupported()
+	start := w.tokens.line()
+	hasRules, err := w.tokens.skipValue(func(token jsontext.Token) bool { return strings.Contains(token.String(), "/") })
+	if hasRules {
+		w.unsupportedAt(start)
 	}
 	return err
 }

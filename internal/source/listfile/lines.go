@@ -1,6 +1,7 @@
 package listfile
 
 import (
+	"errors"
 	"slices"
 	"strings"
 	"unicode"
@@ -8,30 +9,41 @@ import (
 
 const maxLine = 64 << 10
 
-type line struct {
-	offset int
-	text   string
-}
+var errLongLine = errors.New("the line is longer than the limit of 64 KiB")
 
 // readLines gives read each line that is neither empty nor a comment, trimmed.
 // An error from read makes the line a bad one.
-func (r *reader) readLines(read func(line string) error) (err error) {
-	for next := 0; next < len(r.text) && err == nil; {
-		next, err = r.readLine(next, read)
-	}
-	return err
+func (r *reader) readLines(read func(line string) error) error {
+	return r.readBlocks(func(block string) (err error) {
+		for block != "" && err == nil {
+			block, err = r.readLine(block, read)
+		}
+		return err
+	})
 }
 
-func (r *reader) readLine(offset int, read func(line string) error) (next int, err error) {
-	r.offset = offset
-	text, _, _ := strings.Cut(r.text[offset:], "\n")
+// readBlocks leaves r.line at the last line, for a message about the end of the text.
+func (r *reader) readBlocks(read func(block string) error) error {
+	r.line = 1
+	if err := r.eachBlock(r.joinWhole, read); err != nil {
+		return err
+	}
+	r.line--
+	return r.stopped()
+}
+
+// readLine reads the first line of block, and returns the others.
+func (r *reader) readLine(block string, read func(line string) error) (rest string, err error) {
+	text, rest, _ := strings.Cut(block, "\n")
 	if len(text) > maxLine && !isCommaList(text) {
-		return 0, r.errorf("the line is longer than the limit of 64 KiB")
+		return "", r.errorf("%w", errLongLine)
 	}
 	if trimmed := trim(text); !isComment(trimmed) {
 		r.skip(read(trimmed))
 	}
-	return offset + len(text) + 1, nil
+	err = r.stopped()
+	r.line++
+	return rest, err
 }
 
 // isCommaList reports whether a long line is a whole list, separated by commas.
@@ -92,7 +104,7 @@ func cutWord(text string) (word, rest string) {
 
 func unquote(text string) string { return trim(strings.Trim(trim(text), `"'“”‘’«»`)) }
 
-// anyLineStarts reports whether any line of the whole text starts with one of the
+// anyLineStarts reports whether any line of text starts with one of the
 // prefixes.
 func anyLineStarts(text string, prefixes ...string) bool {
 	return slices.ContainsFunc(prefixes, func(prefix string) bool {

@@ -1,18 +1,25 @@
 package listfile
 
 import (
+	"cmp"
 	"fmt"
+	"net/netip"
 	"slices"
-	"strings"
 
-	"github.com/portalset/portalset/internal/match/domain"
+	"github.com/portalset/portalset/internal/source/collect"
+	"github.com/portalset/portalset/internal/sys/textfile"
 )
 
-// Parse reads a list's raw bytes. The location names it in messages. With a nil
-// include, an include line is an error.
+// Parse is [Read] for a list that is in memory.
 func Parse(location string, data []byte, include Includer) (*Content, error) {
+	return Read(location, textfile.Bytes(data), include)
+}
+
+// Read reads a list's raw bytes. The location names it in messages. With a nil
+// include, an include line is an error.
+func Read(location string, input textfile.Input, include Includer) (*Content, error) {
 	root := &reader{location: location}
-	if err := root.read(data); err != nil {
+	if err := root.read(input); err != nil {
 		return nil, err
 	}
 	lists, err := loadIncludes(root, include)
@@ -20,28 +27,54 @@ func Parse(location string, data []byte, include Includer) (*Content, error) {
 		return nil, err
 	}
 	root.mergeIncludes(lists)
-
-	content := root.content
-	content.Hosts = root.hosts.Set()
-	content.Domains, content.Except = sorted(content.Domains), sorted(content.Except)
-	content.Warnings = warnings(lists)
-	return &content, nil
+	all := &root.entries
+	if all.Err != nil {
+		return nil, root.fault(all.Err)
+	}
+	return &Content{
+		Domains: distinct(all.Domains), Except: distinct(all.Except),
+		Hosts: all.Hosts.Set(), Prefixes: withFewRepeats(all.Prefixes), Negated: withFewRepeats(all.Negated),
+		MACs:    root.sortedMACs(),
+		Entries: root.count, Warnings: warnings(lists),
+	}, nil
 }
 
-func sorted(rules []domain.Rule) []domain.Rule {
-	slices.SortFunc(rules, domain.Rule.Compare)
-	return slices.Clip(slices.Compact(rules))
+// distinct drops the repeats, and the room that they took.
+func distinct[T collect.Ordered[T]](items []T) []T {
+	items = collect.Distinct(items)
+	if len(items) < cap(items)/2 {
+		items = slices.Clone(items)
+	}
+	return slices.Clip(items)
+}
+
+// withFewRepeats leaves a short list as it was written.
+func withFewRepeats(prefixes []netip.Prefix) []netip.Prefix {
+	if len(prefixes) < 1024 {
+		return prefixes
+	}
+	return distinct(prefixes)
 }
 
 // read parses one list. It records its includes, but does not fetch them.
-func (r *reader) read(data []byte) (err error) {
-	if r.text, err = unpack(data); err != nil {
-		return fmt.Errorf("%s: %w", r.location, err)
+func (r *reader) read(input textfile.Input) (err error) {
+	defer func() { r.input = nil }() // it may hold the whole text
+	if r.input, err = Gunzipped(input); err != nil {
+		return r.fault(err)
 	}
-	err = r.readText()
-	good := r.content.Entries + len(r.tagged) + len(r.includes)
-	if (err != nil || r.bad > good) && controlBytes(r.text) > 0 {
-		return fmt.Errorf("%s: %w", r.location, errBinary)
+	start, err := r.input.Start(startSize)
+	if err = cmp.Or(err, refuseBinary(start)); err != nil {
+		return r.fault(err)
+	}
+	found, err := r.takeSurvey()
+	if err != nil {
+		return err
+	}
+	r.size = found.size
+	err = r.readText(found)
+	good := r.count + len(r.tagged) + len(r.includes)
+	if (err != nil || r.bad > good) && found.controls > 0 {
+		return r.fault(errBinary)
 	}
 	if err == nil && r.bad > 0 && good == 0 {
 		return fmt.Errorf("%s, and the list has no good line", r.badLines[0])
@@ -49,8 +82,8 @@ func (r *reader) read(data []byte) (err error) {
 	return err
 }
 
-func (r *reader) readText() error {
-	head := r.head()
+func (r *reader) readText(found survey) error {
+	head := found.head
 	if len(head) == 0 {
 		return r.readLines(r.plainLine)
 	}
@@ -58,8 +91,8 @@ func (r *reader) readText() error {
 		return err
 	}
 	switch {
-	case isJSON(r.text[head[0].offset:]):
-		return r.readJSON(head[0].offset)
+	case isJSON(head):
+		return r.readJSON(head[0].number)
 	case isAdblock(head):
 		return r.readLines(r.adblockLine)
 	case isRouterOS(head):
@@ -69,23 +102,8 @@ func (r *reader) readText() error {
 	case isWireGuard(head):
 		return r.readLines(r.wireGuardLine)
 	}
-	r.firstLine = head[0].offset
+	r.firstLine = head[0].number
 	r.rangeTable, r.lastFirst = detectRanges(head)
-	r.v2fly, r.fillsSets = r.v2fly || isV2fly(r.text), fillsSets(r.text)
+	r.v2fly, r.fillsSets = r.v2fly || found.v2fly, found.fillsSets
 	return r.readPlain()
-}
-
-// headLines is how many lines decide the dialect.
-const headLines = 50
-
-// head returns the first lines that are neither empty nor comments.
-func (r *reader) head() (head []line) {
-	for offset := 0; offset < len(r.text) && len(head) < headLines; {
-		text, _, _ := strings.Cut(r.text[offset:], "\n")
-		if trimmed := trim(text[:min(len(text), maxLine)]); !isComment(trimmed) {
-			head = append(head, line{offset: offset + strings.Index(text, trimmed), text: trimmed})
-		}
-		offset += len(text) + 1
-	}
-	return head
 }

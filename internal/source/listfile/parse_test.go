@@ -69,6 +69,8 @@ var refused = []struct{ name, text, want string }{
 	{name: "cut-off RouterOS block", text: "{\n:local wanted [:toarray \"\"]\n:set ($wanted->\"192.0.2.1\") true\n", want: "list:3: the script is cut off"},
 	{name: "long line", text: "a.test\n" + strings.Repeat("x", maxLine+1), want: "list:2: the line is longer than the limit of 64 KiB"},
 	{name: "long comment", text: "#" + strings.Repeat("a.test,", maxLine), want: "list:1: the line is longer"},
+	{name: "long JSON value", text: `["` + strings.Repeat("a", 4*maxJSONValue) + `"]`, want: "list:1: a value is longer than the limit of 1 MiB"},
+	{name: "long RouterOS command", text: "/ip firewall address-list\n" + strings.Repeat("add \\\n", maxLine), want: "list:16386: the line is longer"},
 	{name: "srs", text: "SRS\x01\x78\xda", want: "list: this is a binary sing-box rule-set"},
 	{name: "binary", text: "\x0a\x0e\x0a\x02YT\x12\x08\x0a\x04\xc0\x00\x02\x00\x10\x18", want: "list: this is binary data"},
 	{name: "cut-off gzip", text: gzipped("a.test\n")[:20], want: "list: the gzip data is broken or cut off"},
@@ -147,4 +149,17 @@ func BenchmarkParse(b *testing.B) {
 	}
 	run("ip4", plainFormats["ip4"], 3_177_900)
 	run("names", "h%d-%d.s%d-%d.test\n", 317_790)
+}
+
+func TestLinesAreCountedThroughALongText(t *testing.T) {
+	const lines = 30_000
+	for name, text := range map[string]string{
+		"plain": strings.Repeat("192.0.2.1\r\n", lines) + "192.0.2.300\n",
+		"JSON":  "[\n" + strings.Repeat("\"192.0.2.1\",\n", lines-1) + "\"192.0.2.300\",\n\"192.0.2.1\"\n]\n",
+	} {
+		c := mustParse(t, text)
+		if describe(c) != "192.0.2.1" || c.Entries != lines || len(c.Warnings) != 1 || !strings.HasPrefix(c.Warnings[0], fmt.Sprintf("list:%d: ", lines+1)) {
+			t.Errorf("%s: %d entries, warnings %q", name, c.Entries, c.Warnings)
+		}
+	}
 }

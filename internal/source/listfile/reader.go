@@ -1,14 +1,15 @@
 package listfile
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
-	"slices"
-	"strings"
 
 	"go4.org/netipx"
 
-	"github.com/portalset/portalset/internal/match/hostset"
+	"github.com/portalset/portalset/internal/match/mac"
+	"github.com/portalset/portalset/internal/source/collect"
+	"github.com/portalset/portalset/internal/sys/textfile"
 )
 
 const (
@@ -20,10 +21,12 @@ const (
 type reader struct {
 	location string
 	depth    int // how many includes lead to this list
-	text     string
-	offset   int // where the current line or value starts; line numbers are counted only for messages
+	input    textfile.Input
+	size     int         // of the text
+	line     int         // the number of the current line, unless json is set
+	json     *jsonStream // nil outside JSON
 
-	firstLine  int  // the offset of the line that may be a table's header
+	firstLine  int  // the number of the line that may be a table's header
 	rangeTable bool // two addresses in a row are a range
 	lastFirst  bool // in such a range, the last address comes first
 	v2fly      bool // it is a v2fly list, in which a bare word can be a top-level domain
@@ -33,10 +36,13 @@ type reader struct {
 
 	openBlocks int // the braces still open in a RouterOS script
 
-	content  Content
-	hosts    hostset.Builder
-	tagged   []taggedRule
+	entries  collect.Entries
+	count    int // of the entries, with their repeats
+	macs     map[mac.Addr]bool
+	tagged   map[taggedRule]bool
 	includes []include
+	meter    collect.Meter // of what is kept beside the entries
+	fatal    error         // ends the reading at the current line
 
 	bad              int
 	badLines         []string // the first maxWarnings
@@ -46,15 +52,10 @@ type reader struct {
 
 // add adds an entry to the content.
 func (r *reader) add(e entry) {
-	r.content.Entries++
+	r.count++
 	switch {
 	case e.isName():
-		e.rule.Name = strings.Clone(e.rule.Name)
-		if e.negated {
-			r.content.Except = append(r.content.Except, e.rule)
-		} else {
-			r.content.Domains = push(r.content.Domains, e.rule)
-		}
+		r.entries.AddName(e.rule, e.negated)
 	case e.prefix.IsValid():
 		r.addPrefix(e.prefix, e.negated)
 	default:
@@ -66,22 +67,37 @@ func (r *reader) add(e entry) {
 }
 
 func (r *reader) addPrefix(p netip.Prefix, negated bool) {
-	switch {
-	case negated:
-		r.content.Negated = append(r.content.Negated, p)
-	case p.IsSingleIP():
-		r.hosts.Add(p.Addr())
-	default:
-		r.content.Prefixes = push(r.content.Prefixes, p)
+	if p.IsSingleIP() && !negated {
+		r.entries.AddHost(p.Addr())
+	} else {
+		r.entries.AddPrefix(p, negated)
 	}
 }
 
-// push appends item, and doubles a full slice, which leaves less garbage than append.
-func push[T any](items []T, item T) []T {
-	if len(items) == cap(items) {
-		items = slices.Grow(items, len(items))
+// spend notes that the reader keeps more beside its entries.
+func (r *reader) spend(bytes int) { r.fatal = cmp.Or(r.fatal, r.meter.Spend(int64(bytes))) }
+
+// stopped returns why the reading cannot go on, if it cannot.
+func (r *reader) stopped() error {
+	if r.fatal == nil && r.entries.Err == nil {
+		return nil
 	}
-	return append(items, item)
+	return r.errorf("%w", cmp.Or(r.fatal, r.entries.Err))
+}
+
+// trial returns a reader for a rule that may yet prove unusable. What it finds counts
+// only once it is given to [reader.adopt].
+func (r *reader) trial() *reader { return &reader{location: r.location, line: r.line, json: r.json} }
+
+func (r *reader) adopt(trial *reader) {
+	if r.count == 0 {
+		r.entries = trial.entries
+	} else {
+		r.entries.AddAll(&trial.entries)
+	}
+	r.badLines = append(r.badLines, trial.badLines[:min(len(trial.badLines), maxWarnings-len(r.badLines))]...)
+	r.count, r.bad, r.fatal = r.count+trial.count, r.bad+trial.bad, cmp.Or(r.fatal, trial.fatal)
+	r.unsupportedRules, r.firstUnsupported = r.unsupportedRules+trial.unsupportedRules, cmp.Or(r.firstUnsupported, trial.firstUnsupported)
 }
 
 // addParsed adds a parser's result, or returns its error.
@@ -111,16 +127,30 @@ func (r *reader) skip(cause error) {
 // unsupported records a rule that is valid in its dialect, but that a list of names
 // and addresses cannot express. It returns nil, since the line is not a bad one.
 func (r *reader) unsupported() error {
-	r.unsupportedRules++
-	if r.unsupportedRules == 1 {
-		r.firstUnsupported = r.place()
-	}
+	r.unsupportedAt(r.currentLine())
 	return nil
 }
 
-func (r *reader) place() string {
-	return fmt.Sprintf("%s:%d", r.location, 1+strings.Count(r.text[:min(r.offset, len(r.text))], "\n"))
+func (r *reader) unsupportedAt(line int) {
+	r.unsupportedRules++
+	if r.unsupportedRules == 1 {
+		r.firstUnsupported = r.placeOf(line)
+	}
 }
+
+func (r *reader) currentLine() int {
+	if r.json != nil {
+		return r.json.line()
+	}
+	return r.line
+}
+
+func (r *reader) place() string { return r.placeOf(r.currentLine()) }
+
+func (r *reader) placeOf(line int) string { return fmt.Sprintf("%s:%d", r.location, line) }
+
+// fault returns an error about the list as a whole.
+func (r *reader) fault(cause error) error { return fmt.Errorf("%s: %w", r.location, cause) }
 
 func (r *reader) errorf(format string, args ...any) error {
 	return fmt.Errorf("%s: %w", r.place(), fmt.Errorf(format, args...))

@@ -16,6 +16,9 @@ func (r *reader) readRouterOS() error {
 	err := r.readLines(func(line string) error {
 		part, continues := strings.CutSuffix(line, `\`)
 		command.WriteString(part)
+		if command.Len() > maxLine {
+			r.fatal = errLongLine
+		}
 		if continues {
 			return nil
 		}

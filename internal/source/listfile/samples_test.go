@@ -8,14 +8,15 @@ import (
 	"testing"
 
 	"github.com/portalset/portalset/internal/match/cidr"
+	"github.com/portalset/portalset/internal/sys/textfile"
 	"github.com/portalset/portalset/internal/testutil/testenv"
 	"github.com/portalset/portalset/setbuilder"
 )
 
-func readBeside(from, name string) (string, []byte, error) {
+func readBeside(from, name string) (string, textfile.Input, error) {
 	path := filepath.Join(filepath.Dir(from), name)
-	data, err := os.ReadFile(path)
-	return path, data, err
+	input, err := textfile.File(path)
+	return path, input, err
 }
 
 func parseSample(t *testing.T, name string) (*Content, error) {

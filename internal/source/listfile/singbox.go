@@ -1,35 +1,32 @@
 package listfile
 
-import (
-	"github.com/go-json-experiment/json"
-	"github.com/go-json-experiment/json/jsontext"
-)
+import "github.com/go-json-experiment/json/jsontext"
 
 // singBoxRule reads a rule that only names hosts. A rule that is inverted, or has a
 // further condition such as a port, is not the same as its entries, so it is not used.
 func (w *jsonWalk) singBoxRule() error {
-	raw, err := w.tokens.ReadValue()
+	if _, err := w.tokens.ReadToken(); err != nil {
+		return err
+	}
+	start, plain := w.tokens.line(), true
+	rule := &jsonWalk{reader: w.trial(), tokens: w.tokens, singBox: true}
+	err := w.eachMember(func(key string) error {
+		switch key {
+		case "domain", "domain_suffix", "ip_cidr", "domain_keyword", "domain_regex", "type":
+			return rule.value(key, false)
+		}
+		isSet, err := w.tokens.skipValue(func(jsontext.Token) bool { return true })
+		plain = plain && !isSet
+		return err
+	})
 	if err != nil {
 		return err
 	}
-	end := w.position()
-	w.offset = end - len(raw)
-	var fields map[string]jsontext.Value
-	if err := json.Unmarshal(raw, &fields, jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true)); err != nil {
-		return err
+	if !plain {
+		w.unsupportedAt(start)
+		return nil
 	}
-	for key, value := range fields {
-		switch key {
-		case "domain", "domain_suffix", "ip_cidr", "domain_keyword", "domain_regex", "type":
-		default:
-			if text := string(value); text != "false" && text != "[]" && text != "null" {
-				return w.unsupported()
-			}
-		}
-	}
-	rule := w.walkJSON(w.offset, end)
-	rule.singBox = true
-	err = rule.value("", false)
 	w.sawEmptyList = w.sawEmptyList || rule.sawEmptyList
-	return err
+	w.adopt(rule.reader)
+	return nil
 }

@@ -57,7 +57,7 @@ func (r *reader) row(line string, cells []string) error {
 		addresses = addresses || err == nil && !e.isName() || looksNumeric(cell) && isAddressShaped(cell)
 		labels = labels || err != nil && !isAddressShaped(cell) || strings.Contains(cell, "://")
 	}
-	entries, bad := r.content.Entries, r.bad
+	entries, bad := r.count, r.bad
 	for _, cell := range cells {
 		switch e, err := parseEntry(cell); {
 		case err != nil && isAddressShaped(cell):
@@ -66,7 +66,7 @@ func (r *reader) row(line string, cells []string) error {
 			r.add(e)
 		}
 	}
-	if entries == r.content.Entries && bad == r.bad {
+	if entries == r.count && bad == r.bad {
 		return fmt.Errorf("%.80q holds no address and no name", line)
 	}
 	return nil
@@ -183,7 +183,7 @@ var headerWords = strings.Fields("address addresses cidr domain domains first fr
 
 // isHeader reports whether the cells are the first line, and name columns.
 func (r *reader) isHeader(cells ...string) bool {
-	if r.offset > r.firstLine || slices.ContainsFunc(cells, func(cell string) bool { return strings.ContainsAny(cell, ".:") }) {
+	if r.line > r.firstLine || slices.ContainsFunc(cells, func(cell string) bool { return strings.ContainsAny(cell, ".:") }) {
 		return false
 	}
 	return slices.ContainsFunc(cells, func(cell string) bool {

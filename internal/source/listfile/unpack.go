@@ -6,12 +6,14 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"unsafe"
 
 	"github.com/portalset/portalset/internal/sys/textfile"
 )
 
-var errBinary = errors.New("this is binary data, not a list as text or JSON")
+var (
+	errBinary           = errors.New("this is binary data, not a list as text or JSON")
+	errUnpackedTooLarge = fmt.Errorf("unpacked, it is %w", textfile.ErrTooLarge)
+)
 
 var binaryFormats = []struct{ magic, cause string }{
 	{"SRS\x01", srsCause}, {"SRS\x02", srsCause}, {"SRS\x03", srsCause}, {"SRS\x04", srsCause}, {"SRS\x05", srsCause},
@@ -22,56 +24,57 @@ var binaryFormats = []struct{ magic, cause string }{
 
 const srsCause = "this is a binary sing-box rule-set (.srs); use its JSON source"
 
-// unpack returns the text in data. The text may share memory with data, so
-// whatever outlives the parse must be cloned.
-func unpack(data []byte) (text string, err error) {
-	if bytes.HasPrefix(data, []byte("\x1f\x8b")) {
-		if data, err = gunzip(data); err != nil {
-			return "", err
-		}
+// startSize is how many bytes tell the format of a file.
+const startSize = 1024
+
+// Gunzipped returns the input without its layer of gzip, if it has one.
+func Gunzipped(input textfile.Input) (textfile.Input, error) {
+	if magic, err := input.Start(2); err != nil || string(magic) != "\x1f\x8b" {
+		return input, err
 	}
+	return input.Through(func(packed io.Reader) (io.Reader, error) {
+		stream, err := gzip.NewReader(packed)
+		if err != nil {
+			return nil, damaged("gzip", err)
+		}
+		return unpacked("gzip", stream), nil
+	}), nil
+}
+
+// unpacked bounds what a decompressor gives, and names the format in its errors.
+func unpacked(format string, stream io.Reader) io.Reader {
+	return textfile.Limit(unpacker{format, stream}, errUnpackedTooLarge)
+}
+
+type unpacker struct {
+	format string
+	stream io.Reader
+}
+
+func (u unpacker) Read(p []byte) (int, error) {
+	n, err := u.stream.Read(p)
+	if err != nil && err != io.EOF {
+		err = damaged(u.format, err)
+	}
+	return n, err
+}
+
+func damaged(format string, cause error) error {
+	return fmt.Errorf("the %s data is broken or cut off: %w", format, cause)
+}
+
+func refuseBinary(start []byte) error {
 	for _, format := range binaryFormats {
-		if bytes.HasPrefix(data, []byte(format.magic)) {
-			return "", errors.New(format.cause)
+		if bytes.HasPrefix(start, []byte(format.magic)) {
+			return errors.New(format.cause)
 		}
 	}
-	if data, err = textfile.Decode(data); err != nil {
-		return "", err
-	}
-	text = unsafe.String(unsafe.SliceData(data), len(data))
-	// A few control bytes may just be one damaged line.
-	if controlBytes(text) > 32 {
-		return "", errBinary
-	}
-	return text, nil
+	return nil
 }
 
-// gunzip measures the unpacked size before it allocates, so that a small file that
-// unpacks to a huge one costs no memory.
-func gunzip(packed []byte) ([]byte, error) {
-	size, err := gunzipTo(io.Discard, packed)
-	if err != nil {
-		return nil, fmt.Errorf("the gzip data is broken or cut off: %w", err)
-	}
-	if size > textfile.MaxSize {
-		return nil, fmt.Errorf("unpacked, it is %w", textfile.ErrTooLarge)
-	}
-	data := bytes.NewBuffer(make([]byte, 0, size+bytes.MinRead))
-	_, err = gunzipTo(data, packed)
-	return data.Bytes(), err
-}
-
-func gunzipTo(w io.Writer, packed []byte) (int64, error) {
-	stream, err := gzip.NewReader(bytes.NewReader(packed))
-	if err != nil {
-		return 0, err
-	}
-	return io.Copy(w, io.LimitReader(stream, textfile.MaxSize+1))
-}
-
-// controlBytes counts the bytes near the start that no text has.
+// controlBytes counts the bytes that no text has.
 func controlBytes(text string) (count int) {
-	for i := range min(len(text), 1024) {
+	for i := range len(text) {
 		if c := text[i]; c < '\t' || '\r' < c && c < ' ' && c != '\x1a' {
 			count++
 		}

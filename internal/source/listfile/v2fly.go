@@ -9,6 +9,7 @@ import (
 	"golang.org/x/net/publicsuffix"
 
 	"github.com/portalset/portalset/internal/match/domain"
+	"github.com/portalset/portalset/internal/source/collect"
 )
 
 // taggedRule is a rule with attributes, which an include may filter by.
@@ -43,9 +44,20 @@ func (r *reader) v2flyLine(line string) (known bool, err error) {
 	if err != nil || len(attributes) == 0 || !e.isName() || e.negated {
 		return true, r.addParsed(e, err)
 	}
-	e.rule.Name = strings.Clone(e.rule.Name)
-	r.tagged = append(r.tagged, taggedRule{rule: e.rule, attributes: strings.Join(attributes, " ")})
+	r.addTagged(taggedRule{rule: e.rule, attributes: strings.Join(attributes, " ")})
 	return true, nil
+}
+
+func (r *reader) addTagged(t taggedRule) {
+	if r.tagged[t] {
+		return
+	}
+	if r.tagged == nil {
+		r.tagged = map[taggedRule]bool{}
+	}
+	r.spend(2*collect.NameCost + len(t.rule.Name) + len(t.attributes))
+	t.rule.Name, t.attributes = strings.Clone(t.rule.Name), strings.Clone(t.attributes)
+	r.tagged[t] = true
 }
 
 func isTopLevel(word string) bool {
@@ -62,10 +74,16 @@ func (r *reader) includeLine(text string) error {
 		return errors.New("the include names no list")
 	}
 	filter, err := parseAttributes(rest)
-	if err == nil {
-		r.includes = append(r.includes, include{name: strings.Clone(name), filter: filter, offset: r.offset})
+	if err != nil {
+		return err
 	}
-	return err
+	if len(r.includes) == maxIncludes {
+		r.fatal = errManyIncludes
+	}
+	r.spend(len(text))
+	// The filter is cloned too, or it would keep the whole block of text in memory.
+	r.includes = append(r.includes, include{name: strings.Clone(name), filter: strings.Fields(strings.Clone(strings.Join(filter, " "))), line: r.line})
+	return nil
 }
 
 // parseAttributes returns the "@" attributes, sorted. It ignores "&list", which also

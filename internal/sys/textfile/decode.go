@@ -16,16 +16,25 @@ func Decode(data []byte) ([]byte, error) {
 	if len(data) > MaxSize {
 		return nil, ErrTooLarge
 	}
-	if bytes.HasPrefix(data, []byte("\xff\xfe\x00\x00")) || bytes.HasPrefix(data, []byte("\x00\x00\xfe\xff")) {
-		return nil, errors.New("the text is UTF-32; save it as UTF-8")
+	order, err := encodingOf(data)
+	if err == nil && (order != nil || bytes.IndexByte(data, '\r') >= 0) {
+		err = checkRoom(int64(len(data)))
 	}
-	if order := utf16Order(data); order != nil {
-		if len(data)%2 != 0 {
-			return nil, errors.New("the UTF-16 text ends in the middle of a character")
-		}
-		data = fromUTF16(data, order)
+	if err == nil && order != nil {
+		data, err = fromUTF16(data, order)
+	}
+	if err != nil {
+		return nil, err
 	}
 	return unixLineEnds(bytes.TrimLeft(data, "\ufeff")), nil
+}
+
+// encodingOf returns the byte order of a text that starts so, or nil for UTF-8.
+func encodingOf(start []byte) (binary.ByteOrder, error) {
+	if bytes.HasPrefix(start, []byte("\xff\xfe\x00\x00")) || bytes.HasPrefix(start, []byte("\x00\x00\xfe\xff")) {
+		return nil, errors.New("the text is UTF-32; save it as UTF-8")
+	}
+	return utf16Order(start), nil
 }
 
 // utf16Order returns the byte order of UTF-16 data, or nil for other data. Without a
@@ -42,7 +51,10 @@ func utf16Order(data []byte) binary.ByteOrder {
 	return nil
 }
 
-func fromUTF16(data []byte, order binary.ByteOrder) []byte {
+func fromUTF16(data []byte, order binary.ByteOrder) ([]byte, error) {
+	if len(data)%2 != 0 {
+		return nil, errors.New("the UTF-16 text ends in the middle of a character")
+	}
 	text := make([]byte, 0, len(data)/2)
 	for i := 0; i < len(data); i += 2 {
 		r := rune(order.Uint16(data[i:]))
@@ -53,7 +65,7 @@ func fromUTF16(data []byte, order binary.ByteOrder) []byte {
 		}
 		text = utf8.AppendRune(text, r)
 	}
-	return text
+	return text, nil
 }
 
 func unixLineEnds(data []byte) []byte {

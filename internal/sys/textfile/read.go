@@ -6,7 +6,6 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 )
@@ -41,10 +40,14 @@ func WithPath(path string, err error) error {
 	if err == nil {
 		return nil
 	}
+	return fmt.Errorf("%s: %w", path, withoutPath(err))
+}
+
+func withoutPath(err error) error {
 	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
-		err = pathErr.Err
+		return pathErr.Err
 	}
-	return fmt.Errorf("%s: %w", path, err)
+	return err
 }
 
 func read(buf *bytes.Buffer, path string) ([]byte, error) {
@@ -53,31 +56,11 @@ func read(buf *bytes.Buffer, path string) ([]byte, error) {
 		return nil, err
 	}
 	defer file.Close()
-	return readAll(buf, file)
+	return readInto(buf, file, sizeOf(file))
 }
 
 // ReadStdin is [ReadRaw] for standard input.
 func ReadStdin() ([]byte, error) {
-	data, err := readAll(new(bytes.Buffer), os.Stdin)
+	data, err := ReadAll(os.Stdin)
 	return data, WithPath(os.Stdin.Name(), err)
-}
-
-func readAll(buf *bytes.Buffer, file *os.File) ([]byte, error) {
-	info, err := file.Stat()
-	if err != nil {
-		return nil, err
-	}
-	if info.Size() > MaxSize {
-		return nil, ErrTooLarge
-	}
-	buf.Reset()
-	buf.Grow(int(info.Size()) + bytes.MinRead)
-	// A pipe has no size, and a file may grow while it is read.
-	if _, err := buf.ReadFrom(io.LimitReader(file, MaxSize+1)); err != nil {
-		return nil, err
-	}
-	if buf.Len() > MaxSize {
-		return nil, ErrTooLarge
-	}
-	return buf.Bytes(), nil
 }

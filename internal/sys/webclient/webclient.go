@@ -12,6 +12,7 @@ import (
 const (
 	headTimeout  = 30 * time.Second
 	maxRedirects = 10
+	maxHead      = 256 << 10
 )
 
 var client = &http.Client{Transport: newTransport(), CheckRedirect: func(next *http.Request, via []*http.Request) error {
@@ -40,6 +41,7 @@ func CheckingRedirects(ctx context.Context, check func(host string) error) conte
 func newTransport() *http.Transport {
 	transport := http.DefaultTransport.(*http.Transport).Clone()
 	transport.ResponseHeaderTimeout = headTimeout
+	transport.MaxResponseHeaderBytes = maxHead
 	return transport
 }
 
