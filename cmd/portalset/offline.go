@@ -29,7 +29,7 @@ func (f localFiles) Policy() (*policy.Policy, error) {
 		return nil, err
 	}
 	for _, dir := range f.Catalogs {
-		cfg.Catalogs = append(cfg.Catalogs, corefile.Word{Text: dir})
+		cfg.Catalogs = append(cfg.Catalogs, corefile.Catalog{Word: corefile.Word{Text: dir}})
 	}
 	p, warnings, err := policy.Load(cfg)
 	f.Warn(warnings...)

@@ -20,6 +20,7 @@ func (p *parser) readPortal(n Node) error {
 	}
 	err := p.readOptions(n, map[string]Option{
 		"group":    TextOption("NAME", &portal.Group),
+		"take":     takeOption(&portal.Take),
 		"domains":  domainsOption(&portal.Domains),
 		"except":   domainsOption(&portal.Except),
 		"from":     p.sourcesOption(&portal.From),

@@ -19,7 +19,7 @@ type Config struct {
 	// that asks whether the Corefile is still the same compares this number.
 	Revision uint64
 
-	Catalogs []Word
+	Catalogs []Catalog
 	Portals  []Portal
 	Sets     []Set
 	Pools    []Word
@@ -65,6 +65,7 @@ type Config struct {
 type Portal struct {
 	Name     Word
 	Group    string
+	Take     Take // 0 for that of its catalog
 	Domains  []domain.Rule
 	Except   []domain.Rule
 	From     []Word

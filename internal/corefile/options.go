@@ -10,7 +10,7 @@ import "strconv"
 // names a portal, set or list, store a [Word], and let package policy look it up.
 func (p *parser) topOptions() map[string]Option {
 	return map[string]Option{
-		"catalog": {Usage: "DIR", Min: 1, Max: 1, Read: p.readCatalog},
+		"catalog": {Usage: "DIR", Min: 1, Max: 1, Block: true, Read: p.readCatalog},
 		"portal":  {Usage: "NAME [DOMAIN...]", Min: 1, Max: Many, Block: true, Read: p.readPortal},
 		"set":     {Usage: "NAME [[!]CIDR...]", Min: 1, Max: Many, Block: true, Read: p.readSet},
 		"pools":   {Usage: "FILE", Min: 1, Max: 1, Read: p.readPools},
@@ -47,11 +47,6 @@ func (p *parser) topOptions() map[string]Option {
 
 		"hold": ValueOption("DURATION|off", &p.Hold, parseHold),
 	}
-}
-
-func (p *parser) readCatalog(n Node) error {
-	p.Catalogs = append(p.Catalogs, p.path(n.Word(0)))
-	return nil
 }
 
 func (p *parser) readPools(n Node) error {

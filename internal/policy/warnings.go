@@ -13,6 +13,9 @@ func (p *Policy) warnings() (warnings []string) {
 		if portal.File == "" && len(portal.Domains)+len(block.From)+len(block.Zones)+len(block.Keys) == 0 {
 			warnings = append(warnings, block.Name.Errorf("%q is in no catalog and has no domains, so it stays empty", portal.Name).Error())
 		}
+		if portal.File == "" && block.Take != 0 {
+			warnings = append(warnings, block.Name.Errorf("%q is in no catalog, so take has no effect", portal.Name).Error())
+		}
 		for _, zone := range block.Zones {
 			if space, found := p.NonPublic.Lookup(zone.Addr()); found && cidr.Covers(space, zone) {
 				warnings = append(warnings, block.Name.Errorf("the zone %s is not public, so it is served only with allow_private", zone).Error())

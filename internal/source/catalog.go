@@ -21,22 +21,32 @@ import (
 type catalogDir struct {
 	dir          string
 	allowPrivate bool
+	choice       catalog.Choice
 	portals      []catalog.Portal
 	stamps       map[string]watch.Stamp
 	writes       map[string]watch.Writes
 	faults       map[string]error // keyed by file, or by dir if the folder cannot be listed
 }
 
-func openCatalog(dir corefile.Word, allowPrivate bool) (c *catalogDir, warnings []string, err error) {
+func choiceOf(cfg *corefile.Config, named corefile.Catalog) catalog.Choice {
+	return catalog.Choice{Take: func(portal string) corefile.Take { return cfg.TakeOf(named, portal) }}
+}
+
+func openCatalog(cfg *corefile.Config, dir corefile.Catalog) (c *catalogDir, warnings []string, err error) {
 	if _, err := os.Stat(dir.Text); err != nil {
 		return nil, nil, dir.Errorf("%w", textfile.WithPath(dir.Text, err))
 	}
-	c = &catalogDir{dir: dir.Text, allowPrivate: allowPrivate, stamps: map[string]watch.Stamp{}, writes: map[string]watch.Writes{}, faults: map[string]error{}}
+	c = &catalogDir{dir: dir.Text, allowPrivate: cfg.AllowPrivate, choice: choiceOf(cfg, dir), stamps: map[string]watch.Stamp{}, writes: map[string]watch.Writes{}, faults: map[string]error{}}
 	paths, _, _ := catalog.Paths(c.dir) // Load reports the same fault
 	for _, path := range paths {
 		c.stamps[path] = watch.StampOf(path)
 	}
-	c.portals, warnings, err = catalog.Load(c.dir)
+	c.portals, warnings, err = c.choice.Load(c.dir)
+	c.choice.Candidates = catalog.Candidates(c.portals)
+	if len(c.choice.Candidates) > 0 {
+		c.portals, warnings, err = c.choice.Load(c.dir)
+		catalog.SettleOwnZones(c.portals)
+	}
 	var cost int64
 	for i := range c.portals {
 		c.dropNonPublic(&c.portals[i])
@@ -83,7 +93,25 @@ func (c *catalogDir) scan(touched map[string]bool, result *scanResult) {
 		}
 	}
 	result.changed = result.changed || len(portals) != len(c.portals)
+	if result.changed {
+		c.settleOwnZones(portals)
+		diag.Warn(catalog.LostOwnZones(c.portals, portals))
+	}
 	c.portals = portals
+}
+
+// settleOwnZones reads the sound files again if there are other candidates than before,
+// because their addresses may not have been kept.
+func (c *catalogDir) settleOwnZones(portals []catalog.Portal) {
+	if candidates := catalog.Candidates(portals); !slices.Equal(candidates, c.choice.Candidates) {
+		c.choice.Candidates = candidates
+		for i := range portals {
+			if again, _, err := c.choice.ReadFile(portals[i].Path); err == nil {
+				portals[i].Occupy(again)
+			}
+		}
+	}
+	catalog.SettleOwnZones(portals)
 }
 
 func (c *catalogDir) readIfOutdated(path string, touched map[string]bool, result *scanResult) (portal catalog.Portal, fresh bool) {
@@ -99,7 +127,7 @@ func (c *catalogDir) readIfOutdated(path string, touched map[string]bool, result
 	c.stamps[path], result.read = watch.StampOf(path), true
 	var warnings []string
 	err := safely(path, func() (err error) {
-		portal, warnings, err = catalog.ReadFile(path)
+		portal, warnings, err = c.choice.ReadFile(path)
 		return cmp.Or(err, textfile.WithPath(path, collect.Fit(result.cost+portal.Cost())))
 	})
 	c.setFault(path, err)

@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 
 	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/source/catalog"
 	"github.com/portalset/portalset/internal/source/collect"
 	"github.com/portalset/portalset/internal/source/grow"
 	"github.com/portalset/portalset/internal/source/ippool"
@@ -54,6 +55,7 @@ func Open(cfg *corefile.Config, previous *Library) (l *Library, warnings []strin
 		previous.mu.Lock()
 		defer previous.mu.Unlock()
 		known, registry = previous.remotes, previous.registry
+		warnings = append(warnings, catalog.LostOwnZones(previous.Contents().Catalog, l.Contents().Catalog)...)
 		for _, c := range l.catalogs {
 			if len(c.portals) == 0 && slices.ContainsFunc(previous.catalogs, func(old *catalogDir) bool { return old.dir == c.dir && len(old.portals) > 0 }) {
 				return nil, nil, c.errEmptied()
@@ -86,7 +88,7 @@ func downloadFolder(cfg *corefile.Config) string {
 func (l *Library) openLocal() (warnings []string, err error) {
 	warnings = slices.Clone(l.cfg.Warnings)
 	for _, dir := range l.cfg.Catalogs {
-		c, more, err := openCatalog(dir, l.cfg.AllowPrivate)
+		c, more, err := openCatalog(l.cfg, dir)
 		if err != nil {
 			return nil, err
 		}
@@ -136,7 +138,7 @@ func (l *Library) publishHealth() {
 func (l *Library) EmptyCatalog() (corefile.Word, bool) {
 	for i, c := range l.catalogs {
 		if len(c.portals) == 0 {
-			return l.cfg.Catalogs[i], true
+			return l.cfg.Catalogs[i].Word, true
 		}
 	}
 	return corefile.Word{}, false

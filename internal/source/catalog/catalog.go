@@ -39,6 +39,9 @@ type Portal struct {
 	Zones    []netip.Prefix // cidr4 and cidr6, masked and minimised
 	External External
 	Replace  []replace.Key // masked, in the file's order
+
+	claim    *claim         // nil unless it takes its own zones
+	occupied []netip.Prefix // the candidates for own zones in which its file has an address
 }
 
 // Cost returns the memory that it takes to put the portal in force.
@@ -61,13 +64,18 @@ func (e External) URLs() []string { return slices.Concat(e.Domains, e.IP4, e.IP6
 // Load reads the portals of all dirs, in catalog order: by group, then by file name.
 // If several files are faulty, it reports the first in that order.
 func Load(dirs ...string) (portals []Portal, warnings []string, err error) {
+	return Choice{}.Load(dirs...)
+}
+
+// Load is the function [Load], but keeps only what is chosen.
+func (c Choice) Load(dirs ...string) (portals []Portal, warnings []string, err error) {
 	files, warnings, err := findFiles(dirs)
 	if err != nil {
 		return nil, nil, err
 	}
 	pathOf := make(map[string]string, len(files))
 	portals = make([]Portal, 0, len(files))
-	for _, r := range readAll(files) {
+	for _, r := range c.readAll(files) {
 		if r.err != nil {
 			return nil, nil, r.err
 		}
@@ -82,8 +90,8 @@ func Load(dirs ...string) (portals []Portal, warnings []string, err error) {
 }
 
 // ReadFile reads one portal. Its folder gives the group.
-func ReadFile(path string) (portal Portal, warnings []string, err error) {
-	return new(reader).read(path)
+func (c Choice) ReadFile(path string) (portal Portal, warnings []string, err error) {
+	return (&reader{Choice: c}).read(path)
 }
 
 type result struct {
@@ -92,7 +100,7 @@ type result struct {
 	err      error
 }
 
-func readAll(files []file) []result {
+func (c Choice) readAll(files []file) []result {
 	results := make([]result, len(files))
 	queue := make(chan int, len(files))
 	for _, i := range largestFirst(files) {
@@ -102,7 +110,7 @@ func readAll(files []file) []result {
 	var readers sync.WaitGroup
 	for range min(runtime.GOMAXPROCS(0), maxReaders) {
 		readers.Go(func() {
-			var r reader
+			r := reader{Choice: c}
 			for i := range queue {
 				got := &results[i]
 				got.err = fmt.Errorf("%s: it could not be read; the log has the details", files[i].path)

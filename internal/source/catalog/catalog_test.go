@@ -2,6 +2,7 @@ package catalog
 
 import (
 	"errors"
+	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -9,6 +10,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/portalset/portalset/internal/corefile"
 )
 
 // inTree makes the test's working directory a new one that holds the files and
@@ -121,9 +124,25 @@ func TestWindowsFileReadsLikeACleanOne(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			inTree(t, map[string]string{"video/p.json": text}, nil)
-			if got, _, err := ReadFile("video/p.json"); err != nil || !reflect.DeepEqual(got, want) {
+			if got, _, err := (Choice{}).ReadFile("video/p.json"); err != nil || !reflect.DeepEqual(got, want) {
 				t.Errorf("got  %+v, %v\nwant %+v", got, err, want)
 			}
 		})
+	}
+}
+
+func TestWhatIsNotTakenIsNotKept(t *testing.T) {
+	const text = `{"domains": ["a.test"], "ip4": ["192.0.2.1"], "cidr4": ["192.0.2.0/24"], "replace": {"cidr4": {"192.0.2.0/24": ["192.0.2.2"]}},
+		"external": {"domains": ["d"], "ip4": ["a"], "ip6": ["a6"], "cidr4": ["z"], "cidr6": ["z6"]}}`
+	for take, want := range map[corefile.Take]string{
+		corefile.TakeDomains:   "1 0 0 0 [d]",
+		corefile.TakeAddresses: "0 1 0 0 [a a6]",
+		corefile.TakeZones:     "0 0 1 1 [z z6]",
+	} {
+		r := reader{Choice: Choice{Take: func(string) corefile.Take { return take }}}
+		p, _, err := r.parse("g/p.json", []byte(text))
+		if got := fmt.Sprint(len(p.Domains), p.Hosts.Len(), len(p.Zones), len(p.Replace), p.External.URLs()); err != nil || got != want {
+			t.Errorf("take %b: got %s and %v, want %s", take, got, err, want)
+		}
 	}
 }

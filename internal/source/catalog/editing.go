@@ -6,7 +6,7 @@ import (
 	"github.com/portalset/portalset/internal/sys/textfile"
 )
 
-// Parse is [ReadFile] for the raw bytes that path has, or is about to have.
+// Parse is [Choice.ReadFile] for the raw bytes that path has, or is about to have.
 func Parse(path string, data []byte) (portal Portal, warnings []string, err error) {
 	text, err := textfile.Decode(data)
 	if err != nil {

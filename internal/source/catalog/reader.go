@@ -8,17 +8,19 @@ import (
 	"net/netip"
 	"strconv"
 
+	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/match/domain"
 	"github.com/portalset/portalset/internal/source/collect"
 	"github.com/portalset/portalset/internal/sys/textfile"
 	"github.com/portalset/portalset/replace"
-	"github.com/portalset/portalset/setbuilder"
 )
 
 // reader turns files into portals, one after another.
 type reader struct {
+	Choice
 	doc    *document
 	portal Portal
+	take   corefile.Take
 
 	// Scratch memory, kept from file to file. No portal points into it.
 	file    bytes.Buffer
@@ -39,6 +41,7 @@ func (r *reader) parse(path string, text []byte) (Portal, []string, error) {
 	r.doc = newDocument(path, text)
 	r.portal = Portal{Path: path, Timeout: defaultTimeout}
 	r.portal.Name, r.portal.Group = identify(path)
+	r.take = r.takeOf(r.portal.Name)
 	r.entries.Reset()
 
 	if err := r.doc.fields("", r.field); err != nil {
@@ -47,9 +50,7 @@ func (r *reader) parse(path string, text []byte) (Portal, []string, error) {
 	if err := r.doc.end(); err != nil {
 		return Portal{}, nil, err
 	}
-	r.portal.Domains = append([]domain.Rule(nil), collect.Distinct(r.entries.Domains)...)
-	r.portal.Hosts = r.entries.Hosts.Set()
-	r.portal.Zones = setbuilder.Minimise(r.entries.Prefixes...).Prefixes()
+	r.keep()
 	return r.portal, r.doc.allWarnings(), nil
 }
 
@@ -155,7 +156,9 @@ func (r *reader) readHosts(at string, f family) error {
 		if err != nil {
 			return err
 		}
-		r.entries.AddHost(addr)
+		if r.take.Has(corefile.TakeAddresses) || len(r.Candidates) > 0 {
+			r.entries.AddHost(addr)
+		}
 		return r.entries.Err
 	})
 }
