@@ -14,10 +14,10 @@ import (
 )
 
 // These are the most bytes that an entry takes on its way from a source to the routed
-// sets and indexes, beside what the source itself holds. docs/limits.md repeats them.
+// sets and indexes. docs/limits.md says how they were measured.
 const (
-	HostCost   = 110
-	PrefixCost = 200
+	HostCost   = 140
+	PrefixCost = 220
 	NameCost   = 130
 )
 
@@ -49,7 +49,7 @@ type Entries struct {
 
 	sinceCheck int64 // the cost of the entries added since the last check
 	checked    int64 // the cost of all entries at the last check
-	distinct   int   // the number of entries after the last compaction
+	compactAt  int   // the number of entries that calls for the next compaction; 0 before the first
 }
 
 // AddName adds a copy of rule, to Except if it is negated.
@@ -131,7 +131,7 @@ func (e *Entries) check() {
 	if e.Err != nil {
 		return
 	}
-	if e.len() > max(firstCompaction, 2*e.distinct) || Fit(e.Cost()) != nil {
+	if e.len() > cmp.Or(e.compactAt, firstCompaction) || Fit(e.Cost()) != nil {
 		e.compact()
 		e.Err = Fit(e.Cost())
 	}
@@ -151,7 +151,7 @@ func (e *Entries) compact() {
 	e.Hosts.Compact()
 	e.Domains, e.Except = Distinct(e.Domains), Distinct(e.Except)
 	e.Prefixes, e.Negated = Distinct(e.Prefixes), Distinct(e.Negated)
-	e.distinct = e.len()
+	e.compactAt = 2 * e.len()
 }
 
 // Ordered is a kind of entry that can be sorted.
