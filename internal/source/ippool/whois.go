@@ -10,7 +10,6 @@ import (
 	"go4.org/netipx"
 
 	"github.com/portalset/portalset/internal/match/cidr"
-	"github.com/portalset/portalset/internal/match/hostset"
 	"github.com/portalset/portalset/internal/source/collect"
 	"github.com/portalset/portalset/internal/source/listfile"
 	"github.com/portalset/portalset/internal/sys/textfile"
@@ -37,8 +36,7 @@ func parseWhois(path string, data []byte) (*listfile.Content, error) {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	list, number := new(listfile.Content), 0
-	var hosts hostset.Builder
-	var meter collect.Meter
+	var entries collect.Entries
 	for line := range bytes.Lines(data) {
 		number, line = number+1, bytes.TrimSpace(whoisNoise.ReplaceAll(line, []byte(" ")))
 		found := whoisRecord.FindSubmatch(line)
@@ -54,19 +52,23 @@ func parseWhois(path string, data []byte) (*listfile.Content, error) {
 			list.Warnings = appendWarning(list.Warnings, path, fmt.Sprintf("%s:%d: expected a range from low to high or a prefix, found %.90q", path, number, network))
 			continue
 		}
-		if err := meter.Spend(collect.Cost(0, len(prefixes), 0)); err != nil {
-			return nil, fmt.Errorf("%s:%d: %w", path, number, err)
-		}
 		list.Entries++
 		for _, prefix := range prefixes {
-			addEntry(list, &hosts, prefix)
+			if prefix.IsSingleIP() {
+				entries.AddHost(prefix.Addr())
+			} else {
+				entries.AddPrefix(prefix, false)
+			}
+		}
+		if entries.Err != nil {
+			return nil, fmt.Errorf("%s:%d: %w", path, number, entries.Err)
 		}
 	}
 	// A server's refusal, or the empty file of a failed query, must not empty the pool.
 	if list.Entries == 0 {
 		return nil, fmt.Errorf("%s: expected the output of whois, found no range of addresses", path)
 	}
-	list.Hosts = hosts.Set()
+	list.Hosts, list.Prefixes = entries.Hosts.Set(), entries.Prefixes
 	return list, nil
 }
 
