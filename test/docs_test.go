@@ -26,6 +26,7 @@ var docsFiles = map[string]string{
 	"config/discord/discord.com.json":     `{"domains": ["discord.com"]}`,
 	"config/messengers/telegram.org.json": `{"domains": ["telegram.org"]}`,
 	"config/ai/chatgpt.com.json":          `{"domains": ["chatgpt.com"]}`,
+	"dnsmasq.conf":                        "nftset=/video.test/4#inet#fw4#vpn4\nnftset=/bank.test/4#inet#fw4#direct4",
 	"office.txt":                          "192.0.2.0/24",
 	"ippool.conf":                         "pool (name branches;) {;}; pool (name printers;) {;}; pool all/dstlist (name uplinks;) { 192.0.2.1; };",
 	"proxies.conf":                        "pool nat/dstlist (name proxies;) { 192.0.2.1; };",

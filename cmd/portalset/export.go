@@ -24,11 +24,14 @@ var exportCommand = command{
 	define: func(flags *flag.FlagSet) func([]string) error {
 		from, values := serverOrFileFlags(flags), listParameterFlags(flags)
 		flags.Func("from", "work offline, and add the entries of this list `FILE`, or of standard input for -; may repeat", appendText(&from.files.Lists))
+		flags.Func("pick", "take only this `PART` of each -from file, such as a set, a category, a country or AS64500; may repeat", appendText(&from.files.Pick))
 		format, output := "text", stdout
 		flags.Func("format", "the `FORMAT`: "+strings.Join(render.Names(), ", ")+" (default text)", setText(&format))
 		flags.Func("o", "replace `FILE` in one step, and not write to standard output", setText(&output))
 		return func(args []string) error {
 			switch {
+			case len(from.files.Pick) > 0 && len(from.files.Lists) == 0:
+				return errors.New("-pick chooses parts of a file, so it needs -from")
 			case len(args) == 0:
 				return export(from, policy.All, format, values, output)
 			case len(args) == 1 && args[0] != "":

@@ -21,7 +21,7 @@ func (f localFiles) Export(request pull.Request) ([]byte, error) {
 	}
 	contents := make([]*listfile.Content, len(f.Lists))
 	for i, path := range f.Lists {
-		if contents[i], err = readList(path); err != nil {
+		if contents[i], err = readList(path, f.Pick...); err != nil {
 			return nil, err
 		}
 		f.Warn(contents[i].Warnings...)

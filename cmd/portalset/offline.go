@@ -16,6 +16,7 @@ type localFiles struct {
 	Corefile string
 	Catalogs []string // besides those of the Corefile
 	Lists    []string // served as one set
+	Pick     []string // the parts to take of each of Lists
 	Warn     func(warnings ...string)
 }
 
@@ -55,7 +56,9 @@ func (f localFiles) config() (*corefile.Config, error) {
 // nothing is downloaded offline. It leaves out the URL, which may hold a secret.
 func (f localFiles) WarnOfURLs(p *policy.Policy, names ...string) {
 	lacks := map[string]bool{}
-	hasURL := func(from []corefile.Word) bool { return slices.ContainsFunc(corefile.Texts(from), corefile.IsURL) }
+	hasURL := func(from []corefile.Source) bool {
+		return slices.ContainsFunc(from, func(s corefile.Source) bool { return corefile.IsURL(s.Text) })
+	}
 	for _, portal := range p.Portals {
 		lacks[portal.Name] = p.Config.External && len(portal.External.URLs()) > 0
 	}

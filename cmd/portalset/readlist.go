@@ -13,19 +13,19 @@ import (
 const stdin = "-"
 
 // readList reads a list file, with the files that it includes.
-func readList(path string) (*listfile.Content, error) {
+func readList(path string, pick ...string) (*listfile.Content, error) {
 	if path == stdin {
 		data, err := textfile.ReadStdin()
 		if err != nil {
 			return nil, err
 		}
-		return listfile.Parse("standard input", data, readIncluded)
+		return listfile.Read("standard input", textfile.Bytes(data), readIncluded, pick...)
 	}
 	input, err := openFile(path)
 	if err != nil {
 		return nil, err
 	}
-	return listfile.Read(path, input, readIncluded)
+	return listfile.Read(path, input, readIncluded, pick...)
 }
 
 // readIncluded finds an included list beside the file that names it. Unlike a

@@ -68,7 +68,7 @@ type Portal struct {
 	Take     Take // 0 for that of its catalog
 	Domains  []domain.Rule
 	Except   []domain.Rule
-	From     []Word
+	From     []Source
 	Zones    []netip.Prefix
 	Keys     []replace.Key
 	Keep     time.Duration // 0 for the global one
@@ -81,7 +81,7 @@ type Set struct {
 	Name              Word
 	Prefixes, Negated []netip.Prefix
 	MACs              []mac.Addr
-	From              []Word
+	From              []Source
 }
 
 // Refresh holds the "refresh" option.
@@ -166,7 +166,7 @@ func Texts(words []Word) []string {
 }
 
 // Sources returns the arguments of all "from" options.
-func (c *Config) Sources() (all []Word) {
+func (c *Config) Sources() (all []Source) {
 	for _, portal := range c.Portals {
 		all = append(all, portal.From...)
 	}

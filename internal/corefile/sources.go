@@ -26,19 +26,50 @@ func CheckURL(text string) error {
 	return nil
 }
 
-func (p *parser) sourcesOption(dst *[]Word) Option {
-	return Option{Usage: "FILE|URL...", Min: 1, Max: Many, Read: func(n Node) error {
+// Source is an argument of "from". Its Text is the path or URL.
+type Source struct {
+	Word
+	Pick []string // the parts to take; empty for all
+}
+
+// Key tells apart the readings of one file or URL. Without a pick, it is the Text.
+func (s Source) Key() string { return strings.Join(append([]string{s.Text}, s.Pick...), "\x00") }
+
+// Keys returns the key of each source.
+func Keys(sources []Source) (keys []string) {
+	for _, s := range sources {
+		keys = append(keys, s.Key())
+	}
+	return keys
+}
+
+func (p *parser) sourcesOption(dst *[]Source) Option {
+	return Option{Usage: "FILE|URL...", Min: 1, Max: Many, Block: true, Read: func(n Node) error {
+		var pick []Word
+		if err := p.readOptions(n, map[string]Option{"pick": WordsOption("PART...", &pick)}); err != nil {
+			return err
+		}
 		for _, w := range n.words() {
-			w.Text = strings.TrimPrefix(w.Text, "file://")
-			if !IsURL(w.Text) {
-				w = p.path(w)
-			} else if err := CheckURL(w.Text); err != nil {
-				return n.Errorf("%w", err)
+			w, err := p.location(w)
+			if err != nil {
+				return err
 			}
-			*dst = append(*dst, w)
+			*dst = append(*dst, Source{w, Texts(pick)})
 		}
 		return nil
 	}}
+}
+
+// location reads a path or a URL.
+func (p *parser) location(w Word) (Word, error) {
+	w.Text = strings.TrimPrefix(w.Text, "file://")
+	if !IsURL(w.Text) {
+		return p.path(w), nil
+	}
+	if err := CheckURL(w.Text); err != nil {
+		return w, w.Errorf("%w", err)
+	}
+	return w, nil
 }
 
 func (p *parser) readRefresh(n Node) (err error) {

@@ -128,7 +128,7 @@ func (b builder) lacksSource(set string) bool {
 	var locations []string
 	for _, block := range b.Config.Sets {
 		if block.Name.Text == set {
-			locations = corefile.Texts(block.From)
+			locations = corefile.Keys(block.From)
 		}
 	}
 	for _, file := range b.Pools {

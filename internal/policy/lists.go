@@ -76,7 +76,7 @@ func (b builder) resolveRemovals(list *List, finished map[*List]bool) error {
 	for _, name := range list.Removes() {
 		other, found := b.Removable(name.Text)
 		if !found {
-			return name.Errorf("no portal, group, set or list is named %q", name.Text)
+			return name.Errorf("no portal, group, set or list is named %q%s", name.Text, b.suggest(name.Text, ""))
 		}
 		if done, begun := finished[other]; begun && !done {
 			return name.Errorf("the list %q leads back to this one", name.Text)
@@ -94,16 +94,16 @@ func (b builder) resolveRemovals(list *List, finished map[*List]bool) error {
 
 func (b builder) newList(block corefile.List) (list *List, err error) {
 	list = &List{Name: block.Name.Text, Shape: block.Shape}
-	if list.Portals, err = indexesOf(block.Portals, "portal", b.PortalIndex); err != nil {
+	if list.Portals, err = b.indexesOf(block.Portals, "portal", b.PortalIndex); err != nil {
 		return nil, err
 	}
-	if list.Sets, err = indexesOf(block.Sets, "set", b.SetIndex); err != nil {
+	if list.Sets, err = b.indexesOf(block.Sets, "set", b.SetIndex); err != nil {
 		return nil, err
 	}
 	for _, name := range block.Groups {
 		group := b.Group(name.Text)
 		if len(group) == 0 {
-			return nil, name.Errorf("no portal is in the group %q", name.Text)
+			return nil, name.Errorf("no portal is in the group %q%s", name.Text, b.suggest(name.Text, "group"))
 		}
 		list.Portals = append(list.Portals, group...)
 	}
@@ -119,11 +119,11 @@ func (b builder) newList(block corefile.List) (list *List, err error) {
 	return list, nil
 }
 
-func indexesOf(names []corefile.Word, kind string, find func(string) (int, bool)) (indexes []int, err error) {
+func (b builder) indexesOf(names []corefile.Word, kind string, find func(string) (int, bool)) (indexes []int, err error) {
 	for _, name := range names {
 		i, found := find(name.Text)
 		if !found {
-			return nil, name.Errorf("no %s is named %q", kind, name.Text)
+			return nil, name.Errorf("no %s is named %q%s", kind, name.Text, b.suggest(name.Text, kind))
 		}
 		indexes = append(indexes, i)
 	}

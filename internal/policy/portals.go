@@ -55,7 +55,7 @@ func (b builder) addPortals() error {
 		}
 		block.Zones = cidr.WithoutMapped(slices.Clone(block.Zones))
 		portal.extend(block)
-		portal.StatedZones = slices.Concat(block.Zones, b.addSources(portal, corefile.Texts(block.From)))
+		portal.StatedZones = slices.Concat(block.Zones, b.addSources(portal, corefile.Keys(block.From)))
 	}
 	if place := b.Config.Bystanders; place != nil {
 		if err := b.claimWord(corefile.Word{Text: Bystanders, Place: *place}); err != nil {

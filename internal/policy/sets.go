@@ -57,7 +57,7 @@ func (b builder) addSets() error {
 }
 
 func (b builder) newSet(block corefile.Set) *Set {
-	sources, pending := b.sources(corefile.Texts(block.From)...)
+	sources, pending := b.sources(corefile.Keys(block.From)...)
 	if i, found := b.previous.SetIndex(block.Name.Text); found {
 		if old := b.previous.Sets[i]; slices.Equal(old.sources, sources) && old.Pending == pending {
 			return old
@@ -84,7 +84,7 @@ func (b builder) resolveSpaces() (err error) {
 	}
 	for _, s := range b.sinks {
 		if _, found := b.List(s.List.Text); !found {
-			return s.List.Errorf("no list, portal or set is named %q", s.List.Text)
+			return s.List.Errorf("no list, portal or set is named %q%s", s.List.Text, b.suggestForSink(s.List.Text))
 		}
 		for _, neighbour := range s.Neighbours {
 			b.Never = setbuilder.Union(b.Never, setbuilder.Minimise(cidr.Host(neighbour.Addr.WithZone(""))))

@@ -2,8 +2,10 @@ package policy
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/portalset/portalset/internal/match/cidr"
+	"github.com/portalset/portalset/internal/match/domain"
 )
 
 // warnings describes the statements of the Corefile that can have no effect.
@@ -15,6 +17,9 @@ func (p *Policy) warnings() (warnings []string) {
 		}
 		if portal.File == "" && block.Take != 0 {
 			warnings = append(warnings, block.Name.Errorf("%q is in no catalog, so take has no effect", portal.Name).Error())
+		}
+		if rule, err := domain.Parse(portal.Name); err == nil && portal.File == "" && portal.lacksOwnName(rule.Name) {
+			warnings = append(warnings, block.Name.Errorf("%q has other domains, so its name is not one; to route it too, add: domains %s", portal.Name, rule.Name).Error())
 		}
 		for _, zone := range block.Zones {
 			if space, found := p.NonPublic.Lookup(zone.Addr()); found && cidr.Covers(space, zone) {
@@ -31,4 +36,11 @@ func (p *Policy) warnings() (warnings []string) {
 		}
 	}
 	return slices.Concat(warnings, p.resolveWarnings(), p.steeringWarnings())
+}
+
+// lacksOwnName reports whether a portal is named like a domain, and has domains, but
+// none that is that name or lies over it.
+func (p *Portal) lacksOwnName(name string) bool {
+	_, hasFull := slices.BinarySearchFunc(p.Domains, domain.Rule{Name: name, Full: true}, domain.Rule.Compare)
+	return strings.Contains(name, ".") && len(p.Domains) > 0 && !p.Incomplete && !hasFull && !p.HasDomainOver(name)
 }

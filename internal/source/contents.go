@@ -11,9 +11,9 @@ import (
 // Contents holds the last good copy of each file and URL that a Corefile names.
 type Contents struct {
 	Catalog []catalog.Portal
-	// Lists is keyed by path or URL. A URL that has no good copy is absent.
+	// Lists is keyed by [corefile.Source.Key]. A URL that has no good copy is absent.
 	Lists map[string]*listfile.Content
-	// Pending holds the URLs whose first download has not ended yet.
+	// Pending holds the keys of the URLs whose first download has not ended yet.
 	Pending   map[string]bool
 	Pools     []*ippool.File
 	Announced Announced // nil without the "grow" option
@@ -48,11 +48,12 @@ func (l *Library) Contents() Contents {
 	if l.registry != nil {
 		all.Announced = l.registry
 	}
-	for location, r := range l.remotes {
-		if r.copy != nil {
-			all.Lists[location] = r.copy.content
-		} else if !r.tried {
-			all.Pending[location] = true
+	for _, r := range l.remotes {
+		r.copy.addTo(&all)
+		for _, from := range r.wanted.lists {
+			if all.Lists[from.Key()] == nil && !r.tried {
+				all.Pending[from.Key()] = true
+			}
 		}
 	}
 	return all

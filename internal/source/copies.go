@@ -65,13 +65,14 @@ func entryName(document string) string {
 }
 
 // load returns nil if there is no usable copy.
-func (c copies) load(location string) *download {
+func (c copies) load(w wanted) *download {
+	location := w.location
 	if c.folder == "" {
 		return nil
 	}
 	var d *download
 	err := safely(location, func() (err error) {
-		d, err = readCopy(c.path(location), location)
+		d, err = readCopy(c.path(location), w)
 		return err
 	})
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
@@ -80,7 +81,7 @@ func (c copies) load(location string) *download {
 	return d
 }
 
-func readCopy(path, location string) (*download, error) {
+func readCopy(path string, w wanted) (*download, error) {
 	archive, err := zip.OpenReader(path)
 	if err != nil {
 		return nil, err
@@ -90,7 +91,7 @@ func readCopy(path, location string) (*download, error) {
 		return nil, fmt.Errorf("its format is %q", archive.Comment)
 	}
 	d := &download{documents: map[string]validators{}}
-	d.content, err = parseDocuments(location, func(name string) (textfile.Input, error) {
+	err = d.read(w, func(name string) (textfile.Input, error) {
 		for _, entry := range archive.File {
 			if entry.Name == entryName(name) {
 				var v validators

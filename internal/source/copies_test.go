@@ -10,8 +10,9 @@ import (
 
 // The files in testdata are as the first release wrote them. Never write them again.
 func TestFormat1OfAStoredCopyOpens(t *testing.T) {
-	d := copies{"testdata"}.load("https://lists.example/data/main")
-	if d == nil || len(d.content.Domains) != 2 || d.documents[mainDocument].ETag != `"1"` || len(d.documents) != 2 {
+	const url = "https://lists.example/data/main"
+	d := copies{"testdata"}.load(wanted{location: url, lists: []corefile.Source{sourceAt(url)}})
+	if d == nil || len(d.lists[url].Domains) != 2 || d.documents[mainDocument].ETag != `"1"` || len(d.documents) != 2 {
 		t.Fatalf("got %+v", d)
 	}
 }

@@ -15,6 +15,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/source/listfile"
 	"github.com/portalset/portalset/internal/sys/textfile"
 	"github.com/portalset/portalset/internal/sys/webclient"
@@ -22,17 +23,44 @@ import (
 
 const downloadTimeout = 10 * time.Minute
 
-// download is a good copy of a list from a URL. A document is the list itself, which
-// is named mainDocument, or a list that it includes, under the included name.
+// wanted says how to read a URL. It is downloaded once, however often it is named.
+type wanted struct {
+	location string
+	lists    []corefile.Source // one for each pick
+}
+
+// String is the same for two values if they read a download alike.
+func (w wanted) String() string { return fmt.Sprintf("%q", corefile.Keys(w.lists)) }
+
+// download is a good copy of a URL. A document is the list itself, which is named
+// mainDocument, or a list that it includes, under the included name.
 type download struct {
-	content   *listfile.Content
+	lists     map[string]*listfile.Content // by key
+	warnings  []string
 	documents map[string]validators
+	readAs    string // the [wanted] that it was read for
 }
 
 const mainDocument = "."
 
-func (d *download) addTo(location string) func(*Contents) {
-	return func(in *Contents) { in.Lists[location] = d.content }
+// addTo may be called on a nil download.
+func (d *download) addTo(in *Contents) {
+	if d != nil {
+		maps.Copy(in.Lists, d.lists)
+	}
+}
+
+// read fills d from the documents that open gives.
+func (d *download) read(w wanted, open opener) error {
+	d.lists, d.readAs = map[string]*listfile.Content{}, w.String()
+	for _, from := range w.lists {
+		content, err := readList(from, open)
+		if err != nil {
+			return err
+		}
+		d.lists[from.Key()], d.warnings = content, append(d.warnings, content.Warnings...)
+	}
+	return nil
 }
 
 // validators tell whether a document has changed.
@@ -69,7 +97,8 @@ func documentURL(location, name string) string {
 
 // fetchList downloads a list and its includes into fetched. It returns nil and no error
 // if they are the same as in old.
-func fetchList(ctx context.Context, location string, old *download, fetched bodies) (fresh *download, err error) {
+func fetchList(ctx context.Context, w wanted, old *download, fetched bodies) (fresh *download, err error) {
+	location := w.location
 	documents := map[string]validators{}
 	fetch := func(name string, cached validators) error {
 		b, got, err := get(ctx, documentURL(location, name), cached)
@@ -79,7 +108,7 @@ func fetchList(ctx context.Context, location string, old *download, fetched bodi
 		}
 		return textfile.WithPath(label(location), fetched.add(name, b))
 	}
-	if old != nil {
+	if old != nil && old.readAs == w.String() {
 		for name, cached := range old.documents {
 			// A failed include is not an error yet, because the list may have dropped
 			// it.
@@ -92,7 +121,7 @@ func fetchList(ctx context.Context, location string, old *download, fetched bodi
 		}
 	}
 	fresh = &download{documents: map[string]validators{}}
-	fresh.content, err = parseDocuments(location, func(name string) (textfile.Input, error) {
+	err = fresh.read(w, func(name string) (textfile.Input, error) {
 		if fetched[name] == nil {
 			if err := fetch(name, validators{}); err != nil {
 				return nil, err
@@ -107,7 +136,8 @@ func fetchList(ctx context.Context, location string, old *download, fetched bodi
 	return fresh, nil
 }
 
-func parseDocuments(location string, open opener) (*listfile.Content, error) {
+func readList(from corefile.Source, open opener) (*listfile.Content, error) {
+	location := from.Text
 	input, err := open(mainDocument)
 	if err != nil {
 		return nil, err
@@ -119,13 +149,13 @@ func parseDocuments(location string, open opener) (*listfile.Content, error) {
 			input = withoutSecondGzip(input)
 		}
 		return label(documentURL(location, name)), input, err
-	})
+	}, from.Pick...)
 	switch {
 	case err != nil:
 	case content.Entries == 0:
 		err = fmt.Errorf("%s: the download has no entries", label(location))
 	// An error page often shows the visitor's address, which would count as an entry.
-	case len(content.Warnings) > content.Entries || isErrorReport(input):
+	case content.BadLines > content.Entries || isErrorReport(input):
 		err = fmt.Errorf("%s: the download is a message, and not a list", label(location))
 	}
 	return content, err

@@ -30,9 +30,11 @@ type parser func(path string, open opener) (addTo func(*Contents), warnings []st
 type opener func(path string) (textfile.Input, error)
 
 func filesOf(cfg *corefile.Config) (files []*file) {
+	seen := map[string]bool{}
 	for _, from := range cfg.Sources() {
-		if !corefile.IsURL(from.Text) && !slices.ContainsFunc(files, func(f *file) bool { return f.named.Text == from.Text }) {
-			files = append(files, &file{named: from, parse: parseList})
+		if !corefile.IsURL(from.Text) && !seen[from.Key()] {
+			seen[from.Key()] = true
+			files = append(files, &file{named: from.Word, parse: listParser(from)})
 		}
 	}
 	if cfg.Grow.Table.Text != "" {
@@ -41,20 +43,22 @@ func filesOf(cfg *corefile.Config) (files []*file) {
 	return append(files, poolFilesOf(cfg)...)
 }
 
-func parseList(path string, open opener) (func(*Contents), []string, error) {
-	input, err := open(path)
-	if err != nil {
-		return nil, nil, err
+func listParser(named corefile.Source) parser {
+	return func(path string, open opener) (func(*Contents), []string, error) {
+		input, err := open(path)
+		if err != nil {
+			return nil, nil, err
+		}
+		content, err := listfile.Read(path, input, func(from, name string) (string, textfile.Input, error) {
+			included := filepath.Join(filepath.Dir(from), name)
+			input, err := open(included)
+			return included, input, err
+		}, named.Pick...)
+		if err != nil {
+			return nil, nil, err
+		}
+		return func(in *Contents) { in.Lists[named.Key()] = content }, content.Warnings, nil
 	}
-	content, err := listfile.Read(path, input, func(from, name string) (string, textfile.Input, error) {
-		included := filepath.Join(filepath.Dir(from), name)
-		input, err := open(included)
-		return included, input, err
-	})
-	if err != nil {
-		return nil, nil, err
-	}
-	return func(in *Contents) { in.Lists[path] = content }, content.Warnings, nil
 }
 
 func parseRoutingTable(path string, open opener) (func(*Contents), []string, error) {

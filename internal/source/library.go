@@ -118,8 +118,12 @@ func (l *Library) Health() []health.Source {
 func (l *Library) publishHealth() {
 	report := []health.Source{}
 	add := func(name string, faults ...error) {
-		if !slices.ContainsFunc(report, func(s health.Source) bool { return s.Name == name }) {
+		// A file with several picks is read several times, and is down if one of them fails.
+		i := slices.IndexFunc(report, func(s health.Source) bool { return s.Name == name })
+		if i < 0 {
 			report = append(report, health.Source{Name: name, Status: health.StatusOf(faults...)})
+		} else if report[i].Up {
+			report[i].Status = health.StatusOf(faults...)
 		}
 	}
 	for _, c := range l.catalogs {

@@ -27,44 +27,61 @@ var errNotYet = errors.New("it has not been downloaded since the start")
 
 // remote is the state of one URL. The library's lock guards it.
 type remote struct {
-	every time.Duration // the time between downloads; 0 means only one download
-	copy  *download
-	tried bool // the first download has ended, or has taken longer than maxPending
-	err   error
+	wanted wanted
+	every  time.Duration // the time between downloads; 0 means only one download
+	copy   *download
+	tried  bool // the first download has ended, or has taken longer than maxPending
+	err    error
+}
+
+// wantedRemotes returns the URLs that are needed now, with no state yet.
+func (l *Library) wantedRemotes() map[string]*remote {
+	remotes := map[string]*remote{}
+	want := func(from corefile.Source, every time.Duration) {
+		if remotes[from.Text] == nil {
+			remotes[from.Text] = &remote{wanted: wanted{location: from.Text}, every: every, err: errNotYet}
+		}
+		if w := &remotes[from.Text].wanted; !slices.Contains(corefile.Keys(w.lists), from.Key()) {
+			w.lists = append(w.lists, from)
+		}
+	}
+	for _, from := range l.cfg.Sources() {
+		if corefile.IsURL(from.Text) {
+			want(from, l.cfg.Poll)
+		}
+	}
+	for _, location := range l.poolURLs() {
+		want(sourceAt(location), l.cfg.Poll)
+	}
+	if l.cfg.External {
+		for _, portal := range l.Contents().Catalog {
+			for _, location := range portal.External.URLs() {
+				want(sourceAt(location), cmp.Or(l.cfg.Refresh.Interval, time.Duration(portal.Timeout)*time.Second))
+			}
+		}
+	}
+	return remotes
+}
+
+func sourceAt(location string) corefile.Source {
+	return corefile.Source{Word: corefile.Word{Text: location}}
 }
 
 // adoptRemotes sets l.remotes to the URLs that are needed now. A URL that is in known
 // keeps its state.
 func (l *Library) adoptRemotes(known map[string]*remote) {
-	remotes := map[string]*remote{}
-	want := func(location string, every time.Duration) {
-		if remotes[location] != nil {
-			return
-		}
-		r := known[location]
-		switch {
-		case r == nil:
-			r = &remote{copy: l.copies.load(location), err: errNotYet}
-		case r != l.remotes[location]: // It belongs to the previous library, which may still be running.
-			r = new(*r)
-		}
-		r.every, remotes[location] = every, r
-	}
-	for _, from := range l.cfg.Sources() {
-		if corefile.IsURL(from.Text) {
-			want(from.Text, l.cfg.Poll)
-		}
-	}
-	for _, location := range l.poolURLs() {
-		want(location, l.cfg.Poll)
-	}
-	for _, c := range l.catalogs {
-		for _, portal := range c.portals {
-			for _, location := range portal.External.URLs() {
-				if l.cfg.External {
-					want(location, cmp.Or(l.cfg.Refresh.Interval, time.Duration(portal.Timeout)*time.Second))
-				}
-			}
+	remotes := l.wantedRemotes()
+	for location, r := range remotes {
+		switch old := known[location]; {
+		case old == nil:
+			r.copy = l.copies.load(r.wanted)
+		case old.wanted.String() != r.wanted.String():
+			// With no stored copy to read anew, the old one serves for what it has.
+			r.copy = cmp.Or(l.copies.load(r.wanted), old.copy)
+		case old == l.remotes[location]:
+			old.every, remotes[location] = r.every, old
+		default: // It belongs to the previous library, which may still be running.
+			r.copy, r.tried, r.err = old.copy, old.tried, old.err
 		}
 	}
 	l.remotes = remotes
@@ -85,7 +102,7 @@ func (l *Library) admitCopies() {
 		if d == nil {
 			continue
 		}
-		if err := l.admitLocked(location, d.addTo(location)); err != nil {
+		if err := l.admitLocked(location, d.addTo); err != nil {
 			noteFault(&l.remotes[location].err, err)
 		} else {
 			l.remotes[location].copy = d
@@ -156,7 +173,7 @@ func (r *run) fetch(ctx context.Context, location string, rem *remote, old *down
 	}
 	documents := bodies{}
 	defer documents.close()
-	fresh, err := fetchList(ctx, location, old, documents)
+	fresh, err := fetchList(ctx, rem.wanted, old, documents)
 	if err != nil {
 		return err
 	}
@@ -166,7 +183,7 @@ func (r *run) fetch(ctx context.Context, location string, rem *remote, old *down
 		if err := r.admit(location, fresh); err != nil {
 			return err
 		}
-		diag.Warn(fresh.content.Warnings)
+		diag.Warn(fresh.warnings)
 		if err := r.copies.save(location, fresh, documents); err != nil {
 			diag.Log.Warning(fmt.Errorf("%s: its copy will not survive a restart: %w", label(location), err))
 		}
@@ -181,7 +198,7 @@ func (r *run) fetch(ctx context.Context, location string, rem *remote, old *down
 func (r *run) admit(location string, fresh *download) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.admitLocked(location, fresh.addTo(location))
+	return r.admitLocked(location, fresh.addTo)
 }
 
 func (r *run) slotsOf(location string) chan struct{} {
@@ -209,7 +226,7 @@ func (r *run) update(ctx context.Context, rem *remote, change func() (changed bo
 	if ctx.Err() != nil {
 		return
 	}
-	wasPending := rem.copy == nil && !rem.tried
+	wasPending := !rem.tried && (rem.copy == nil || rem.copy.readAs != rem.wanted.String())
 	rem.tried = true
 	if change() || wasPending {
 		r.notifyLocked()

@@ -18,20 +18,20 @@ import (
 // once for each use. A set is built again only if one of its own sources has changed,
 // which isNew tells.
 func buildCost(cfg *corefile.Config, all Contents, isNew func(location string) bool) (cost int64) {
-	add := func(locations []string) {
-		for _, location := range locations {
-			cost += all.Lists[location].Cost()
+	add := func(keys []string) {
+		for _, key := range keys {
+			cost += all.Lists[key].Cost()
 		}
 	}
 	for _, portal := range all.Catalog {
 		add(portal.External.URLs())
 	}
 	for _, portal := range cfg.Portals {
-		add(corefile.Texts(portal.From))
+		add(corefile.Keys(portal.From))
 	}
 	for _, set := range cfg.Sets {
-		if locations := corefile.Texts(set.From); slices.ContainsFunc(locations, isNew) {
-			add(locations)
+		if slices.ContainsFunc(set.From, func(from corefile.Source) bool { return isNew(from.Text) }) {
+			add(corefile.Keys(set.From))
 		}
 	}
 	for i, pools := range all.Pools {

@@ -43,7 +43,11 @@ func check(cfg *corefile.Config, s corefile.Sink) error {
 		return s.List.Errorf("%w", err)
 	}
 	written, _ := os.Stat(o.path)
-	for _, input := range slices.Concat(cfg.Sources(), cfg.Pools, []corefile.Word{cfg.Store, cfg.Grow.Table, cfg.HTTP.Cert, cfg.HTTP.Key, {Text: s.List.File}}) {
+	var lists []corefile.Word
+	for _, from := range cfg.Sources() {
+		lists = append(lists, from.Word)
+	}
+	for _, input := range slices.Concat(lists, cfg.Pools, []corefile.Word{cfg.Store, cfg.Grow.Table, cfg.HTTP.Cert, cfg.HTTP.Key, {Text: s.List.File}}) {
 		if read, _ := os.Stat(input.Text); input.Text == o.path || os.SameFile(written, read) {
 			return s.List.Errorf("%s is one of the server's own files, which this would overwrite", o.path)
 		}

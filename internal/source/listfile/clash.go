@@ -30,7 +30,7 @@ func (r *reader) clashItem(item string) error {
 	if strings.Contains(strings.TrimPrefix(item, "*."), "*") {
 		return r.unsupported()
 	}
-	e, err := parseEntry(item)
+	e, err := parseListed(item)
 	// In a payload, a name with no "+." before it stands for itself alone.
 	if r.payload && e.isName() && !hasPrefix(item, "+.", "*.", ".") {
 		e.rule.Full = true
@@ -57,14 +57,28 @@ func (r *reader) classicalRule(line string) (known bool, err error) {
 		if !slices.Contains(otherRules, family) || kind == "IP" || kind == "IN" || kind == "URL" || r.isHeader(splitRow(line)...) {
 			return false, nil
 		}
+		// Such a rule has no entries, so its policy matters only to a pick.
+		if cells := withoutRuleOptions(splitRow(cutComment(line))); len(cells) > 1 && len(r.parts.pick) > 0 {
+			r.enter(cells[len(cells)-1])
+		}
 		return true, r.unsupported()
 	}
 	cells := splitRow(cutComment(line))
 	if len(cells) < 2 || !strings.Contains(kind, "-") && r.isHeader(cells...) {
 		return false, nil
 	}
-	if slices.Contains(cells[2:], "src") {
+	fromClient := slices.Contains(cells[2:], "src")
+	if policy := withoutRuleOptions(cells[2:]); len(policy) > 0 {
+		r.enter(policy[0])
+	}
+	if fromClient {
 		return true, r.unsupported()
 	}
 	return true, r.addParsed(parse(cells[1]))
+}
+
+func withoutRuleOptions(cells []string) []string {
+	return slices.DeleteFunc(cells, func(cell string) bool {
+		return slices.Contains([]string{"no-resolve", "src", "extended-matching", "pre-matching", "force-remote-dns", "dns-failed"}, cell)
+	})
 }

@@ -6,8 +6,8 @@ import (
 	"strings"
 )
 
-// commandLine reads the scripts that give one entry a line: route, kvas, ipset
-// restore, BIRD and FRR.
+// commandLine reads the scripts that give one entry a line: routes, kvas, ipset
+// restore and FRR.
 func (r *reader) commandLine(line string) (known bool, err error) {
 	command, rest := cutWord(line)
 	switch command = strings.ToLower(strings.TrimPrefix(command, "@")); command {
@@ -18,42 +18,37 @@ func (r *reader) commandLine(line string) (known bool, err error) {
 		return rest == "" || slices.ContainsFunc(strings.Fields(cutComment(rest)), isNotEntry) || !isHostsLine(strings.Fields(line)), nil
 	case "echo":
 		return hasPrefix(rest, "off") || line[0] == '@', nil
-	case "route":
-		return true, r.route(line, strings.Fields(cutComment(rest)))
+	case "route", "route-ipv6", "iroute", "iroute-ipv6":
+		return true, r.route(cutComment(line), strings.Fields(cutComment(rest)))
+	case "push":
+		if pushed := unquote(cutComment(rest)); hasPrefix(pushed, "route ", "route-ipv6 ") {
+			return r.commandLine(pushed)
+		}
+		return hasPrefix(rest, `"`, "'"), nil
+	case "network":
+		if words := strings.Fields(cutComment(rest)); len(words) > 0 && isAddressShaped(words[0]) {
+			e, _, err := parseDestination(line, words)
+			return true, r.addParsed(e, err)
+		}
 	case "kvas":
 		if words := strings.Fields(rest); len(words) >= 2 && words[0] == "add" {
-			return true, r.addParsed(parseEntry(words[1]))
+			return true, r.addParsed(parseListed(strings.TrimPrefix(words[1], "*")))
 		}
 	case "create", "flush", "swap", "destroy", "add":
 		return r.ipsetCommand(command, strings.Fields(cutComment(rest)))
 	case "no":
 		return hasPrefix(rest, "ip prefix-list ", "ipv6 prefix-list "), nil
 	case "ip", "ipv6":
-		if words := strings.Fields(rest); len(words) > 2 && words[0] == "prefix-list" {
+		words := slices.DeleteFunc(strings.Fields(cutComment(rest)), func(word string) bool { return word == "-4" || word == "-6" })
+		if len(words) > 2 && words[0] == "prefix-list" {
+			r.enter(words[1])
 			return true, r.prefixList(line, words[2:])
+		}
+		if len(words) > 1 && words[0] == "route" {
+			return true, r.staticRoute(line, words[1:])
 		}
 	}
 	return false, nil
-}
-
-// route reads "add ADDRESS [mask NETMASK] GATEWAY", and BIRD's "PREFIX TARGET;".
-func (r *reader) route(line string, words []string) error {
-	for len(words) > 0 && strings.HasPrefix(words[0], "-") {
-		words = words[1:]
-	}
-	switch {
-	case len(words) < 2:
-		return fmt.Errorf("%.80q is not a whole route", line)
-	case hasPrefix(words[0], "del"):
-		return nil
-	case !strings.EqualFold(words[0], "add"):
-		return r.addParsed(parseAddresses(words[0]))
-	case len(words) >= 4 && strings.EqualFold(words[2], "mask"):
-		return r.addParsed(parseMasked(words[1], words[3]))
-	case len(words) >= 3 && (parseAddr(words[2]).IsValid() || strings.Contains(words[1], "/")):
-		return r.addParsed(parseAddresses(words[1]))
-	}
-	return fmt.Errorf("%.80q is not a whole route", line)
 }
 
 func (r *reader) ipsetCommand(command string, words []string) (known bool, err error) {
@@ -69,6 +64,7 @@ func (r *reader) ipsetCommand(command string, words []string) (known bool, err e
 	if len(words) < 2 {
 		return false, nil
 	}
+	r.enter(words[0])
 	e, err := parseAddresses(words[1])
 	e.negated = slices.Contains(words[2:], "nomatch")
 	return true, r.addParsed(e, err)

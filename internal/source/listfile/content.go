@@ -26,6 +26,7 @@ type Content struct {
 	MACs     []mac.Addr     // hardware addresses, for a set of clients
 
 	Entries  int      // the number of entries, including repeats
+	BadLines int      // the lines that were skipped as bad, counted up to 20
 	Warnings []string // "NAME:LINE: cause", for the lines that were skipped
 }
 

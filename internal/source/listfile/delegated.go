@@ -26,6 +26,8 @@ func (r *reader) delegatedLine(line string) (known bool, err error) {
 		return true, nil
 	case kind != "ipv4" && kind != "ipv6":
 		return false, nil
+	case !r.enter(fields[1]):
+		return true, nil
 	case kind == "ipv6":
 		return true, r.addParsed(parseAddresses(start + "/" + value))
 	}

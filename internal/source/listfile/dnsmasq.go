@@ -1,19 +1,20 @@
 package listfile
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 )
 
-// dnsmasqLine reads OPTION=/NAME/.../TARGET. Our own ipset and nfset formats put
-// addresses and prefixes where the names stand.
+// dnsmasqLine reads OPTION=/NAME/.../TARGET. The parts are the sets, or else the
+// targets.
 func (r *reader) dnsmasqLine(line string) (known bool, err error) {
 	option, value, found := strings.Cut(line, "=")
 	if !found {
 		return false, nil
 	}
 	value = unquote(value)
-	switch strings.TrimPrefix(trim(option), "--") {
+	switch option = strings.TrimPrefix(trim(option), "--"); option {
 	case "ipset", "nftset":
 	case "server", "local", "address":
 		// In a file with ipset or nftset lines, these only choose a resolver.
@@ -23,12 +24,41 @@ func (r *reader) dnsmasqLine(line string) (known bool, err error) {
 	default:
 		return false, nil
 	}
+	return true, r.dnsmasqValue(option, value)
+}
+
+func (r *reader) dnsmasqValue(option, value string) error {
 	value, _ = cutWord(value)
-	names := strings.Split(value, "/")
-	if len(names) < 3 || names[0] != "" {
-		return true, fmt.Errorf("%.80q has no /NAME/", line)
+	end := strings.LastIndexByte(value, '/')
+	if end <= 0 || value[0] != '/' {
+		return fmt.Errorf("%.80q has no /NAME/", value)
 	}
-	for names = names[1 : len(names)-1]; len(names) > 0; names = names[1:] {
+	names, target := value[1:end], value[end+1:]
+	parts := []string{cmp.Or(target, "local")}
+	if strings.HasSuffix(option, "set") {
+		parts = setNames(target)
+	}
+	if r.enter(parts...) {
+		r.slashedNames(names)
+	}
+	return nil
+}
+
+// setNames reads the sets of dnsmasq, smartdns and AdGuard Home, such as "vpn,vpn6",
+// "4#inet#fw4#vpn" or "#4:vpn,#6:-".
+func setNames(text string) (names []string) {
+	for set := range strings.SplitSeq(text, ",") {
+		if name := trim(set[strings.LastIndexAny(set, "#:")+1:]); name != "-" {
+			names = append(names, name)
+		}
+	}
+	return names
+}
+
+// slashedNames reads NAME/NAME/.... Our own ipset and nfset formats put addresses and
+// prefixes where the names stand.
+func (r *reader) slashedNames(text string) {
+	for names := strings.Split(text, "/"); len(names) > 0; names = names[1:] {
 		switch name := names[0]; {
 		case name == "" || name == "#":
 			_ = r.unsupported()
@@ -41,9 +71,10 @@ func (r *reader) dnsmasqLine(line string) (known bool, err error) {
 			r.skip(r.addParsed(parseAddresses(name)))
 		}
 	}
-	return true, nil
 }
 
+// fillsSets reports whether text has a line of dnsmasq or smartdns that fills a set.
 func fillsSets(text string) bool {
-	return anyLineStarts(text, "ipset=", "nftset=")
+	return strings.Contains(text, "/") && strings.Contains(text, "set") &&
+		(anyLineStarts(text, "ipset=", "nftset=", "ipset /", "nftset /") || strings.Contains(text, " -ipset ") || strings.Contains(text, " -nftset "))
 }

@@ -9,6 +9,9 @@ import (
 // most of the largest lists.
 func (r *reader) readPlain() error {
 	read := r.plainLine
+	if !r.wanted {
+		return r.readLines(read)
+	}
 	return r.readBlocks(func(block string) (err error) {
 		for block != "" && err == nil {
 			address, prefixBits, length := scanIPv4Line(block)

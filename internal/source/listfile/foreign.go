@@ -10,7 +10,7 @@ var notLists = []struct {
 }{
 	{regexp.MustCompile(`(?i)^<(!doctype|!--|\?xml|[a-z][a-z0-9]*[\s>/])`), "an HTML or XML page, not a list"},
 	{regexp.MustCompile(`^(const items = \[|function FindProxyForURL)`), "a PAC script, which is not read as a list"},
-	{regexp.MustCompile(`^\[(Wildcard\]|AutoProxy|SwitchyOmega)`), "a browser's rule list, which is not read"},
+	{regexp.MustCompile(`^\[(Wildcard\]|SwitchyOmega)`), "a browser's rule list, which is not read"},
 	{regexp.MustCompile(`^\$(TTL|ORIGIN)\s|^\S+(\s+(\d+|IN))*\s+SOA\s`), "a zone file, which is not read as a list"},
 	{regexp.MustCompile(`^(table|group-map)\s+(role|in|out)\b|^pool\s+\w+/`), "an ippool.conf; load it with the option pools"},
 }

@@ -27,7 +27,15 @@ func (r *reader) words(line string, words []string) error {
 	}
 	if e, err := parseEntry(words[0]); err == nil && !e.isName() {
 		if !e.prefix.IsSingleIP() {
-			return r.addParsed(e, nil)
+			r.add(e)
+			if words[1] != "via" && words[1] != "dev" && slices.ContainsFunc(words[1:], isAddressShaped) {
+				return fmt.Errorf("only the first entry of %.80q is read", line)
+			}
+			return nil
+		}
+		if isMaskWord(words[1]) || r.lengths {
+			e, _, err := parseDestination(line, words)
+			return r.addParsed(e, err)
 		}
 		if known, err := r.twoCellEntry(line, words); known {
 			return err

@@ -57,7 +57,8 @@ func loadIncludes(root *reader, fetch Includer) ([]*reader, error) {
 				if from.depth == maxDepth {
 					return nil, from.errorf("includes go deeper than the limit of %d", maxDepth)
 				}
-				inc.list = &reader{location: location, depth: from.depth + 1, v2fly: true}
+				inc.list = newReader(location, root.parts)
+				inc.list.depth, inc.list.v2fly = from.depth+1, true
 				lists, byLocation[location] = append(lists, inc.list), inc.list
 				err = inc.list.read(input)
 				size += inc.list.size
@@ -79,6 +80,7 @@ func loadIncludes(root *reader, fetch Includer) ([]*reader, error) {
 // with the same attributes pass the same filters, so one walk serves them all, however
 // many paths lead to a list.
 func (r *reader) mergeIncludes(lists []*reader) {
+	r.leave()
 	for _, list := range r.reach(nil)[1:] {
 		r.count += list.count
 		r.entries.AddAll(&list.entries)

@@ -2,6 +2,7 @@ package listfile
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"strings"
 
@@ -53,7 +54,7 @@ func (r *reader) readJSON(start int) error {
 		return w.broken(err)
 	}
 	// A server's error message must not be mistaken for an empty list.
-	if r.count+r.bad+r.unsupportedRules == 0 && w.sawScalar && !w.sawEmptyList {
+	if r.count+r.passedOver+r.bad+r.unsupportedRules == 0 && w.sawScalar && !w.sawEmptyList {
 		r.line = start
 		return r.errorf("the JSON holds no address and no name")
 	}
@@ -69,6 +70,8 @@ func (w *jsonWalk) broken(err error) error {
 		return w.errorf("the JSON is cut off")
 	case errors.Is(err, errLongValue):
 		return w.errorf("%w", errLongValue)
+	case errors.Is(err, errDeepRule):
+		return w.errorf("%w", err)
 	case memory.IsShort(err):
 		return err
 	}
@@ -118,15 +121,33 @@ func (w *jsonWalk) eachMember(read func(key string) error) error {
 }
 
 func (w *jsonWalk) members() error {
-	return w.eachMember(func(key string) error {
-		switch {
-		case key == "dns" && w.tokens.PeekKind() == '[':
-			return w.tokens.SkipValue() // a portal's resolvers
-		case (key == "external" || key == "replace") && w.tokens.PeekKind() == '{':
-			return w.portalRules()
+	var fields objectFields
+	err := w.eachMember(func(key string) error {
+		if isAddressShaped(key) {
+			w.skip(w.addParsed(parseAddresses(key)))
 		}
-		return w.value(key, false)
+		switch kind := w.tokens.PeekKind(); {
+		case key == "dns" && kind == '[':
+			return w.tokens.SkipValue() // a portal's resolvers
+		case (key == "external" || key == "replace") && kind == '{':
+			return w.portalRules()
+		case kind != '"' && kind != '0':
+			return w.value(key, false)
+		}
+		token, err := w.tokens.ReadToken()
+		if err != nil {
+			return err
+		}
+		w.sawScalar = true
+		if text := trim(token.String()); !fields.hold(key, text) && token.Kind() == '"' {
+			w.skip(w.stringValue(key, false, text))
+		}
+		return w.stopped()
 	})
+	if err == nil {
+		w.addFields(&fields)
+	}
+	return err
 }
 
 // stringValue adds a string if it is an entry. An address counts anywhere. A name
@@ -146,20 +167,27 @@ func (w *jsonWalk) stringValue(key string, inList bool, text string) error {
 		if w.singBox {
 			return w.addParsed(parseFullName(text))
 		}
-		return w.addParsed(parseEntry(text))
+		return w.addParsed(parseListed(text))
 	case "", "hostname", "domains":
-		return w.addParsed(parseEntry(text))
-	case "start", "end", "first", "last", "from", "to", "start_ip", "end_ip", "startaddress", "endaddress", "mask", "netmask", "gateway":
+		if !isNetworkMask(text) {
+			return w.addParsed(parseListed(text))
+		}
+	case "gateway":
 		if isAddressShaped(text) {
 			return w.unsupported()
 		}
 	}
-	if isAddressShaped(text) {
+	switch {
+	case isNetworkMask(text):
+		return fmt.Errorf("the netmask %s belongs to no address", text)
+	case isAddressShaped(text):
 		return w.addParsed(parseAddresses(text))
-	}
-	if inList && !strings.Contains(text, "/") {
-		if e, err := parseName(text); err == nil {
-			w.add(e)
+	case !inList && key != "host" && key != "fqdn":
+	case strings.Contains(text, "://"):
+		return w.unsupported()
+	case !strings.Contains(text, "/"):
+		if e, err := parseName(text); err == nil || isNameShaped(text) {
+			return w.addParsed(e, err)
 		}
 	}
 	return nil

@@ -40,6 +40,7 @@ func (r *reader) readLine(block string, read func(line string) error) (rest stri
 	}
 	if trimmed := trim(text); !isComment(trimmed) {
 		r.skip(read(trimmed))
+		r.leave()
 	}
 	err = r.stopped()
 	r.line++

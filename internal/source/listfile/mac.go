@@ -17,7 +17,7 @@ func (r *reader) macLine(line string) (known bool) {
 		return false
 	}
 	addr, known := mac.Parse(unquote(strings.Trim(cutComment(line), separators+" ")))
-	if known {
+	if known && r.wanted {
 		r.addMAC(addr)
 		r.count++
 	}

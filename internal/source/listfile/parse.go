@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/portalset/portalset/internal/match/domain"
 	"github.com/portalset/portalset/internal/source/collect"
 	"github.com/portalset/portalset/internal/sys/textfile"
 )
@@ -16,9 +17,10 @@ func Parse(location string, data []byte, include Includer) (*Content, error) {
 }
 
 // Read reads a list's raw bytes. The location names it in messages. With a nil
-// include, an include line is an error.
-func Read(location string, input textfile.Input, include Includer) (*Content, error) {
-	root := &reader{location: location}
+// include, an include line is an error. With pick, only those parts of the list are
+// kept, and each must exist.
+func Read(location string, input textfile.Input, include Includer, pick ...string) (*Content, error) {
+	root := newReader(location, newParts(pick))
 	if err := root.read(input); err != nil {
 		return nil, err
 	}
@@ -28,14 +30,17 @@ func Read(location string, input textfile.Input, include Includer) (*Content, er
 	}
 	root.mergeIncludes(lists)
 	all := &root.entries
-	if all.Err != nil {
-		return nil, root.fault(all.Err)
+	if err := cmp.Or(all.Err, root.parts.checkPick()); err != nil {
+		return nil, root.fault(err)
+	}
+	if root.foldsFull {
+		all.Domains, all.Except = withoutCoveredFull(all.Domains), withoutCoveredFull(all.Except)
 	}
 	return &Content{
 		Domains: distinct(all.Domains), Except: distinct(all.Except),
 		Hosts: all.Hosts.Set(), Prefixes: withFewRepeats(all.Prefixes), Negated: withFewRepeats(all.Negated),
 		MACs:    root.sortedMACs(),
-		Entries: root.count, Warnings: warnings(lists),
+		Entries: root.count, BadLines: len(root.badLines), Warnings: warnings(lists),
 	}, nil
 }
 
@@ -46,6 +51,11 @@ func distinct[T collect.Ordered[T]](items []T) []T {
 		items = slices.Clone(items)
 	}
 	return slices.Clip(items)
+}
+
+// withoutCoveredFull drops the rule for a name alone where that name is a domain too.
+func withoutCoveredFull(rules []domain.Rule) []domain.Rule {
+	return slices.CompactFunc(collect.Distinct(rules), func(a, b domain.Rule) bool { return a.Name == b.Name })
 }
 
 // withFewRepeats leaves a short list as it was written.
@@ -67,12 +77,16 @@ func (r *reader) read(input textfile.Input) (err error) {
 		return r.fault(err)
 	}
 	found, err := r.takeSurvey()
+	if err == nil && isBase64(found.head) {
+		r.input = fromBase64(r.input)
+		found, err = r.takeSurvey()
+	}
 	if err != nil {
 		return err
 	}
 	r.size = found.size
 	err = r.readText(found)
-	good := r.count + len(r.tagged) + len(r.includes)
+	good := r.count + r.passedOver + len(r.tagged) + len(r.includes)
 	if (err != nil || r.bad > good) && found.controls > 0 {
 		return r.fault(errBinary)
 	}
@@ -87,12 +101,33 @@ func (r *reader) readText(found survey) error {
 	if len(head) == 0 {
 		return r.readLines(r.plainLine)
 	}
+	if isRPZ(head) {
+		return r.readRPZ()
+	}
+	if isOpenVPNConfig(head) { // its certificates stand in tags, as if it were XML
+		return r.readLines(r.openVPNLine)
+	}
 	if err := r.refuseNonList(head); err != nil {
 		return err
 	}
+	r.firstLine = head[0].number
 	switch {
 	case isJSON(head):
 		return r.readJSON(head[0].number)
+	case isAutoProxy(head):
+		return r.readLines(r.autoProxyLine)
+	case isUCI(head):
+		return r.readUCI()
+	case isSurgeConfig(head):
+		return r.readSurgeConfig()
+	case isYAMLConfig(head):
+		return r.readYAMLConfig()
+	case isKeeneticConfig(head):
+		return r.readKeeneticConfig()
+	case isAdGuardUpstreams(head):
+		return r.readLines(r.adGuardUpstream)
+	case isAdGuardSets(head):
+		return r.readLines(r.adGuardSet)
 	case isAdblock(head):
 		return r.readLines(r.adblockLine)
 	case isRouterOS(head):
@@ -102,7 +137,7 @@ func (r *reader) readText(found survey) error {
 	case isWireGuard(head):
 		return r.readLines(r.wireGuardLine)
 	}
-	r.firstLine = head[0].number
+	r.oneLine, r.startsWithWords, r.lengths = len(head) == 1, startsWithWords(head), namesLengths(head[0].text)
 	r.rangeTable, r.lastFirst = detectRanges(head)
 	r.v2fly, r.fillsSets = r.v2fly || found.v2fly, found.fillsSets
 	return r.readPlain()

@@ -30,7 +30,7 @@ func TestDirtyFileReadsLikeTheCleanOne(t *testing.T) {
 
 func TestJunkIsSkippedWithOneWarning(t *testing.T) {
 	for _, junk := range []string{
-		"junk", "com", "junk.", "404 Not Found", "see b.test for more", "b.test is down", "this, too", "!!!", "<<<<<<< HEAD", "\x00\x01", "\xff\xfe",
+		"junk", "Com", "junk.", "404 Not Found", "see b.test for more", "b.test is down", "this, too", "!!!", "<<<<<<< HEAD", "\x00\x01", "\xff\xfe",
 		"192.0.2.256", "192.0.2", "192.0.2.1x", "192.0.2.01", "192.0.2.0/33", "192.0.2.0/", "192.0.2.0/24x", "192.0.2.*", "2001:db8:::1", "192.0.2.0/255.0.255.0",
 		"192.0.2.9-192.0.2.1", "192.0.2.1-9", "192.0.2.1-2001:db8::1", "192.0.2.1 to 192.0.2.9", "192.0.2.0,24", "192.0.2.0 24", "! 192.0.2.300",
 		"route add 192.0.2.0 mask", "IP-CIDR,b.test", "ipset=b.test", "apnic|JP|ipv4|255.255.255.0|257|1|allocated", strings.Repeat("x", maxLine),
@@ -58,6 +58,8 @@ func TestWarningsAreBounded(t *testing.T) {
 
 var refused = []struct{ name, text, want string }{
 	{name: "no good line", text: "# x\nNot Found\n", want: `list:2: "Not Found" is neither an address nor a name, and the list has no good line`},
+	{name: "zone", text: "$TTL 60\n@ SOA a. b. 1 2 3 4 5\nwww A 192.0.2.1", want: "list:1: this is a zone file"},
+	{name: "cut-off UCI", text: "config ipset\nlist domain 'a.te", want: "list:2: the file is cut off"},
 	{name: "HTML", text: "\n<!DOCTYPE html>\n<pre>\n192.0.2.1\n</pre>", want: "list:2: this is an HTML"},
 	{name: "cut-off JSON", text: "{\"prefixes\": [\n\"192.0.2.0/24\",\n\"10.", want: "list:3: the JSON is cut off"},
 	{name: "JSON cut between items", text: `["192.0.2.0/24"`, want: "list:1: the JSON is cut off"},

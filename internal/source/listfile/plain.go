@@ -31,10 +31,12 @@ func (r *reader) plainLine(line string) error {
 var lineDialects = []func(r *reader, line string) (known bool, err error){
 	(*reader).adblockRule,
 	(*reader).dnsmasqLine,
+	(*reader).smartdnsLine,
 	(*reader).clashLine,
 	(*reader).v2flyLine,
 	(*reader).delegatedLine,
 	(*reader).commandLine,
+	(*reader).settingLine,
 }
 
 // entryLine reads one entry, a row of a table, or a line of a hosts file.
@@ -47,15 +49,20 @@ func (r *reader) entryLine(line string) error {
 		return r.row(line, cells)
 	}
 	line = unquote(strings.Trim(line, separators+" "))
+	if len(line) > 1 && line[0] == '*' && line[1] != '.' { // as kvas writes a domain
+		if e, err := parseName(line[1:]); err == nil {
+			return r.addParsed(e, nil)
+		}
+	}
 	e, err := parseEntry(line)
-	switch {
-	case err == nil:
-		r.add(e)
-	case r.isHeader(line):
-	case strings.ContainsFunc(line, unicode.IsSpace):
-		return r.words(line, strings.Fields(line))
-	default:
+	if err == nil {
+		return r.addParsed(e, nil)
+	}
+	if known, err := r.bareWord(line); known {
 		return err
 	}
-	return nil
+	if strings.ContainsFunc(line, unicode.IsSpace) {
+		return r.words(line, strings.Fields(line))
+	}
+	return err
 }

@@ -17,6 +17,12 @@ const (
 	maxCause    = 240 // characters
 )
 
+func newReader(location string, parts *parts) *reader {
+	r := &reader{location: location, parts: parts}
+	r.leave()
+	return r
+}
+
 // reader collects the entries of one list, without those of its includes.
 type reader struct {
 	location string
@@ -33,6 +39,18 @@ type reader struct {
 	otherMenu  bool // a RouterOS script has left the address lists
 	payload    bool // the items are those of a Clash payload
 	fillsSets  bool // it has the ipset or nftset lines of dnsmasq
+
+	lengths         bool // its header names a column of prefix lengths
+	oneLine         bool // it has a single line
+	startsWithWords bool // its first two lines are top-level domains
+	hasTopLevel     bool // a bare top-level domain has been read
+	foldsFull       bool // its dialect writes a domain as two rules, one of them for the name alone
+	dnsMenu         bool // a RouterOS script is among the static DNS entries
+
+	parts      *parts
+	wanted     bool // the current entries are kept
+	muted      bool // they are in a part that is not picked
+	passedOver int  // how often that was so
 
 	openBlocks int // the braces still open in a RouterOS script
 
@@ -52,6 +70,10 @@ type reader struct {
 
 // add adds an entry to the content.
 func (r *reader) add(e entry) {
+	if !r.wanted {
+		r.passedOver++
+		return
+	}
 	r.count++
 	switch {
 	case e.isName():
@@ -87,9 +109,12 @@ func (r *reader) stopped() error {
 
 // trial returns a reader for a rule that may yet prove unusable. What it finds counts
 // only once it is given to [reader.adopt].
-func (r *reader) trial() *reader { return &reader{location: r.location, line: r.line, json: r.json} }
+func (r *reader) trial() *reader {
+	return &reader{location: r.location, line: r.line, json: r.json, parts: r.parts, wanted: r.wanted}
+}
 
 func (r *reader) adopt(trial *reader) {
+	r.passedOver += trial.passedOver
 	if r.count == 0 {
 		r.entries = trial.entries
 	} else {
@@ -115,7 +140,7 @@ func (r *reader) addRange(first, last netip.Addr) error {
 
 // skip records a bad line, unless cause is nil.
 func (r *reader) skip(cause error) {
-	if cause == nil {
+	if cause == nil || r.muted {
 		return
 	}
 	r.bad++
@@ -132,6 +157,9 @@ func (r *reader) unsupported() error {
 }
 
 func (r *reader) unsupportedAt(line int) {
+	if r.muted {
+		return
+	}
 	r.unsupportedRules++
 	if r.unsupportedRules == 1 {
 		r.firstUnsupported = r.placeOf(line)
@@ -172,6 +200,9 @@ func warnings(lists []*reader) (all []string) {
 	}
 	if unsupportedRules > 0 {
 		all = append(all, fmt.Sprintf("%s: rules that are more than a plain name or address are not used: %d in all, the first here", firstUnsupported, unsupportedRules))
+	}
+	if text, needed := lists[0].parts.warning(); needed {
+		all = append(all, lists[0].location+": "+text)
 	}
 	return all
 }

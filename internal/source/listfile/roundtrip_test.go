@@ -17,7 +17,7 @@ import (
 	"github.com/portalset/portalset/setbuilder"
 )
 
-var unread = strings.Fields("geoip geosite ippool mmdb mrs pac rpz srs switchy")
+var unread = strings.Fields("geoip geosite ippool mmdb mrs pac srs switchy")
 
 func write(t *testing.T, e *enginetest.Engine, format string, values url.Values) []byte {
 	t.Helper()
@@ -52,7 +52,7 @@ func TestOurFormatsReadBackOrAreRefused(t *testing.T) {
 	for name, options := range map[string]func(t *testing.T) string{
 		"empty": func(*testing.T) string { return "" },
 		"small": func(*testing.T) string {
-			return "portal video video.test {\nzones 192.0.2.0/24 198.51.100.7 2001:db8::/48 2001:db8:1::1\n}"
+			return "portal video video.test .ua {\nzones 192.0.2.0/24 198.51.100.7 2001:db8::/48 2001:db8:1::1\n}"
 		},
 		"catalog": func(t *testing.T) string { return "catalog " + testenv.Shared(t, "iplist/golden/catalog") },
 	} {
@@ -97,7 +97,8 @@ func roundTrip(t *testing.T, e *enginetest.Engine, format, data string) {
 		t.Fatal(err)
 	}
 	got, want := meaning(c), meaning(text)
-	if !slices.Equal(got, want) || c.Warnings != nil {
+	warnings := slices.DeleteFunc(c.Warnings, func(w string) bool { return strings.Contains(w, "its parts are united") })
+	if !slices.Equal(got, want) || len(warnings) > 0 {
 		t.Errorf("%d entries, want %d; warnings %q; the body starts\n%.600s", len(got), len(want), c.Warnings, body)
 	}
 }

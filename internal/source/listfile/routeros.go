@@ -1,13 +1,15 @@
 package listfile
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
 )
 
 func isRouterOS(head []line) bool {
-	return anyHasPrefix(head, "/ip firewall", "/ipv6 firewall", "/ip/firewall", "/ipv6/firewall", ":do {", ":do{", ":local ", "add list=", "add address=")
+	return anyHasPrefix(head, "/ip firewall", "/ipv6 firewall", "/ip/firewall", "/ipv6/firewall", ":do {", ":do{", ":local ", "add list=", "add address=",
+		"/ip dns", "/ip/dns", "/interface ")
 }
 
 // readRouterOS joins the lines that an export wraps with a backslash.
@@ -31,8 +33,8 @@ func (r *reader) readRouterOS() error {
 	return err
 }
 
-// routerOSLine reads the commands that add to an address list. All lists of a
-// script are taken as one.
+// routerOSLine reads the commands that add to an address list, or that add a static DNS
+// entry which fills one. The parts are the lists.
 func (r *reader) routerOSLine(line string) error {
 	if !hasPrefix(line, "/", ":", "{", "}", "add ", "add\t", "remove ", "set ", "do ", "do{", `"`, "$") {
 		return fmt.Errorf("%.80q is no RouterOS command", line)
@@ -47,34 +49,65 @@ func (r *reader) routerOSLine(line string) error {
 	for _, words := range routerOSCommands(line) {
 		if strings.HasPrefix(words[0], "/") {
 			r.otherMenu = !slices.ContainsFunc(words, func(word string) bool { return strings.Contains(word, "address-list") && !strings.Contains(word, "=") })
+			r.dnsMenu = strings.HasPrefix(strings.ReplaceAll(strings.Join(words, "/"), "//", "/"), "/ip/dns/static")
 		}
 		if slices.ContainsFunc(words, isAddCommand) {
 			r.skip(r.routerOSAdd(words))
+			r.leave()
 		}
 	}
 	return nil
 }
 
 func isAddCommand(word string) bool {
-	return word == "add" || strings.HasSuffix(word, "/address-list/add")
+	return word == "add" || strings.HasPrefix(word, "/") && strings.HasSuffix(word, "/add")
 }
 
 func (r *reader) routerOSAdd(words []string) error {
-	if r.otherMenu {
+	switch {
+	case argument(words, "disabled") == "yes", slices.Contains(words, "address=$entry") && r.openBlocks > 0:
+		return nil
+	case r.dnsMenu:
+		return r.routerOSName(words)
+	case r.otherMenu:
 		return r.unsupported()
 	}
-	if slices.Contains(words, "disabled=yes") || slices.Contains(words, "address=$entry") && r.openBlocks > 0 {
-		return nil
+	r.enter(argument(words, "list"))
+	address := argument(words, "address")
+	if address == "" {
+		return fmt.Errorf("%.80q has no address", strings.Join(words, " "))
 	}
+	if strings.HasPrefix(address, "$") {
+		return r.unsupported()
+	}
+	return r.addParsed(parseListed(address))
+}
+
+// routerOSName reads a static DNS entry that fills an address list, or forwards its
+// name. Any other only gives a name its address.
+func (r *reader) routerOSName(words []string) error {
+	part, name := cmp.Or(argument(words, "address-list"), argument(words, "forward-to")), argument(words, "name")
+	if part == "" && argument(words, "type") != "FWD" {
+		return r.unsupported()
+	}
+	r.enter(part)
+	if name == "" || strings.HasPrefix(name, "$") {
+		return r.unsupported()
+	}
+	if argument(words, "match-subdomain") == "yes" {
+		return r.addParsed(parseSuffix(name))
+	}
+	return r.addParsed(parseFullName(name))
+}
+
+// argument returns the value of KEY=VALUE, or "".
+func argument(words []string, key string) string {
 	for _, word := range words {
-		if address, found := strings.CutPrefix(word, "address="); found {
-			if strings.HasPrefix(address, "$") {
-				return r.unsupported()
-			}
-			return r.addParsed(parseEntry(address))
+		if name, value, found := strings.Cut(word, "="); found && name == key {
+			return unquote(value)
 		}
 	}
-	return fmt.Errorf("%.80q has no address", strings.Join(words, " "))
+	return ""
 }
 
 // routerOSCommands splits a line into commands, and those into words. Quoted

@@ -44,7 +44,7 @@ func TestPublishedLists(t *testing.T) {
 		"github-meta.json":      {entries: 6, v4: 3, addresses: 6144},
 		"mikrotik.rsc":          {entries: 295, v4: 170, v6: 97, addresses: 22_123_776},
 		"keenetic.bat":          {entries: 25, v4: 13, addresses: 34_304},
-		"delegated-apnic.txt":   {entries: 240, v4: 3, v6: 15, addresses: 29_360_128},
+		"delegated-apnic.txt":   {entries: 240, v4: 3, v6: 15, addresses: 29_360_128, warnings: 1},
 		"hosts.txt":             {entries: 289, names: 289},
 		"adblock.txt":           {entries: 41, names: 40, v4: 1, addresses: 1, warnings: 1},
 		"v2fly/github":          {entries: 64, names: 64, full: 32},

@@ -47,8 +47,17 @@ func (r *reader) row(line string, cells []string) error {
 			return r.hostsLine(words)
 		}
 	}
+	if known, err := r.maskedEntry(line, cells); known {
+		return err
+	}
 	if known, err := r.twoCellEntry(line, cells); known {
 		return err
+	}
+	if r.isNameList(cells) {
+		for _, cell := range cells {
+			r.skip(r.addParsed(parseListed(cell)))
+		}
+		return nil
 	}
 	// In a row that has both addresses and labels, a name counts as a label.
 	var addresses, labels bool
@@ -57,16 +66,18 @@ func (r *reader) row(line string, cells []string) error {
 		addresses = addresses || err == nil && !e.isName() || looksNumeric(cell) && isAddressShaped(cell)
 		labels = labels || err != nil && !isAddressShaped(cell) || strings.Contains(cell, "://")
 	}
-	entries, bad := r.count, r.bad
+	entries, bad := r.count+r.passedOver, r.bad
 	for _, cell := range cells {
 		switch e, err := parseEntry(cell); {
-		case err != nil && isAddressShaped(cell):
+		case err != nil && (isAddressShaped(cell) || !addresses && isNameShaped(cell)):
 			r.skip(err)
+		case err != nil && slices.ContainsFunc(strings.Fields(cell), isAddressShaped):
+			r.skip(fmt.Errorf("%.80q has an address among other words, which is not read", cell))
 		case err == nil && (!e.isName() || !addresses || !labels):
 			r.add(e)
 		}
 	}
-	if entries == r.count && bad == r.bad {
+	if entries == r.count+r.passedOver && bad == r.bad {
 		return fmt.Errorf("%.80q holds no address and no name", line)
 	}
 	return nil
@@ -76,6 +87,46 @@ func (r *reader) row(line string, cells []string) error {
 // not like a date or a time.
 func isAddressShaped(cell string) bool {
 	return looksNumeric(cell) && (strings.Count(cell, ".") >= 3 || strings.Count(cell, ":") > 2 || strings.Contains(cell, "::"))
+}
+
+// isNameShaped reports whether text looks like a name, even one with a star or a slip,
+// and not like prose, a number or a path.
+func isNameShaped(text string) bool {
+	dot := strings.LastIndexByte(text, '.')
+	return dot > 0 && !strings.ContainsAny(text, " /@=") && (consistsOf(strings.ToLower(text[dot+1:]), letters) && len(text) > dot+2 || text[dot+1:] == "*")
+}
+
+// namesLengths reports whether a header has a column for the length of a prefix.
+func namesLengths(header string) bool {
+	cells := strings.FieldsFunc(header, func(c rune) bool { return strings.ContainsRune(separators+" ", c) })
+	return len(cells) > 1 && !strings.ContainsAny(header, ".:") && slices.ContainsFunc(cells[1:], func(cell string) bool {
+		key := withoutJoints.Replace(strings.ToLower(unquote(cell)))
+		return slices.Contains(maskKeys, key) || slices.Contains(vagueMaskKeys, key)
+	})
+}
+
+// maskedEntry reads a row that has an address, and its netmask or length in another
+// cell. A number is a length only if the header says so.
+func (r *reader) maskedEntry(line string, cells []string) (known bool, err error) {
+	const longestRow = 12 // a longer one is a whole list
+	at := slices.IndexFunc(cells, func(cell string) bool { return parseAddr(cell).IsValid() && !strings.HasPrefix(cell, "255.") })
+	if at < 0 || len(cells) > longestRow {
+		return false, nil
+	}
+	addr := parseAddr(cells[at])
+	for i, cell := range cells {
+		follows := i == at+1
+		switch length := strings.TrimPrefix(cell, "/"); {
+		case addr.Is4() && addr.Less(multicast) && strings.HasPrefix(cell, "255.") && isNetmask(cell) && (cell != hostMask || follows && !strings.Contains(line, ", ")):
+			return true, r.addParsed(parseMasked(cells[at], cell))
+		case !follows || !consistsOf(length, digits):
+		case r.lengths || length != cell:
+			return true, r.addParsed(parseAddresses(cells[at] + "/" + length))
+		case isLengthOf(addr, cell):
+			return true, fmt.Errorf("%.80q may be an address or a prefix; write it as %s/%s", line, cells[at], cell)
+		}
+	}
+	return false, nil
 }
 
 // multicast is where multicast space starts. After a lower address, 255.x.x.x is read

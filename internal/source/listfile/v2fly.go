@@ -6,8 +6,6 @@ import (
 	"slices"
 	"strings"
 
-	"golang.org/x/net/publicsuffix"
-
 	"github.com/portalset/portalset/internal/match/domain"
 	"github.com/portalset/portalset/internal/source/collect"
 )
@@ -19,7 +17,7 @@ type taggedRule struct {
 }
 
 func isV2fly(text string) bool {
-	return anyLineStarts(text, "include:", "full:", "regexp:", "keyword:")
+	return strings.Contains(text, ":") && anyLineStarts(text, "include:", "full:", "regexp:", "keyword:")
 }
 
 // v2flyLine reads the syntax of v2fly's domain-list-community, other than plain names.
@@ -31,10 +29,11 @@ func (r *reader) v2flyLine(line string) (known bool, err error) {
 	if hasPrefix(name, "include:") {
 		return true, r.includeLine(name[len("include:"):] + " " + rest)
 	}
-	if r.v2fly && isTopLevel(name) && (rest == "" || hasPrefix(rest, "@", "&")) {
-		name = "." + name
-	} else if !hasPrefix(rest, "@", "&") {
+	if !hasPrefix(rest, "@", "&") {
 		return false, nil
+	}
+	if consistsOf(name, letters+digits+"-") {
+		name = "." + name
 	}
 	attributes, err := parseAttributes(rest)
 	if err != nil {
@@ -49,6 +48,10 @@ func (r *reader) v2flyLine(line string) (known bool, err error) {
 }
 
 func (r *reader) addTagged(t taggedRule) {
+	if !r.wanted {
+		r.passedOver++
+		return
+	}
 	if r.tagged[t] {
 		return
 	}
@@ -58,14 +61,6 @@ func (r *reader) addTagged(t taggedRule) {
 	r.spend(2*collect.NameCost + len(t.rule.Name) + len(t.attributes))
 	t.rule.Name, t.attributes = strings.Clone(t.rule.Name), strings.Clone(t.attributes)
 	r.tagged[t] = true
-}
-
-func isTopLevel(word string) bool {
-	if word == "" || strings.Contains(word, ".") {
-		return false
-	}
-	_, delegated := publicsuffix.PublicSuffix("x." + word)
-	return delegated
 }
 
 func (r *reader) includeLine(text string) error {

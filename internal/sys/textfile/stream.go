@@ -22,6 +22,9 @@ type Decoder struct {
 
 var buffers = sync.Pool{New: func() any { return bufio.NewReaderSize(nil, pieceSize) }}
 
+// NewDecoder returns a decoder of raw.
+func NewDecoder(raw io.Reader) *Decoder { return &Decoder{in: bufio.NewReaderSize(raw, pieceSize)} }
+
 // Text calls read with a decoder of the input.
 func (open Input) Text(read func(*Decoder) error) error {
 	return open.Use(func(in io.Reader) error {

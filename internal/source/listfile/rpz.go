@@ -1,0 +1,84 @@
+package listfile
+
+import (
+	"cmp"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+var (
+	rpzAction = regexp.MustCompile(`(?i)\sCNAME\s+(\.|\*\.|rpz-[a-z-]+\.)\s*(;|$)`)
+	zoneHead  = regexp.MustCompile(`(?i)^\$(TTL|ORIGIN)\s|(^|\s)(SOA|NS)\s`)
+)
+
+// isRPZ reports whether the text is a response policy zone, with or without its header.
+// An empty one has nothing else.
+func isRPZ(head []line) bool {
+	return slices.ContainsFunc(head, func(l line) bool { return rpzAction.MatchString(l.text[:min(len(l.text), 400)]) }) ||
+		hasPrefix(head[0].text, "$TTL") && !slices.ContainsFunc(head, func(l line) bool { return !zoneHead.MatchString(l.text) })
+}
+
+// readRPZ reads the triggers on names and on the addresses of answers. "rpz-passthru"
+// exempts its trigger.
+func (r *reader) readRPZ() error {
+	r.foldsFull = true
+	var origin string
+	inParentheses := false
+	return r.readLines(func(line string) error {
+		line, _, _ = strings.Cut(strings.ToLower(line), ";")
+		continued := inParentheses
+		inParentheses = (continued || strings.Contains(line, "(")) && !strings.Contains(line, ")")
+		words := strings.Fields(line)
+		switch {
+		case continued, len(words) == 0, words[0] == "$ttl":
+			return nil
+		case words[0] == "$origin" && len(words) > 1:
+			origin = cmp.Or(origin, strings.TrimSuffix("."+words[1], ".."))
+			return nil
+		case slices.Contains(words, "soa"):
+			if strings.HasSuffix(words[0], ".") || words[0] != "@" && origin == "" && strings.Contains(words[0], ".") {
+				origin = "." + words[0]
+			}
+			return nil
+		case slices.Contains(words[:len(words)-1], "ns") && !slices.Contains(words, "cname"):
+			return nil
+		case len(words) < 3 || !slices.ContainsFunc(words[1:], isRPZType):
+			return fmt.Errorf("%.80q is no record of a response policy zone", line)
+		}
+		e, usable, err := parseTrigger(strings.TrimSuffix(words[0], origin))
+		if !usable {
+			return r.unsupported()
+		}
+		e.negated = words[len(words)-1] == "rpz-passthru."
+		return r.addParsed(e, err)
+	})
+}
+
+func isRPZType(word string) bool { return word == "cname" || word == "a" || word == "aaaa" }
+
+func parseTrigger(owner string) (e entry, usable bool, err error) {
+	labels := strings.Split(strings.TrimSuffix(owner, "."), ".")
+	switch last := labels[len(labels)-1]; {
+	case last == "rpz-ip" && len(labels) > 2:
+		length, parts := labels[0], labels[1:len(labels)-1]
+		slices.Reverse(parts)
+		address := strings.Join(parts, ".")
+		if len(parts) != 4 || slices.Contains(parts, "zz") {
+			before, after, shortened := strings.Cut(strings.Join(parts, ":"), "zz")
+			address = before
+			if shortened {
+				address = strings.TrimSuffix(before, ":") + "::" + strings.TrimPrefix(after, ":")
+			}
+		}
+		e, err = parseAddresses(address + "/" + length)
+	case strings.HasPrefix(last, "rpz-"):
+		return e, false, nil
+	case labels[0] == "*":
+		e, err = parseSuffix(owner)
+	default:
+		e, err = parseFullName(owner)
+	}
+	return e, true, err
+}

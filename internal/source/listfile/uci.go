@@ -1,0 +1,173 @@
+package listfile
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+)
+
+// This file reads OpenWrt's configuration: the sets of dnsmasq and of the firewall, the
+// policies of pbr, and the sections of podkop.
+
+func isUCI(head []line) bool {
+	return anyHasPrefix(head, "config ") && anyHasPrefix(head, "option ", "list ")
+}
+
+type uciSection struct {
+	kind, name string
+	options    []uciOption
+}
+
+type uciOption struct {
+	key, value string
+	line       int
+}
+
+// values returns all the values of a key.
+func (s *uciSection) values(key string) (values []string) {
+	for _, o := range s.options {
+		if o.key == key {
+			values = append(values, o.value)
+		}
+	}
+	return values
+}
+
+func (s *uciSection) has(key string, values ...string) bool {
+	return slices.ContainsFunc(s.values(key), func(value string) bool { return slices.Contains(values, value) })
+}
+
+// readUCI keeps each section until its end, since its name may come last.
+func (r *reader) readUCI() error {
+	var section uciSection
+	var words shellWords
+	err := r.readLines(func(line string) error {
+		r.spend(len(line) + 64)
+		statement, whole := words.add(line)
+		switch {
+		case !whole, len(statement) == 0, statement[0] == "package":
+		case statement[0] == "config" && len(statement) > 1:
+			r.uciSection(&section)
+			section = uciSection{kind: statement[1], name: strings.Join(statement[2:], " ")}
+		case (statement[0] == "option" || statement[0] == "list") && len(statement) > 1:
+			section.options = append(section.options, uciOption{statement[1], strings.Join(statement[2:], " "), r.line})
+		default:
+			return errors.New("the line is no UCI setting")
+		}
+		return nil
+	})
+	if err == nil && words.quote != 0 {
+		return r.errorf("the file is cut off inside quotes")
+	}
+	r.uciSection(&section)
+	return err
+}
+
+func (r *reader) uciSection(s *uciSection) {
+	if s.has("enabled", "0", "off", "false", "no") {
+		return
+	}
+	defer func(line int) {
+		r.line = line
+		r.leave()
+	}(r.line)
+	parts := slices.Concat(s.values("name"), s.values("interface"))
+	if len(parts) == 0 {
+		parts = []string{s.name}
+	}
+	for _, o := range s.options {
+		r.line = o.line
+		r.leave()
+		r.skip(r.uciOption(s, o, parts))
+	}
+}
+
+func (r *reader) uciOption(s *uciSection, o uciOption, parts []string) error {
+	switch o.key {
+	case "ipset", "nftset":
+		if s.kind == "dnsmasq" {
+			return r.dnsmasqValue(o.key, o.value)
+		}
+	case "domain", "entry":
+		if s.kind == "ipset" && r.enter(parts...) {
+			r.uciEntries(o.value)
+		}
+	case "dest_addr":
+		if s.kind == "policy" && r.enter(parts...) {
+			r.uciEntries(o.value)
+			for _, condition := range []string{"src_addr", "src_port", "dest_port"} {
+				if s.values(condition) != nil {
+					return fmt.Errorf("the policy's %s is not used, so its entries count for all traffic", condition)
+				}
+			}
+		}
+	case "user_domains", "user_subnets", "user_domains_text", "user_subnets_text":
+		// podkop keeps both forms, and a further option says which is in use.
+		kind, isText := strings.CutSuffix(o.key, "_text")
+		other := map[bool]string{true: "dynamic", false: "text"}[isText]
+		if !s.has(strings.TrimSuffix(kind, "s")+"_list_type", "disabled", other) && r.enter(parts...) {
+			r.uciEntries(o.value)
+		}
+	case "loadfile", "community_lists", "local_domain_lists", "local_subnet_lists", "remote_domain_lists", "remote_subnet_lists":
+		if r.enter(parts...) {
+			return fmt.Errorf("%s names a list that is kept elsewhere; give its file or URL to from", o.key)
+		}
+	}
+	return nil
+}
+
+func (r *reader) uciEntries(value string) {
+	for line := range strings.Lines(value) {
+		for word := range strings.FieldsSeq(strings.ReplaceAll(cutComment(line), ",", " ")) {
+			if strings.Contains(word, "://") {
+				r.skip(errors.New("it names a list that is kept elsewhere; give its file or URL to from"))
+			} else {
+				r.skip(r.addParsed(parseListed(word)))
+			}
+		}
+	}
+}
+
+// shellWords splits statements into words. Quotes may span lines.
+type shellWords struct {
+	words []string
+	word  []byte
+	quote byte // the open one, or 0
+}
+
+// add takes the next line, and returns the statement once it is whole.
+func (s *shellWords) add(line string) (words []string, whole bool) {
+	for i := 0; i < len(line); i++ {
+		switch c := line[i]; {
+		case c == '\\' && s.quote != '\'' && i+1 < len(line):
+			i++
+			s.word = append(s.word, line[i])
+		case s.quote != 0 && c == s.quote:
+			s.quote = 0
+		case s.quote != 0:
+			s.word = append(s.word, c)
+		case c == '\'' || c == '"':
+			s.quote = c
+		case c == '#':
+			i = len(line)
+		case c == ' ' || c == '\t':
+			s.endWord()
+		default:
+			s.word = append(s.word, c)
+		}
+	}
+	if s.quote != 0 {
+		s.word = append(s.word, '\n')
+		return nil, false
+	}
+	s.endWord()
+	words, s.words = s.words, nil
+	return words, true
+}
+
+func (s *shellWords) endWord() {
+	if len(s.word) > 0 {
+		s.words, s.word = append(s.words, string(s.word)), s.word[:0]
+	}
+}
