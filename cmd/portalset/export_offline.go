@@ -53,7 +53,7 @@ func (f localFiles) Export(request pull.Request) ([]byte, error) {
 }
 
 func freeName(p *policy.Policy, name string) string {
-	if _, taken := p.List(name); taken {
+	if _, taken := p.Defined(name); taken {
 		return freeName(p, name+"_")
 	}
 	return name

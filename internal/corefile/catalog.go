@@ -1,8 +1,11 @@
 package corefile
 
-import "cmp"
+import (
+	"cmp"
+	"slices"
+)
 
-// Catalog is a "catalog" option. Its Text is the folder.
+// Catalog is a "catalog" option. Its Text is the folder or the URL.
 type Catalog struct {
 	Word
 	Take Take // 0 for the default
@@ -30,12 +33,23 @@ func (c *Config) TakeOf(catalog Catalog, portal string) Take {
 			return block.Take
 		}
 	}
+	// A downloaded catalog is another's, so by default it cannot route whole networks.
+	if IsURL(catalog.Text) {
+		return cmp.Or(catalog.Take, TakeDomains)
+	}
 	return cmp.Or(catalog.Take, TakeAll)
 }
 
 func (p *parser) readCatalog(n Node) error {
-	catalog := Catalog{Word: p.path(n.Word(0))}
-	err := p.readOptions(n, map[string]Option{"take": takeOption(&catalog.Take)})
+	location, err := p.location(n.Word(0))
+	if err != nil {
+		return err
+	}
+	catalog := Catalog{Word: location}
+	if slices.ContainsFunc(p.Catalogs, func(c Catalog) bool { return IsURL(c.Text) && c.Text == location.Text }) {
+		return n.Errorf("this URL is already a catalog")
+	}
+	err = p.readOptions(n, map[string]Option{"take": takeOption(&catalog.Take)})
 	p.Catalogs = append(p.Catalogs, catalog)
 	return err
 }

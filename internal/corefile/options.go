@@ -10,7 +10,7 @@ import "strconv"
 // names a portal, set or list, store a [Word], and let package policy look it up.
 func (p *parser) topOptions() map[string]Option {
 	return map[string]Option{
-		"catalog": {Usage: "DIR", Min: 1, Max: 1, Block: true, Read: p.readCatalog},
+		"catalog": {Usage: "DIR|URL", Min: 1, Max: 1, Block: true, Read: p.readCatalog},
 		"portal":  {Usage: "NAME [DOMAIN...]", Min: 1, Max: Many, Block: true, Read: p.readPortal},
 		"set":     {Usage: "NAME [[!]CIDR...]", Min: 1, Max: Many, Block: true, Read: p.readSet},
 		"pools":   {Usage: "FILE", Min: 1, Max: 1, Read: p.readPools},

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"maps"
+	"slices"
 	"time"
 )
 
@@ -19,11 +20,15 @@ type missingPortal struct {
 // come back their addresses. A portal that a new Corefile leaves out is meant to
 // go, so then nothing is remembered. It reports whether a portal has come back.
 func (e *Engine) trackMissing(old, next *Generation) (cameBack bool) {
-	if old.Policy.Config.Revision != next.Policy.Config.Revision {
+	switch {
+	case next.Policy.AwaitsCatalog():
+		// Any portal may come back with the catalog, however long that takes.
+	case old.Policy.Config.Revision != next.Policy.Config.Revision && !old.Policy.AwaitsCatalog():
 		clear(e.missing)
 		return false
+	case !old.Policy.AwaitsCatalog():
+		maps.DeleteFunc(e.missing, func(_ string, m missingPortal) bool { return e.now().Sub(m.since) > keepMissingFor })
 	}
-	maps.DeleteFunc(e.missing, func(_ string, m missingPortal) bool { return e.now().Sub(m.since) > keepMissingFor })
 	for _, p := range old.portals {
 		if next.portal(p.name) == nil {
 			e.missing[p.name] = missingPortal{p.observations(), e.now()}
@@ -41,6 +46,20 @@ func (e *Engine) trackMissing(old, next *Generation) (cameBack bool) {
 		}
 	}
 	return cameBack
+}
+
+// keepForCatalog remembers a stored observation of a portal that an awaited catalog may
+// bring. Only the one goroutine that reads the store calls it.
+func (e *Engine) keepForCatalog(o Observation) {
+	e.applying.RLock()
+	defer e.applying.RUnlock()
+	g := e.Current()
+	if item, accepted := g.judge(o, appendUnmatched(nil, o.Names)); accepted {
+		g.enter(item) // the catalog has come meanwhile
+		return
+	}
+	o.Names = slices.Clone(o.Names)
+	e.missing[o.Portal] = missingPortal{append(e.missing[o.Portal].observations, o), e.now()}
 }
 
 // observations copies the sightings that have not been removed.

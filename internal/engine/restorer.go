@@ -63,6 +63,10 @@ func (r *restorer) add(o Observation, asStored bool) {
 		r.filling = <-r.spare
 		r.filling.judgedBy = r.engine.Current()
 	}
+	if g := r.filling.judgedBy; g.Policy.AwaitsCatalog() && g.portal(o.Portal) == nil {
+		r.engine.keepForCatalog(o)
+		return
+	}
 	batch, from := r.filling, len(r.filling.names)
 	batch.names = appendUnmatched(batch.names, o.Names)
 	if item, accepted := batch.judgedBy.judge(o, batch.names[from:]); accepted {

@@ -20,7 +20,7 @@ type List struct {
 // Removable returns what a name in subtract or avoid stands for: a list, portal
 // or set, or else a group.
 func (p *Policy) Removable(name string) (*List, bool) {
-	if list, found := p.List(name); found {
+	if list, found := p.Defined(name); found {
 		return list, true
 	}
 	group := p.Group(name)
@@ -94,7 +94,7 @@ func (b builder) resolveRemovals(list *List, finished map[*List]bool) error {
 
 func (b builder) newList(block corefile.List) (list *List, err error) {
 	list = &List{Name: block.Name.Text, Shape: block.Shape}
-	if list.Portals, err = b.indexesOf(block.Portals, "portal", b.PortalIndex); err != nil {
+	if list.Portals, err = b.indexesOf(block.Portals, "portal", b.portalOrAwaited); err != nil {
 		return nil, err
 	}
 	if list.Sets, err = b.indexesOf(block.Sets, "set", b.SetIndex); err != nil {

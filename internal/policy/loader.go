@@ -63,7 +63,7 @@ func (l *Loader) Run(ctx context.Context, apply func(*Policy), growing grow.Grow
 func (l *Loader) rebuild(contents source.Contents, apply func(*Policy)) source.Outcome {
 	p, poolConflicts, catalogConflict := l.buildWithPoolsThatFit(contents)
 	if catalogConflict != nil {
-		contents.Catalog = l.catalog
+		contents.Catalog, contents.AwaitsCatalog = l.catalog, l.policy.AwaitsCatalog()
 		p, poolConflicts, _ = l.buildWithPoolsThatFit(contents)
 	}
 	if p != nil {

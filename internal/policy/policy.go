@@ -65,6 +65,7 @@ type Policy struct {
 	Pending bool
 
 	portalIndex map[string]int
+	awaited     *Portal // see [Awaited]; nil once every catalog has a copy
 }
 
 // Portal is everything that the catalog, the Corefile and their sources say about one
@@ -83,12 +84,13 @@ type Portal struct {
 	Pending     bool          // a source awaits its first download
 	Incomplete  bool          // a source has no copy, so domains may be missing
 
-	// These fields come from the catalog. File is empty for a portal that is not in
-	// it.
-	File     string
-	DNS      []string
-	Timeout  int
-	External catalog.External
+	// These fields come from the catalog. File is empty for a portal that is not in a
+	// folder of this machine.
+	inCatalog bool
+	File      string
+	DNS       []string
+	Timeout   int
+	External  catalog.External
 }
 
 // PortalIndex returns the index of a portal in p.Portals.
@@ -103,7 +105,7 @@ func (p *Policy) KeepOf(portal *Portal) time.Duration { return cmp.Or(portal.Kee
 // Group returns the indexes of a group's portals.
 func (p *Policy) Group(name string) (indexes []int) {
 	for i, portal := range p.Portals {
-		if portal.Group == name {
+		if portal.Group == name || portal == p.awaited && name != defaultGroup && name != Bystanders {
 			indexes = append(indexes, i)
 		}
 	}
@@ -113,6 +115,14 @@ func (p *Policy) Group(name string) (indexes []int) {
 // List returns the list of that name. The name of a portal or a set gives a list with
 // that one member.
 func (p *Policy) List(name string) (*List, bool) {
+	if list, found := p.Defined(name); found || !p.AwaitsCatalog() {
+		return list, found
+	}
+	return &List{Name: name, Portals: []int{p.portalIndex[Awaited]}}, true
+}
+
+// Defined is [Policy.List] without the names that a catalog may yet bring.
+func (p *Policy) Defined(name string) (*List, bool) {
 	if i := slices.IndexFunc(p.Lists, func(l *List) bool { return l.Name == name }); i >= 0 {
 		return p.Lists[i], true
 	}

@@ -21,6 +21,7 @@ const (
 )
 
 func (b builder) addPortals() error {
+	b.addAwaited()
 	extensible := map[string]*Portal{}
 	for _, file := range b.inputs.Catalog {
 		if err := b.claim(file.Name, "the portal in "+file.Path); err != nil {
@@ -28,8 +29,11 @@ func (b builder) addPortals() error {
 		}
 		portal := &Portal{
 			Name: file.Name, Group: file.Group, Domains: file.Domains, Hosts: file.Hosts,
-			Rules: replace.Rules{Zones: file.Zones, Keys: file.Replace},
-			File:  file.Path, DNS: file.DNS, Timeout: file.Timeout, External: file.External,
+			Rules:     replace.Rules{Zones: file.Zones, Keys: file.Replace},
+			inCatalog: true, DNS: file.DNS, Timeout: file.Timeout, External: file.External,
+		}
+		if !file.Downloaded {
+			portal.File = file.Path
 		}
 		if b.Config.External {
 			b.addSources(portal, file.External.URLs())
@@ -48,6 +52,7 @@ func (b builder) addPortals() error {
 			if portal, err = newPortal(block); err != nil {
 				return err
 			}
+			b.awaitCatalog(portal, block)
 			b.Portals = append(b.Portals, portal)
 		}
 		if err := b.claimWord(block.Name); err != nil {

@@ -117,7 +117,7 @@ func (b builder) ruleList(name corefile.Word) (*List, error) {
 	if name.Text == corefile.Everything {
 		return nil, nil
 	}
-	_, isList := b.List(name.Text)
+	_, isList := b.Defined(name.Text)
 	list, found := b.Removable(name.Text)
 	switch {
 	case !found:

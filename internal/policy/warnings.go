@@ -4,21 +4,28 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/match/cidr"
 	"github.com/portalset/portalset/internal/match/domain"
 )
 
 // warnings describes the statements of the Corefile that can have no effect.
 func (p *Policy) warnings() (warnings []string) {
+	for _, catalog := range p.Config.Catalogs {
+		if corefile.IsURL(catalog.Text) && p.AwaitsCatalog() {
+			warnings = append(warnings, catalog.Errorf("it has not been downloaded, so its portals are missing and the names of portals and groups are not checked").Error())
+		}
+	}
 	for _, block := range p.Config.Portals {
 		portal := p.Portals[p.portalIndex[block.Name.Text]]
-		if portal.File == "" && len(portal.Domains)+len(block.From)+len(block.Zones)+len(block.Keys) == 0 {
+		isOwn := !portal.inCatalog && !p.AwaitsCatalog()
+		if isOwn && len(portal.Domains)+len(block.From)+len(block.Zones)+len(block.Keys) == 0 {
 			warnings = append(warnings, block.Name.Errorf("%q is in no catalog and has no domains, so it stays empty", portal.Name).Error())
 		}
-		if portal.File == "" && block.Take != 0 {
+		if isOwn && block.Take != 0 {
 			warnings = append(warnings, block.Name.Errorf("%q is in no catalog, so take has no effect", portal.Name).Error())
 		}
-		if rule, err := domain.Parse(portal.Name); err == nil && portal.File == "" && portal.lacksOwnName(rule.Name) {
+		if rule, err := domain.Parse(portal.Name); err == nil && isOwn && portal.lacksOwnName(rule.Name) {
 			warnings = append(warnings, block.Name.Errorf("%q has other domains, so its name is not one; to route it too, add: domains %s", portal.Name, rule.Name).Error())
 		}
 		for _, zone := range block.Zones {
@@ -34,6 +41,9 @@ func (p *Policy) warnings() (warnings []string) {
 				warnings = append(warnings, block.Name.Errorf("a set holds only addresses, so %d names are left out; a portal takes both", len(list.Domains)).Error())
 			}
 		}
+	}
+	if p.AwaitsCatalog() { // all unknown names are then one portal, so rules would seem to hide each other
+		return warnings
 	}
 	return slices.Concat(warnings, p.resolveWarnings(), p.steeringWarnings())
 }

@@ -19,6 +19,7 @@ import (
 
 // catalogDir is one catalog. Each of its files keeps its own last good copy.
 type catalogDir struct {
+	named        corefile.Word
 	dir          string
 	allowPrivate bool
 	choice       catalog.Choice
@@ -36,7 +37,7 @@ func openCatalog(cfg *corefile.Config, dir corefile.Catalog) (c *catalogDir, war
 	if _, err := os.Stat(dir.Text); err != nil {
 		return nil, nil, dir.Errorf("%w", textfile.WithPath(dir.Text, err))
 	}
-	c = &catalogDir{dir: dir.Text, allowPrivate: cfg.AllowPrivate, choice: choiceOf(cfg, dir), stamps: map[string]watch.Stamp{}, writes: map[string]watch.Writes{}, faults: map[string]error{}}
+	c = &catalogDir{named: dir.Word, dir: dir.Text, allowPrivate: cfg.AllowPrivate, choice: choiceOf(cfg, dir), stamps: map[string]watch.Stamp{}, writes: map[string]watch.Writes{}, faults: map[string]error{}}
 	paths, _, _ := catalog.Paths(c.dir) // Load reports the same fault
 	for _, path := range paths {
 		c.stamps[path] = watch.StampOf(path)
@@ -47,18 +48,23 @@ func openCatalog(cfg *corefile.Config, dir corefile.Catalog) (c *catalogDir, war
 		c.portals, warnings, err = c.choice.Load(c.dir)
 		catalog.SettleOwnZones(c.portals)
 	}
+	return c, warnings, cmp.Or(err, admitPortals(c.dir, c.portals, c.allowPrivate))
+}
+
+// admitPortals prepares the portals of a catalog, and fails if they do not fit in memory.
+func admitPortals(name string, portals []catalog.Portal, allowPrivate bool) error {
 	var cost int64
-	for i := range c.portals {
-		c.dropNonPublic(&c.portals[i])
-		cost += c.portals[i].Cost()
+	for i := range portals {
+		dropNonPublic(&portals[i], allowPrivate)
+		cost += portals[i].Cost()
 	}
-	return c, warnings, cmp.Or(err, textfile.WithPath(c.dir, collect.Fit(cost)))
+	return textfile.WithPath(name, collect.Fit(cost))
 }
 
 // dropNonPublic removes the hosts that the policy would remove anyway, so that the
 // library and the policy can share one copy of the rest.
-func (c *catalogDir) dropNonPublic(portal *catalog.Portal) {
-	if !c.allowPrivate {
+func dropNonPublic(portal *catalog.Portal, allowPrivate bool) {
+	if !allowPrivate {
 		portal.Hosts = portal.Hosts.Without(cidr.NonPublic())
 	}
 }
@@ -135,7 +141,7 @@ func (c *catalogDir) readIfOutdated(path string, touched map[string]bool, result
 		return portal, false
 	}
 	diag.Warn(warnings)
-	c.dropNonPublic(&portal)
+	dropNonPublic(&portal, c.allowPrivate)
 	result.changed, result.cost = true, result.cost+portal.Cost()
 	return portal, true
 }

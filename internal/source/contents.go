@@ -3,6 +3,7 @@ package source
 import (
 	"net/netip"
 
+	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/source/catalog"
 	"github.com/portalset/portalset/internal/source/ippool"
 	"github.com/portalset/portalset/internal/source/listfile"
@@ -11,6 +12,9 @@ import (
 // Contents holds the last good copy of each file and URL that a Corefile names.
 type Contents struct {
 	Catalog []catalog.Portal
+	// AwaitsCatalog is true while the URL of a catalog has no copy, and CatalogPending
+	// until the first try to download it has ended.
+	AwaitsCatalog, CatalogPending bool
 	// Lists is keyed by [corefile.Source.Key]. A URL that has no good copy is absent.
 	Lists map[string]*listfile.Content
 	// Pending holds the keys of the URLs whose first download has not ended yet.
@@ -41,6 +45,15 @@ func (l *Library) Contents() Contents {
 	all := Contents{Lists: map[string]*listfile.Content{}, Pending: map[string]bool{}}
 	for _, c := range l.catalogs {
 		all.Catalog = append(all.Catalog, c.portals...)
+	}
+	for _, named := range l.cfg.Catalogs {
+		switch r := l.remotes[named.Text]; {
+		case !corefile.IsURL(named.Text):
+		case r != nil && r.copy != nil && r.copy.portals != nil:
+			all.Catalog = append(all.Catalog, r.copy.portals...)
+		default:
+			all.AwaitsCatalog, all.CatalogPending = true, all.CatalogPending || r != nil && !r.tried
+		}
 	}
 	for _, f := range l.files {
 		f.addTo(&all)

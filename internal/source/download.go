@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/source/catalog"
 	"github.com/portalset/portalset/internal/source/listfile"
 	"github.com/portalset/portalset/internal/sys/textfile"
 	"github.com/portalset/portalset/internal/sys/webclient"
@@ -27,15 +28,30 @@ const downloadTimeout = 10 * time.Minute
 type wanted struct {
 	location string
 	lists    []corefile.Source // one for each pick
+	catalog  *corefile.Catalog // nil unless the URL is one
+	cfg      *corefile.Config
 }
 
 // String is the same for two values if they read a download alike.
-func (w wanted) String() string { return fmt.Sprintf("%q", corefile.Keys(w.lists)) }
+func (w wanted) String() string {
+	text := fmt.Sprintf("%q", corefile.Keys(w.lists))
+	if w.catalog == nil {
+		return text
+	}
+	text += fmt.Sprint(w.catalog.Take, w.cfg.AllowPrivate)
+	for _, portal := range w.cfg.Portals {
+		if portal.Take != 0 {
+			text += fmt.Sprintf(" %q %d", portal.Name.Text, portal.Take)
+		}
+	}
+	return text
+}
 
 // download is a good copy of a URL. A document is the list itself, which is named
 // mainDocument, or a list that it includes, under the included name.
 type download struct {
 	lists     map[string]*listfile.Content // by key
+	portals   []catalog.Portal
 	warnings  []string
 	documents map[string]validators
 	readAs    string // the [wanted] that it was read for
@@ -53,6 +69,11 @@ func (d *download) addTo(in *Contents) {
 // read fills d from the documents that open gives.
 func (d *download) read(w wanted, open opener) error {
 	d.lists, d.readAs = map[string]*listfile.Content{}, w.String()
+	if w.catalog != nil {
+		if err := d.readCatalog(w, open); err != nil {
+			return err
+		}
+	}
 	for _, from := range w.lists {
 		content, err := readList(from, open)
 		if err != nil {
@@ -61,6 +82,17 @@ func (d *download) read(w wanted, open opener) error {
 		d.lists[from.Key()], d.warnings = content, append(d.warnings, content.Warnings...)
 	}
 	return nil
+}
+
+func (d *download) readCatalog(w wanted, open opener) error {
+	input, err := open(mainDocument)
+	if err != nil {
+		return err
+	}
+	if d.portals, d.warnings, err = readArchive(label(w.location), input, choiceOf(w.cfg, *w.catalog)); err != nil {
+		return err
+	}
+	return admitPortals(label(w.location), d.portals, w.cfg.AllowPrivate)
 }
 
 // validators tell whether a document has changed.

@@ -55,7 +55,6 @@ func Open(cfg *corefile.Config, previous *Library) (l *Library, warnings []strin
 		previous.mu.Lock()
 		defer previous.mu.Unlock()
 		known, registry = previous.remotes, previous.registry
-		warnings = append(warnings, catalog.LostOwnZones(previous.Contents().Catalog, l.Contents().Catalog)...)
 		for _, c := range l.catalogs {
 			if len(c.portals) == 0 && slices.ContainsFunc(previous.catalogs, func(old *catalogDir) bool { return old.dir == c.dir && len(old.portals) > 0 }) {
 				return nil, nil, c.errEmptied()
@@ -63,6 +62,9 @@ func Open(cfg *corefile.Config, previous *Library) (l *Library, warnings []strin
 		}
 	}
 	l.adoptRemotes(known)
+	if previous != nil {
+		warnings = append(warnings, catalog.LostOwnZones(previous.Contents().Catalog, l.Contents().Catalog)...)
+	}
 	if previous == nil {
 		l.admitCopies()
 	} else if err := collect.Fit(buildCost(cfg, l.Contents(), func(string) bool { return true })); err != nil {
@@ -88,6 +90,9 @@ func downloadFolder(cfg *corefile.Config) string {
 func (l *Library) openLocal() (warnings []string, err error) {
 	warnings = slices.Clone(l.cfg.Warnings)
 	for _, dir := range l.cfg.Catalogs {
+		if corefile.IsURL(dir.Text) {
+			continue
+		}
 		c, more, err := openCatalog(l.cfg, dir)
 		if err != nil {
 			return nil, err
@@ -140,9 +145,9 @@ func (l *Library) publishHealth() {
 
 // EmptyCatalog returns a catalog that has no portal, if there is one.
 func (l *Library) EmptyCatalog() (corefile.Word, bool) {
-	for i, c := range l.catalogs {
+	for _, c := range l.catalogs {
 		if len(c.portals) == 0 {
-			return l.cfg.Catalogs[i].Word, true
+			return c.named, true
 		}
 	}
 	return corefile.Word{}, false

@@ -11,11 +11,14 @@ import (
 	"time"
 
 	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/source/catalog"
 	"github.com/portalset/portalset/internal/sys/diag"
 )
 
 const (
 	maxDownloads = 8
+	// maxRemotes bounds the URLs that a catalog can make us follow.
+	maxRemotes   = 2000
 	maxPerHost   = 4
 	firstRetry   = 5 * time.Second
 	longestRetry = 15 * time.Minute
@@ -45,6 +48,11 @@ func (l *Library) wantedRemotes() map[string]*remote {
 			w.lists = append(w.lists, from)
 		}
 	}
+	for _, named := range l.cfg.Catalogs {
+		if corefile.IsURL(named.Text) {
+			remotes[named.Text] = &remote{wanted: wanted{location: named.Text, catalog: &named, cfg: l.cfg}, every: l.cfg.Poll, err: errNotYet}
+		}
+	}
 	for _, from := range l.cfg.Sources() {
 		if corefile.IsURL(from.Text) {
 			want(from, l.cfg.Poll)
@@ -56,6 +64,10 @@ func (l *Library) wantedRemotes() map[string]*remote {
 	if l.cfg.External {
 		for _, portal := range l.Contents().Catalog {
 			for _, location := range portal.External.URLs() {
+				if len(remotes) >= maxRemotes {
+					diag.Log.Warningf("%s: its external URLs, and all further ones, are left out: the limit is %d URLs", portal.Path, maxRemotes)
+					return remotes
+				}
 				want(sourceAt(location), cmp.Or(l.cfg.Refresh.Interval, time.Duration(portal.Timeout)*time.Second))
 			}
 		}
@@ -70,6 +82,18 @@ func sourceAt(location string) corefile.Source {
 // adoptRemotes sets l.remotes to the URLs that are needed now. A URL that is in known
 // keeps its state.
 func (l *Library) adoptRemotes(known map[string]*remote) {
+	l.adoptWanted(known)
+	// The copy of a catalog may name further URLs.
+	if l.cfg.External {
+		both := maps.Clone(l.remotes)
+		for location, old := range known {
+			both[location] = cmp.Or(both[location], old)
+		}
+		l.adoptWanted(both)
+	}
+}
+
+func (l *Library) adoptWanted(known map[string]*remote) {
 	remotes := l.wantedRemotes()
 	for location, r := range remotes {
 		switch old := known[location]; {
@@ -111,12 +135,12 @@ func (l *Library) admitCopies() {
 }
 
 // pollLocked starts a goroutine for each new URL, and stops those of dropped URLs.
-func (r *run) pollLocked(ctx context.Context) {
+func (r *run) pollLocked() {
 	current := map[*remote]bool{}
 	for location, rem := range r.remotes {
 		current[rem] = true
 		if r.polling[rem] == nil {
-			ctx, stop := context.WithCancel(ctx)
+			ctx, stop := context.WithCancel(r.ctx)
 			r.polling[rem] = stop
 			r.pollers.Go(func() { diag.Safely("downloading", func() { r.poll(ctx, location, rem) }) })
 		}
@@ -183,15 +207,42 @@ func (r *run) fetch(ctx context.Context, location string, rem *remote, old *down
 		if err := r.admit(location, fresh); err != nil {
 			return err
 		}
+		if fresh.portals != nil {
+			if err := r.tryCatalog(ctx, rem, fresh); err != nil {
+				return err
+			}
+		}
 		diag.Warn(fresh.warnings)
 		if err := r.copies.save(location, fresh, documents); err != nil {
 			diag.Log.Warning(fmt.Errorf("%s: its copy will not survive a restart: %w", label(location), err))
 		}
 	}
 	r.update(ctx, rem, func() bool {
+		changed := fresh != nil && fresh != rem.copy
 		rem.copy, rem.err = cmp.Or(fresh, rem.copy), nil
-		return fresh != nil
+		return changed
 	})
+	return nil
+}
+
+// tryCatalog puts a downloaded catalog in force, unless the Corefile contradicts it.
+// Such a one must not be stored either, or it would stop the next start.
+func (r *run) tryCatalog(ctx context.Context, rem *remote, fresh *download) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if ctx.Err() != nil {
+		return ctx.Err()
+	}
+	old, before, known := rem.copy, r.Contents().Catalog, r.remotes
+	rem.copy = fresh
+	r.adoptRemotes(known)
+	if conflict := r.applyLocked().CatalogConflict; conflict != nil {
+		rem.copy, r.remotes = old, known
+		return fmt.Errorf("%s: it does not fit: %w", label(rem.wanted.location), conflict)
+	}
+	rem.tried = true
+	diag.Warn(catalog.LostOwnZones(before, r.Contents().Catalog))
+	r.pollLocked()
 	return nil
 }
 

@@ -15,7 +15,7 @@ import (
 // with the library's lock held. With "grow rdap", growing supplies the addresses
 // to look up.
 func (l *Library) Run(ctx context.Context, onChange func(Contents) Outcome, growing grow.Growing) {
-	r := &run{Library: l, onChange: onChange, slots: make(chan struct{}, maxDownloads), polling: map[*remote]context.CancelFunc{}}
+	r := &run{Library: l, ctx: ctx, onChange: onChange, slots: make(chan struct{}, maxDownloads), polling: map[*remote]context.CancelFunc{}}
 	r.hostSlots = map[string]chan struct{}{}
 	defer r.pollers.Wait()
 	if l.registry != nil {
@@ -27,7 +27,7 @@ func (l *Library) Run(ctx context.Context, onChange func(Contents) Outcome, grow
 	// The first scan sees what changed since Open.
 	for ctx.Err() == nil {
 		var again bool
-		diag.Safely("reading the sources", func() { again = r.scan(ctx, watcher, touched) })
+		diag.Safely("reading the sources", func() { again = r.scan(watcher, touched) })
 		timeout := time.Duration(0)
 		if again {
 			timeout = rescanDelay
@@ -42,6 +42,7 @@ const rescanDelay = 25 * time.Millisecond
 // run is the state of one call of [Library.Run].
 type run struct {
 	*Library
+	ctx      context.Context // of the call
 	onChange func(Contents) Outcome
 	slots    chan struct{} // limits the downloads that run at once
 	// hostSlots keeps one stalled server from taking all the slots. mu guards the map.
@@ -54,7 +55,7 @@ type run struct {
 }
 
 // scan reads what has changed, and reports whether to look again soon.
-func (r *run) scan(ctx context.Context, watcher *watch.Watcher, touched map[string]bool) (again bool) {
+func (r *run) scan(watcher *watch.Watcher, touched map[string]bool) (again bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.running = true
@@ -70,7 +71,7 @@ func (r *run) scan(ctx context.Context, watcher *watch.Watcher, touched map[stri
 		r.notifyLocked()
 	}
 	r.publishHealth()
-	r.pollLocked(ctx)
+	r.pollLocked()
 	// A change made before its folder was watched sent no event, so scan once more.
 	if !r.watched || result.read || len(touched) > 0 {
 		watcher.Follow(r.paths())
@@ -98,9 +99,13 @@ func (l *Library) paths() (paths []string) {
 
 // notifyLocked hands the contents to onChange, and records the conflicts it finds.
 func (r *run) notifyLocked() {
+	noteFault(&r.catalogConflict, r.applyLocked().CatalogConflict)
+}
+
+// applyLocked leaves a conflict of the catalogs to its caller.
+func (r *run) applyLocked() Outcome {
 	outcome := r.onChange(r.Contents())
 	r.poolsInUse = outcome.PoolsInUse
-	noteFault(&r.catalogConflict, outcome.CatalogConflict)
 	poolFiles := r.files[len(r.files)-len(outcome.PoolConflicts):] // filesOf puts them last.
 	for i, err := range outcome.PoolConflicts {
 		if err != nil {
@@ -108,6 +113,7 @@ func (r *run) notifyLocked() {
 		}
 		noteFault(&poolFiles[i].conflict, err)
 	}
+	return outcome
 }
 
 // noteFault stores err in kept, and logs it unless it is the same as before.

@@ -12,6 +12,7 @@ import (
 
 // inherited is what a target held when its sink started after a loss of the store. It
 // is the only record of the lost addresses, so it stays until they would have expired.
+// The same holds for a start without the catalog, until that has been downloaded.
 type inherited struct {
 	entries  setbuilder.Set
 	isOpaque bool // the entries cannot be read, so the target must be left as it is
@@ -25,6 +26,8 @@ func (r *reconciler) inherit(holding sink.Holding) {
 	first := &inherited{}
 	if _, lasts := r.engine.Loss(); lasts {
 		first.entries, first.isOpaque = setbuilder.Minimise(holding.Entries...), holding.Opaque
+	} else if r.awaitsCatalog() {
+		first.entries = setbuilder.Minimise(holding.Entries...)
 	}
 	r.inherited.Store(first)
 }
@@ -37,12 +40,17 @@ func (r *reconciler) stillInherited() (_ inherited, reason string) {
 		return inherited{}, ""
 	}
 	end, lasts := r.engine.Loss()
+	if !lasts && r.awaitsCatalog() {
+		return inherited{entries: kept.entries}, "the catalog has not been downloaded, so the target keeps what it held"
+	}
 	if !lasts {
 		r.inherited.Store(&inherited{})
 		return inherited{}, ""
 	}
 	return *kept, "the store could not be read, so the target keeps what it held until " + end.UTC().Format(time.RFC3339)
 }
+
+func (r *reconciler) awaitsCatalog() bool { return r.engine.Current().Policy.AwaitsCatalog() }
 
 // withInherited makes the inherited entries a part of list.
 func (r *reconciler) withInherited(list *shaping.List) *shaping.List {

@@ -31,6 +31,7 @@ const (
 // Portal is the content of one portal file.
 type Portal struct {
 	Name, Group, Path string
+	Downloaded        bool // Path is a place in an archive, and no file
 
 	Domains  []domain.Rule  // sorted bytewise by name, no repeats
 	DNS      []string       // resolvers, as written
