@@ -27,6 +27,7 @@ var docsFiles = map[string]string{
 	"config/messengers/telegram.org.json": `{"domains": ["telegram.org"]}`,
 	"config/ai/chatgpt.com.json":          `{"domains": ["chatgpt.com"]}`,
 	"dnsmasq.conf":                        "nftset=/video.test/4#inet#fw4#vpn4\nnftset=/bank.test/4#inet#fw4#direct4",
+	"asn.tsv":                             "192.0.2.0\t192.0.2.255\t62041\tNL\tExample",
 	"office.txt":                          "192.0.2.0/24",
 	"ippool.conf":                         "pool (name branches;) {;}; pool (name printers;) {;}; pool all/dstlist (name uplinks;) { 192.0.2.1; };",
 	"proxies.conf":                        "pool nat/dstlist (name proxies;) { 192.0.2.1; };",

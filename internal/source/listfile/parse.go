@@ -69,12 +69,21 @@ func withFewRepeats(prefixes []netip.Prefix) []netip.Prefix {
 // read parses one list. It records its includes, but does not fetch them.
 func (r *reader) read(input textfile.Input) (err error) {
 	defer func() { r.input = nil }() // it may hold the whole text
-	if r.input, err = Gunzipped(input); err != nil {
+	if r.input, err = Gunzipped(input); err == nil {
+		r.input, err = withoutZstd(r.input)
+	}
+	if err != nil {
 		return r.fault(err)
 	}
 	start, err := r.input.Start(startSize)
-	if err = cmp.Or(err, refuseBinary(start)); err != nil {
+	if err != nil {
 		return r.fault(err)
+	}
+	if read := r.binaryFormat(start); read != nil {
+		if err := read(); err != nil {
+			return r.fault(err)
+		}
+		return nil
 	}
 	found, err := r.takeSurvey()
 	if err == nil && isBase64(found.head) {
@@ -140,5 +149,8 @@ func (r *reader) readText(found survey) error {
 	r.oneLine, r.startsWithWords, r.lengths = len(head) == 1, startsWithWords(head), namesLengths(head[0].text)
 	r.rangeTable, r.lastFirst = detectRanges(head)
 	r.v2fly, r.fillsSets = r.v2fly || found.v2fly, found.fillsSets
+	if table := detectNetworkTable(head); table != nil {
+		return r.readNetworkTable(table)
+	}
 	return r.readPlain()
 }

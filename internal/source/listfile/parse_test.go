@@ -73,8 +73,8 @@ var refused = []struct{ name, text, want string }{
 	{name: "long comment", text: "#" + strings.Repeat("a.test,", maxLine), want: "list:1: the line is longer"},
 	{name: "long JSON value", text: `["` + strings.Repeat("a", 4*maxJSONValue) + `"]`, want: "list:1: a value is longer than the limit of 1 MiB"},
 	{name: "long RouterOS command", text: "/ip firewall address-list\n" + strings.Repeat("add \\\n", maxLine), want: "list:16386: the line is longer"},
-	{name: "srs", text: "SRS\x01\x78\xda", want: "list: this is a binary sing-box rule-set"},
-	{name: "binary", text: "\x0a\x0e\x0a\x02YT\x12\x08\x0a\x04\xc0\x00\x02\x00\x10\x18", want: "list: this is binary data"},
+	{name: "srs", text: "SRS\x01\x78\xda", want: "list: the srs data is broken or cut off"},
+	{name: "binary", text: "\x7fELF\x02\x01\x01\x00\x00", want: "list: this is binary data"},
 	{name: "cut-off gzip", text: gzipped("a.test\n")[:20], want: "list: the gzip data is broken or cut off"},
 	{name: "include with no includer", text: "a.test\ninclude:b", want: `list:2: cannot include "b"`},
 }

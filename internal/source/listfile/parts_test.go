@@ -27,6 +27,15 @@ var twoParts = []struct{ name, text, pick, want, other string }{
 	{"OpenVPN", "route 10.0.0.0 255.0.0.0\nroute 11.0.0.0 255.0.0.0 net_gateway", "vpn_gateway", "10.0.0.0/8", "net_gateway"},
 	{"nftables", "table inet t {\nset vpn {\nelements = { 192.0.2.1,\n192.0.2.2 }\n}\n}\nadd element inet t lan { 10.0.0.0/8 }", "vpn", "192.0.2.1 192.0.2.2", "lan"},
 	{"ipset", "add vpn 192.0.2.1\nadd lan 10.0.0.0/8", "vpn", "192.0.2.1", "lan"},
+	{"iptoasn", "192.0.2.0\t192.0.2.255\t64500\tUS\tEXAMPLE, Inc.\n10.0.0.0\t10.255.255.255\t0\tNone\tNot routed", "as64500", "192.0.2.0/24", "AS0"},
+	{"prefix and AS", "192.0.2.0/24 64500\n2001:db8::/32 64501", "AS64500", "192.0.2.0/24", "AS64501"},
+	{"pfx2as", "192.0.2.0\t24\t64500_64502\n10.0.0.0\t8\t64501", "AS64502", "192.0.2.0/24", "AS64501"},
+	{"RIS", "64500\t192.0.2.0/24\t300\n64501\t10.0.0.0/8\t2", "AS64500", "192.0.2.0/24", "AS64501"},
+	{"GeoLite2 ASN", "network,autonomous_system_number,autonomous_system_organization\n192.0.2.0/24,64500,\"A, B\"\n10.0.0.0/8,64501,C", "AS64500", "192.0.2.0/24", "AS64501"},
+	{"GeoLite2 Country", "network,geoname_id,registered_country_geoname_id\n192.0.2.0/24,2017370,1\n10.0.0.0/8,2661886,1", "2017370", "192.0.2.0/24", "2661886"},
+	{"DB-IP", "192.0.2.0,192.0.2.255,EU,SE,Stockholm\n10.0.0.0,10.255.255.255,AS,JP,Tokyo", "SE", "192.0.2.0/24", "JP"},
+	{"IP2Location", `"3221225984","3221226239","SE","Sweden"` + "\n" + `"281470849515520","281470866292735","JP","Japan"`, "JP", "10.0.0.0/8", "SE"},
+	{"IPinfo", "network,country,country_code,asn,as_domain\n192.0.2.0/24,Sweden,SE,AS64500,a.test\n10.0.0.1,Japan,JP,,", "SE", "192.0.2.0/24", "JP"},
 	{"registry", "apnic|JP|ipv4|192.0.2.0|256|1|allocated\napnic|AU|ipv6|2001:db8::|32|1|allocated", "jp", "192.0.2.0/24", "AU"},
 }
 

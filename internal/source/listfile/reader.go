@@ -175,7 +175,13 @@ func (r *reader) currentLine() int {
 
 func (r *reader) place() string { return r.placeOf(r.currentLine()) }
 
-func (r *reader) placeOf(line int) string { return fmt.Sprintf("%s:%d", r.location, line) }
+// placeOf leaves out the line 0, which binary data has.
+func (r *reader) placeOf(line int) string {
+	if line == 0 {
+		return r.location
+	}
+	return fmt.Sprintf("%s:%d", r.location, line)
+}
 
 // fault returns an error about the list as a whole.
 func (r *reader) fault(cause error) error { return fmt.Errorf("%s: %w", r.location, cause) }

@@ -17,7 +17,7 @@ import (
 	"github.com/portalset/portalset/setbuilder"
 )
 
-var unread = strings.Fields("geoip geosite ippool mmdb mrs pac srs switchy")
+var unread = strings.Fields("ippool pac switchy")
 
 func write(t *testing.T, e *enginetest.Engine, format string, values url.Values) []byte {
 	t.Helper()

@@ -1,10 +1,10 @@
 package listfile
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 	"testing"
 
 	"github.com/portalset/portalset/internal/match/cidr"
@@ -79,10 +79,19 @@ func TestPublishedLists(t *testing.T) {
 	}
 }
 
-func TestPublishedBinaryRuleSetsAreRefused(t *testing.T) {
-	for _, name := range []string{"sing-box-ipv6.srs", "sing-box-domains.srs"} {
-		if _, err := parseSample(t, name); err == nil || !strings.Contains(err.Error(), "JSON source") {
-			t.Errorf("%s: got %v", name, err)
+func TestPublishedBinaryRuleSetsReadLikeTheirSources(t *testing.T) {
+	for _, name := range []string{"sing-box-ipv6", "sing-box-domains"} {
+		var read [2]string
+		for i, extension := range []string{".srs", ".json"} {
+			c, err := parseSample(t, name+extension)
+			if err != nil || c.Warnings != nil {
+				t.Fatalf("%s: got %+v and %v", name+extension, c, err)
+			}
+			_, zones := Addresses(c)
+			read[i] = fmt.Sprint(c.Domains, zones.Merge())
+		}
+		if read[0] != read[1] {
+			t.Errorf("%s: got %s, want %s", name, read[0], read[1])
 		}
 	}
 }

@@ -7,22 +7,14 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/klauspost/compress/zstd"
+
+	"github.com/portalset/portalset/internal/sys/memory"
+
 	"github.com/portalset/portalset/internal/sys/textfile"
 )
 
-var (
-	errBinary           = errors.New("this is binary data, not a list as text or JSON")
-	errUnpackedTooLarge = fmt.Errorf("unpacked, it is %w", textfile.ErrTooLarge)
-)
-
-var binaryFormats = []struct{ magic, cause string }{
-	{"SRS\x01", srsCause}, {"SRS\x02", srsCause}, {"SRS\x03", srsCause}, {"SRS\x04", srsCause}, {"SRS\x05", srsCause},
-	{"\x28\xb5\x2f\xfd", "this is binary zstd data, such as a .mrs file; use the list as text or YAML"},
-	{"PK\x03\x04", "this is a binary zip archive or spreadsheet; unpack it, or save it as CSV"},
-	{"\xfd7zXZ", "this is binary xz data; unpack it first"},
-}
-
-const srsCause = "this is a binary sing-box rule-set (.srs); use its JSON source"
+var errUnpackedTooLarge = fmt.Errorf("unpacked, it is %w", textfile.ErrTooLarge)
 
 // startSize is how many bytes tell the format of a file.
 const startSize = 1024
@@ -63,13 +55,35 @@ func damaged(format string, cause error) error {
 	return fmt.Errorf("the %s data is broken or cut off: %w", format, cause)
 }
 
-func refuseBinary(start []byte) error {
-	for _, format := range binaryFormats {
-		if bytes.HasPrefix(start, []byte(format.magic)) {
-			return errors.New(format.cause)
-		}
+// maxZstdWindow bounds the memory that a zstd stream may ask for.
+const maxZstdWindow = 64 << 20
+
+// withoutZstd returns the input without its layer of zstd, if it has one.
+func withoutZstd(input textfile.Input) (textfile.Input, error) {
+	start, err := input.Start(zstd.HeaderMaxSize)
+	if err != nil || !bytes.HasPrefix(start, []byte("\x28\xb5\x2f\xfd")) {
+		return input, err
 	}
-	return nil
+	var header zstd.Header
+	if err := header.Decode(start); err != nil {
+		return nil, damaged("zstd", err)
+	}
+	window := header.WindowSize
+	if header.SingleSegment {
+		window = header.FrameContentSize
+	}
+	window = max(window, 1<<20)
+	if window > maxZstdWindow {
+		return nil, errors.New("its zstd window is larger than the limit of 64 MiB")
+	}
+	return input.Through(func(packed io.Reader) (io.Reader, error) {
+		if err := memory.Check("its zstd window", 2*int64(window)); err != nil {
+			return nil, err
+		}
+		// With no concurrency it starts no goroutine, and so need not be closed.
+		stream, err := zstd.NewReader(packed, zstd.WithDecoderConcurrency(1), zstd.WithDecoderLowmem(true), zstd.WithDecoderMaxWindow(window))
+		return unpacked("zstd", stream), err
+	}), nil
 }
 
 // controlBytes counts the bytes that no text has.
