@@ -72,10 +72,8 @@ func (r *reader) uciSection(s *uciSection) {
 		r.line = line
 		r.leave()
 	}(r.line)
-	parts := slices.Concat(s.values("name"), s.values("interface"))
-	if len(parts) == 0 {
-		parts = []string{s.name}
-	}
+	parts := slices.Concat([]string{s.name}, s.values("name"), s.values("interface"))
+	parts = slices.DeleteFunc(parts, func(name string) bool { return name == "" })
 	for _, o := range s.options {
 		r.line = o.line
 		r.leave()
