@@ -53,7 +53,11 @@ func TestOddNamesStayTextInIplistsFormats(t *testing.T) {
 		"config/" + group + "/" + name + ".json": `{"domains": ["a.test"], "cidr4": ["9.9.0.0/16"]}`,
 	})
 	script := func(list, more string) string {
-		return "/ip firewall address-list remove [find list=" + list + " dynamic=no];\n:delay 5s\n\n/ip firewall address-list\n" +
+		filter := " dynamic=no"
+		if strings.Contains(more, "timeout=") { // such entries are dynamic, and would stop the next import
+			filter = ""
+		}
+		return "/ip firewall address-list remove [find list=" + list + filter + "];\n:delay 5s\n\n/ip firewall address-list\n" +
 			"add list=" + list + " address=9.9.0.0/16 comment=" + quotedName + more + ";\n\n"
 	}
 	const mikrotik = "/?format=mikrotik&data=cidr4"

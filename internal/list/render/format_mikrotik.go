@@ -14,12 +14,21 @@ var mikrotikFormat = Format{Data: everyKind, check: checkMikrotik, write: func(d
 		if i > 0 {
 			dst = append(dst, '\n')
 		}
-		dst = fmt.Appendf(dst, "%[1]s firewall address-list remove [find list=%[2]s dynamic=no];\n:delay 5s\n\n%[1]s firewall address-list",
-			block.menu, appendRouterOSString(nil, block.list))
+		dst = fmt.Appendf(dst, "%[1]s firewall address-list remove [find list=%[2]s%[3]s];\n:delay 5s\n\n%[1]s firewall address-list",
+			block.menu, appendRouterOSString(nil, block.list), mikrotikFilter(r))
 		dst = append(r.appendMikrotikLines(dst, block), ";\n\n"...)
 	}
 	return dst
 }}
+
+// mikrotikFilter narrows what a script removes. An entry with a timeout is dynamic, and
+// must go too, or adding it again would stop the next import.
+func mikrotikFilter(r Request) string {
+	if strings.Contains(mikrotikArguments(r.Append), " timeout=") {
+		return ""
+	}
+	return " dynamic=no"
+}
 
 func checkMikrotik(r Request) error {
 	more := mikrotikArguments(r.Append)
