@@ -10,7 +10,7 @@ import (
 )
 
 func TestTheMatcherIsRebuiltOnlyWhenDomainsChange(t *testing.T) {
-	cfg := &corefile.Config{Portals: []corefile.Portal{{Name: corefile.Word{Text: "video"}, From: []corefile.Word{{Text: "list"}}}}}
+	cfg := &corefile.Config{Portals: []corefile.Portal{{Name: corefile.Word{Text: "video"}, From: []corefile.Source{{Word: corefile.Word{Text: "list"}}}}}}
 	build := func(list listfile.Content, previous *Policy) *Policy {
 		p, err := Build(cfg, source.Contents{Lists: map[string]*listfile.Content{"list": &list}}, previous)
 		if err != nil {

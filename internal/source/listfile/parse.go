@@ -146,7 +146,7 @@ func (r *reader) readText(found survey) error {
 	case isWireGuard(head):
 		return r.readLines(r.wireGuardLine)
 	}
-	r.oneLine, r.startsWithWords, r.lengths = len(head) == 1, startsWithWords(head), namesLengths(head[0].text)
+	r.oneLine, r.onlyWords, r.lengths = len(head) == 1, hasOnlyWords(head), namesLengths(head[0].text)
 	r.rangeTable, r.lastFirst = detectRanges(head)
 	r.v2fly, r.fillsSets = r.v2fly || found.v2fly, found.fillsSets
 	if table := detectNetworkTable(head); table != nil {

@@ -40,12 +40,12 @@ type reader struct {
 	payload    bool // the items are those of a Clash payload
 	fillsSets  bool // it has the ipset or nftset lines of dnsmasq
 
-	lengths         bool // its header names a column of prefix lengths
-	oneLine         bool // it has a single line
-	startsWithWords bool // its first two lines are top-level domains
-	hasTopLevel     bool // a bare top-level domain has been read
-	foldsFull       bool // its dialect writes a domain as two rules, one of them for the name alone
-	dnsMenu         bool // a RouterOS script is among the static DNS entries
+	lengths     bool // its header names a column of prefix lengths
+	oneLine     bool // it has a single line
+	onlyWords   bool // its first lines are all top-level domains
+	hasTopLevel bool // a bare top-level domain has been read
+	foldsFull   bool // its dialect writes a domain as two rules, one of them for the name alone
+	dnsMenu     bool // a RouterOS script is among the static DNS entries
 
 	parts      *parts
 	wanted     bool // the current entries are kept

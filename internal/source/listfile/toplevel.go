@@ -36,6 +36,11 @@ func parseListed(text string) (entry, error) {
 	return e, err
 }
 
+// otherRoots are the top-level domains of Tor, I2P, OpenNIC and its peers. Many are
+// common words, so they count only in a list of nothing but such words.
+var otherRoots = strings.Fields(`exit onion tor i2p bazar bbs bit chan coin cyb dyn emc epic free fur geek gopher indy ko ku
+	lib libre neo null o oss oz parody pirate rm te ti uu`)
+
 // bareWord reads a line that is one word with no dot. Some top-level domains, such as
 // "name" and "domains", are also the usual headers of a list. Those count only among
 // other top-level domains, and never on the first line.
@@ -43,11 +48,12 @@ func (r *reader) bareWord(word string) (known bool, err error) {
 	word = strings.TrimSuffix(word, ".")
 	switch {
 	case r.isHeader(word):
-		if r.startsWithWords && isTopLevel(word) {
+		if r.onlyWords && isTopLevel(word) {
 			return true, fmt.Errorf("%q is taken for a header; write .%s for the top-level domain", word, word)
 		}
 		return true, nil
 	case r.v2fly && consistsOf(word, nameCharacters) && !strings.Contains(word, "."):
+	case r.onlyWords && slices.Contains(otherRoots, word):
 	case !isTopLevel(word), slices.Contains(headerWords, word) && word != "net" && !r.hasTopLevel:
 		return false, nil
 	}
@@ -55,9 +61,12 @@ func (r *reader) bareWord(word string) (known bool, err error) {
 	return true, r.addParsed(parseSuffix(word))
 }
 
-// startsWithWords reports whether the first two lines are top-level domains.
-func startsWithWords(head []line) bool {
-	return len(head) > 1 && isTopLevel(head[0].text) && isTopLevel(head[1].text)
+// hasOnlyWords reports whether the first lines, two or more, are all top-level domains.
+func hasOnlyWords(head []line) bool {
+	return len(head) > 1 && !slices.ContainsFunc(head, func(l line) bool {
+		word := cutComment(l.text)
+		return !isTopLevel(word) && !slices.Contains(otherRoots, word)
+	})
 }
 
 // isNameList reports whether a row holds only names, and so has no labels. A top-level
