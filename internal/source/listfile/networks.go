@@ -2,6 +2,7 @@ package listfile
 
 import (
 	"errors"
+	"fmt"
 	"math/big"
 	"net/netip"
 	"slices"
@@ -80,8 +81,10 @@ func parseNumberCells(first, last string) (entry, error) {
 	return entry{span: span}, nil
 }
 
-// maxColumns is how many columns are looked at.
-const maxColumns = 16
+const (
+	maxColumns   = 16 // how many are looked at
+	maxTitleRows = 4  // above the first network, with the header
+)
 
 // appendCells keeps empty cells, unless spaces separate them.
 func appendCells(cells []string, row, separators string, count int) []string {
@@ -115,11 +118,11 @@ func detectNetworkTable(head []line) *networkTable {
 	for _, separators := range []string{"\t", ",", ";", "|", " "} {
 		var rows [][]string
 		for _, l := range head {
-			if cells := appendCells(nil, l.text, separators, maxColumns); len(cells) > 1 {
+			if cells := appendCells(nil, l.text, separators, maxColumns); len(cells) > 1 && strings.Join(cells, "") != "" {
 				rows = append(rows, cells)
 			}
 		}
-		if 2*len(rows) <= len(head) {
+		if len(rows) == 0 || 2*len(rows)+maxTitleRows < len(head) {
 			continue
 		}
 		for network := range 3 {
@@ -145,12 +148,15 @@ func (t *networkTable) parse(cells []string) (entry, error) {
 func (t *networkTable) fits(rows [][]string) bool {
 	var header []string
 	var good [][]string
-	plausible := 0
+	plausible, titles := 0, 0
 	for _, cells := range rows {
 		e, err := t.parse(cells)
 		if err != nil {
-			if good == nil {
-				header = cells
+			if good == nil && titles < maxTitleRows {
+				titles++
+				if columnNamed(header, partHeaders...) < 0 {
+					header = cells
+				}
 			}
 			continue
 		}
@@ -164,7 +170,7 @@ func (t *networkTable) fits(rows [][]string) bool {
 			plausible++
 		}
 	}
-	if len(good) == 0 || len(good) < len(rows)-2-len(rows)/10 || 2*plausible < len(good) {
+	if len(good) == 0 || len(good) < len(rows)-titles-1-len(rows)/10 || 2*plausible < len(good) {
 		return false
 	}
 	t.findParts(header, good)
@@ -174,8 +180,19 @@ func (t *networkTable) fits(rows [][]string) bool {
 var (
 	asHeaders      = strings.Fields("asn as asnumber autonomoussystemnumber origin originas")
 	countryHeaders = strings.Fields("countrycode countryisocode isocode cc country")
+	partHeaders    = slices.Concat(asHeaders, countryHeaders, []string{"geonameid"})
 	continents     = strings.Fields("AF AN AS EU NA OC SA ZZ")
 )
+
+// columnNamed returns the column of the first of names that the header has, or -1.
+func columnNamed(header []string, names ...string) int {
+	for _, name := range names {
+		if i := slices.IndexFunc(header, func(cell string) bool { return withoutJoints.Replace(strings.ToLower(cell)) == name }); i >= 0 {
+			return i
+		}
+	}
+	return -1
+}
 
 func (t *networkTable) findParts(header []string, rows [][]string) {
 	// column returns the first one from a column on whose cells all pass the test.
@@ -190,15 +207,7 @@ func (t *networkTable) findParts(header []string, rows [][]string) {
 		}
 		return -1
 	}
-	named := func(names ...string) int {
-		for _, name := range names {
-			if i := slices.IndexFunc(header, func(cell string) bool { return withoutJoints.Replace(strings.ToLower(cell)) == name }); i >= 0 {
-				return i
-			}
-		}
-		return -1
-	}
-	t.as, t.country, t.place = named(asHeaders...), named(countryHeaders...), named("geonameid")
+	t.as, t.country, t.place = columnNamed(header, asHeaders...), columnNamed(header, countryHeaders...), columnNamed(header, "geonameid")
 	t.hasHeader = header != nil && (max(t.as, t.country, t.place) >= 0 || !slices.ContainsFunc(header, isAddressShaped))
 	if t.hasHeader {
 		return
@@ -216,7 +225,10 @@ func (t *networkTable) findParts(header []string, rows [][]string) {
 
 // isASNumber also takes a network with several origins, as in "64500_64501".
 func isASNumber(cell string) bool {
-	return cell == "-" || consistsOf(strings.TrimPrefix(strings.ToUpper(cell), "AS"), digits+"_,{}")
+	if hasPrefix(cell, "AS") {
+		cell = cell[len("AS"):]
+	}
+	return cell == "-" || consistsOf(cell, digits+"_,{}")
 }
 
 func isCountry(cell string) bool {
@@ -240,6 +252,10 @@ func (r *reader) readNetworkTable(t *networkTable) error {
 			if _, err := t.parse(cells); err != nil && !slices.ContainsFunc(cells, isAddressShaped) {
 				return nil
 			}
+		}
+		if 0 <= t.as && t.as < len(cells) && cells[t.as] != "" && !isASNumber(cells[t.as]) {
+			r.skip(fmt.Errorf("%.40q is not the number of an AS, so the row is in none", cells[t.as]))
+			cells[t.as] = ""
 		}
 		parts = t.appendParts(parts[:0], cells)
 		if len(parts) > 0 && !r.enter(parts...) {

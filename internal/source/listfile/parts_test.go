@@ -36,6 +36,7 @@ var twoParts = []struct{ name, text, pick, want, other string }{
 	{"DB-IP", "192.0.2.0,192.0.2.255,EU,SE,Stockholm\n10.0.0.0,10.255.255.255,AS,JP,Tokyo", "SE", "192.0.2.0/24", "JP"},
 	{"IP2Location", `"3221225984","3221226239","SE","Sweden"` + "\n" + `"281470849515520","281470866292735","JP","Japan"`, "JP", "10.0.0.0/8", "SE"},
 	{"IPinfo", "network,country,country_code,asn,as_domain\n192.0.2.0/24,Sweden,SE,AS64500,a.test\n10.0.0.1,Japan,JP,,", "SE", "192.0.2.0/24", "JP"},
+	{"a sheet", "Our networks,,\nnetwork,asn,org\n,,\n192.0.2.0/24,64500,A\n,,\n10.0.0.0/8,64501,B", "AS64500", "192.0.2.0/24", "AS64501"},
 	{"registry", "apnic|JP|ipv4|192.0.2.0|256|1|allocated\napnic|AU|ipv6|2001:db8::|32|1|allocated", "jp", "192.0.2.0/24", "AU"},
 }
 
