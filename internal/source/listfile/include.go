@@ -58,7 +58,7 @@ func loadIncludes(root *reader, fetch Includer) ([]*reader, error) {
 					return nil, from.errorf("includes go deeper than the limit of %d", maxDepth)
 				}
 				inc.list = newReader(location, root.parts)
-				inc.list.depth, inc.list.v2fly = from.depth+1, true
+				inc.list.depth = from.depth + 1
 				lists, byLocation[location] = append(lists, inc.list), inc.list
 				err = inc.list.read(input)
 				size += inc.list.size

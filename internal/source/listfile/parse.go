@@ -148,7 +148,7 @@ func (r *reader) readText(found survey) error {
 	}
 	r.oneLine, r.onlyWords, r.lengths = len(head) == 1, hasOnlyWords(head), namesLengths(head[0].text)
 	r.rangeTable, r.lastFirst = detectRanges(head)
-	r.v2fly, r.fillsSets = r.v2fly || found.v2fly, found.fillsSets
+	r.v2fly, r.fillsSets = found.v2fly, found.fillsSets
 	if table := detectNetworkTable(head); table != nil {
 		return r.readNetworkTable(table)
 	}

@@ -42,7 +42,7 @@ func TestPublishedLists(t *testing.T) {
 		"aws-ip-ranges.json":    {entries: 30, v4: 26, v6: 2, addresses: 6992},
 		"google-cloud.json":     {entries: 10, v4: 8, v6: 2, addresses: 280_832},
 		"github-meta.json":      {entries: 6, v4: 3, addresses: 6144},
-		"mikrotik.rsc":          {entries: 295, v4: 170, v6: 97, addresses: 22_123_776},
+		"mikrotik.rsc":          {entries: 295, v4: 170, v6: 97, addresses: 22_123_776, warnings: 1},
 		"keenetic.bat":          {entries: 25, v4: 13, addresses: 34_304},
 		"delegated-apnic.txt":   {entries: 240, v4: 3, v6: 15, addresses: 29_360_128, warnings: 1},
 		"hosts.txt":             {entries: 289, names: 289},

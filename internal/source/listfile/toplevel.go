@@ -21,9 +21,10 @@ func isTopLevel(word string) bool {
 	if err != nil {
 		return false
 	}
+	_, delegated := publicsuffix.PublicSuffix("x." + e.rule.Name)
 	// Some countries register names only on the second level.
-	_, delegated := publicsuffix.PublicSuffix("x.co." + e.rule.Name)
-	return delegated
+	_, hasSecondLevel := publicsuffix.PublicSuffix("x.co." + e.rule.Name)
+	return delegated || hasSecondLevel
 }
 
 // parseListed is [parseEntry] for a place where only an entry can stand, so that a bare
