@@ -72,6 +72,7 @@ var dialects = []struct {
 	{name: "Clash settings", text: "mixed-port: 7890\ndns:\n  nameserver:\n    - 192.0.2.53\n  fake-ip-filter:\n    - '*.lan.test'\nrules:\n  - DOMAIN-SUFFIX,a.test,PROXY", want: "a.test"},
 	{name: "top-level domains", text: "ru\nsu\nxn--p1ai\nрф\nza\nnet\nsite", want: "net ru site su xn--p1ai za"},
 	{name: "a bad AS", text: "network,asn\n192.0.2.0/24,n/a", want: "192.0.2.0/24", warning: `"n/a" is not the number of an AS`},
+	{name: "labels in JSON", text: `{"ours": ["ua", "a.test"], "tags": ["shop"]}`, want: "a.test ua"},
 	{name: "other roots", text: "onion\nexit # Tor", want: "exit onion"},
 	{name: "a header over a top-level domain", text: "domains\na.test\nua", want: "a.test ua"},
 	{name: "a header or a top-level domain", text: "name\nru", want: "ru", warning: "write .name"},

@@ -27,6 +27,7 @@ func isJSON(head []line) bool {
 type jsonWalk struct {
 	*reader
 	tokens *jsonStream
+	array  jsonArray
 
 	singBox                 bool // the document is one sing-box rule
 	sawScalar, sawEmptyList bool
@@ -93,18 +94,45 @@ func (w *jsonWalk) value(key string, inList bool) error {
 		return w.members()
 	case '[':
 		w.sawEmptyList = w.sawEmptyList || w.tokens.PeekKind() == ']' && !hasPrefix(key, "error", "message")
-		for w.tokens.PeekKind() != ']' {
-			if err := w.value(key, true); err != nil {
-				return err
-			}
-		}
-		_, err = w.tokens.ReadToken()
-		return err
+		return w.items(key)
 	case '"':
 		w.skip(w.stringValue(key, inList, trim(token.String())))
 	}
 	w.sawScalar = true
 	return w.stopped()
+}
+
+// items reads the rest of an array. A bare top-level domain could be a label, so it
+// counts only in an array that has other names.
+func (w *jsonWalk) items(key string) error {
+	outer := w.array
+	defer func() { w.array = outer }()
+	w.array = jsonArray{}
+	for w.tokens.PeekKind() != ']' {
+		if err := w.value(key, true); err != nil {
+			return err
+		}
+	}
+	if w.array.hasNames {
+		for word := range w.array.topLevel {
+			w.skip(w.addParsed(parseSuffix(word)))
+		}
+	}
+	_, err := w.tokens.ReadToken()
+	return err
+}
+
+// jsonArray is what the innermost open array has shown so far.
+type jsonArray struct {
+	hasNames bool
+	topLevel map[string]bool
+}
+
+func (a *jsonArray) holdTopLevel(word string) {
+	if a.topLevel == nil {
+		a.topLevel = map[string]bool{}
+	}
+	a.topLevel[word] = true
 }
 
 // eachMember calls read with the key of each member of an open object, in lower case.
@@ -185,8 +213,11 @@ func (w *jsonWalk) stringValue(key string, inList bool, text string) error {
 	case !inList && key != "host" && key != "fqdn":
 	case strings.Contains(text, "://"):
 		return w.unsupported()
+	case inList && text == strings.ToLower(text) && isTopLevel(text):
+		w.array.holdTopLevel(text)
 	case !strings.Contains(text, "/"):
 		if e, err := parseName(text); err == nil || isNameShaped(text) {
+			w.array.hasNames = w.array.hasNames || inList
 			return w.addParsed(e, err)
 		}
 	}

@@ -200,7 +200,7 @@ func (t *networkTable) findParts(header []string, rows [][]string) {
 		for i := from; i < maxColumns; i++ {
 			isNetwork := t.network <= i && i < t.network+t.form.cells
 			fails := func(cells []string) bool { return i < len(cells) && cells[i] != "" && !test(cells[i]) }
-			filled := func(cells []string) bool { return i < len(cells) && cells[i] != "" }
+			filled := func(cells []string) bool { return i < len(cells) && cells[i] != "" && cells[i] != "-" }
 			if !isNetwork && !slices.ContainsFunc(rows, fails) && slices.ContainsFunc(rows, filled) {
 				return i
 			}
