@@ -62,7 +62,7 @@ func openArchive(input textfile.Input) (archive catalog.Archive, done func(), er
 }
 
 func brokenArchive(err error) error {
-	if err == io.ErrUnexpectedEOF || slices.Contains([]error{tar.ErrHeader, zip.ErrFormat, zip.ErrChecksum, zip.ErrAlgorithm}, err) {
+	if errors.Is(err, io.ErrUnexpectedEOF) || slices.Contains([]error{tar.ErrHeader, zip.ErrFormat, zip.ErrChecksum, zip.ErrAlgorithm}, err) {
 		return fmt.Errorf("the archive is broken or cut off: %w", err)
 	}
 	return err
@@ -90,7 +90,7 @@ func tarArchive(input textfile.Input) catalog.Archive {
 			var count fileCount
 			for files := tar.NewReader(in); ; {
 				header, err := files.Next()
-				if err == io.EOF {
+				if errors.Is(err, io.EOF) {
 					// To read to the end makes gzip test its checksum.
 					_, err = io.Copy(io.Discard, in)
 					return err

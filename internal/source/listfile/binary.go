@@ -60,7 +60,7 @@ func (r *reader) decode(format string, read func(*decoder)) error {
 		if d.ok() && !d.atEnd() {
 			d.failf("it has data after its end")
 		}
-		if _, is := errors.AsType[malformed](d.err); is || d.err == io.EOF || d.err == io.ErrUnexpectedEOF {
+		if _, is := errors.AsType[malformed](d.err); is || errors.Is(d.err, io.EOF) || errors.Is(d.err, io.ErrUnexpectedEOF) {
 			return damaged(format, d.err)
 		}
 		return d.err

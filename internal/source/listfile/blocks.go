@@ -2,6 +2,7 @@ package listfile
 
 import (
 	"bytes"
+	"errors"
 	"io"
 	"strings"
 
@@ -20,7 +21,7 @@ func (r *reader) eachBlock(join func(start, more []byte) ([]byte, error), visit 
 		var open []byte // the start of a line whose end has not come yet
 		for visitErr == nil {
 			piece, err := text.Next()
-			if err == io.EOF {
+			if errors.Is(err, io.EOF) {
 				visitErr = visit(string(open))
 				break
 			} else if err != nil {

@@ -36,7 +36,7 @@ func (r *reader) findMMDB() (size int64, found bool) {
 			}
 		}
 	})
-	return size, err == io.EOF && bytes.Contains(tail.Bytes(), []byte(mmdbMarker))
+	return size, errors.Is(err, io.EOF) && bytes.Contains(tail.Bytes(), []byte(mmdbMarker))
 }
 
 // mmdbWalk visits the networks of a database. The library's own walk has no bound, and

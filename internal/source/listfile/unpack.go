@@ -45,14 +45,15 @@ type unpacker struct {
 
 func (u unpacker) Read(p []byte) (int, error) {
 	n, err := u.stream.Read(p)
-	if err != nil && err != io.EOF {
+	if err != nil && !errors.Is(err, io.EOF) {
 		err = damaged(u.format, err)
 	}
 	return n, err
 }
 
+// damaged does not wrap its cause, which could then be taken for the end of the data.
 func damaged(format string, cause error) error {
-	return fmt.Errorf("the %s data is broken or cut off: %w", format, cause)
+	return fmt.Errorf("the %s data is broken or cut off: %s", format, cause.Error())
 }
 
 // maxZstdWindow bounds the memory that a zstd stream may ask for.

@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"encoding/binary"
+	"errors"
 	"io"
 	"sync"
 )
@@ -42,7 +43,7 @@ func (open Input) Text(read func(*Decoder) error) error {
 // empty, and may end within a line. After the last piece the error is io.EOF.
 func (d *Decoder) Next() (text []byte, err error) {
 	raw, err := d.in.Peek(pieceSize)
-	if err != nil && (err != io.EOF || len(raw) == 0) {
+	if err != nil && (!errors.Is(err, io.EOF) || len(raw) == 0) {
 		return nil, err
 	}
 	if !d.started {
