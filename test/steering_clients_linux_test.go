@@ -2,6 +2,7 @@ package test
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 
 	"github.com/miekg/dns"
@@ -151,4 +152,25 @@ func TestSteeringProbesByPingAndByTCP(t *testing.T) {
 	}
 	awaitLogCount(t, s, "exit closed is", 1)
 	wantEqual(t, "probes at the ISP", atISP(), 0)
+}
+
+func TestSteeringWarnsOfAMissingClientDevice(t *testing.T) {
+	if !rig.InNamespace(t) {
+		return
+	}
+	n := rig.NewNetwork(t)
+	const rules = "steer * block {\nclients dev:kids !dev:lan\n}\nintercept dev:vlan3O"
+	s := n.Serve(rules)
+	warning := func(option, device string) string {
+		before, _, _ := strings.Cut(s.ReadFile("Corefile"), "dev:"+device)
+		return fmt.Sprintf("Corefile:%d: %s: there is no device %q", strings.Count(before, "\n")+1, option, device)
+	}
+	awaitLogCount(t, s, warning("clients", "kids"), 1)
+	awaitLogCount(t, s, warning("intercept", "vlan3O"), 1)
+
+	n.AddLAN("kids", 2)
+	n.AddClient("kids").AwaitWay(other4, rig.Rejected)
+	s.Reload(rig.BySignal, rig.RouterCorefile(rules))
+	awaitLogCount(t, s, warning("intercept", "vlan3O"), 2)
+	awaitLogCount(t, s, "there is no device", 3)
 }

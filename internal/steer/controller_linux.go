@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/internal/sys/diag"
 )
@@ -47,6 +48,8 @@ type controller struct {
 	routing  routing
 	table    table
 	cutting  cutting
+
+	missingDevices map[corefile.Client]bool // the clients that have had their warning
 
 	failingSince time.Time
 	fault        error // why the kernel refuses us, once that has lasted
@@ -94,6 +97,7 @@ func (c *controller) configure(p *policy.Policy, upstream Upstream) {
 	c.policy, c.configuredAt, c.assigned, c.table.outdated = p, time.Now(), false, true
 	if isReload {
 		c.replaceExits()
+		c.missingDevices = nil
 	}
 	c.stepLocked(context.Background())
 	if isReload {

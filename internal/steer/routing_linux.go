@@ -40,6 +40,9 @@ func (c *controller) syncRouting(ctx context.Context) error {
 	if !c.routing.outdated {
 		return nil
 	}
+	if err := c.warnOfMissingDevices(ctx); err != nil {
+		return err
+	}
 	found, err := c.kernel.readRouting(ctx)
 	if err != nil {
 		return err
