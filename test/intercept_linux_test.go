@@ -139,3 +139,18 @@ func TestInterceptSendsQueriesToAnotherServer(t *testing.T) {
 	s.Stop()
 	wantEqual(t, "the kernel after a clean stop", kernelState(n), before)
 }
+
+func TestInterceptReachesAServerBehindAnExit(t *testing.T) {
+	if !rig.InNamespace(t) {
+		return
+	}
+	n := rig.NewNetwork(t)
+	n.Set(whoAnswers, sitesAnswer)
+	const tunnelsAnswer = "192.0.2.103"
+	n.Main.Resolver.Set(whoAnswers, tunnelsAnswer)
+	s := n.Serve(steeredVideo + "steer video main\nintercept " + n.Client.MAC + " {\nto " + rig.MainResolver + "\n}")
+	awaitRules(t, s)
+	for _, network := range []string{"udp", "tcp"} {
+		wantEqual(t, "the answer over "+network, answerAt(n.Client.Host, network, foreignResolver4), tunnelsAnswer)
+	}
+}

@@ -37,6 +37,7 @@ func (b rulesetBuilder) addInterception() {
 			}
 		}
 	}
+	b.addServersBehindExits(hairpin, servers)
 	marking.Add(nft.Source.IsOwn(), nft.Return())
 	addIfIn(marking, nft.Source, setbuilder.Union(hostSet(servers), upstreamsOf(b.policy), b.policy.NotIntercepted), nft.Return())
 	addIfIn(marking, nft.Destination, setbuilder.Union(hostSet(servers), linkScope), nft.Return())
@@ -51,6 +52,21 @@ func (b rulesetBuilder) addInterception() {
 		arriving.Add(b.connectionMark.Is(b.marks.mark(interceptSlot)), nft.Jump(name+"_nat"))
 		b.addInterceptedClients(b.chain(name+"_nat"), intercept, name+"_to")
 		addRedirection(b.chain(name+"_to"), intercept)
+	}
+}
+
+// addServersBehindExits masquerades a query that leaves by an exit's device as that
+// exit's own traffic, since the far side has no route to the client.
+func (b rulesetBuilder) addServersBehindExits(leaving *nft.Chain, servers []netip.Addr) {
+	for _, e := range b.exits {
+		// A gateway may stand in a local network, whose other servers should see the client.
+		behind := slices.DeleteFunc(slices.Clone(servers), func(server netip.Addr) bool {
+			_, onLink := b.network.addressOn(server)
+			return onLink && len(e.Via) > 0 && !slices.Contains(e.Via, server)
+		})
+		name := "query_by_" + label(e.Name.Text)
+		addMasquerade(b.chain(name), e)
+		addIfIn(leaving, nft.Destination, hostSet(behind), nft.Jump(name))
 	}
 }
 

@@ -321,25 +321,30 @@ func (b rulesetBuilder) addSourceNAT() {
 			}
 		}
 		chain := b.chain(name)
-		for _, f := range families {
-			if !e.path[f].exists() {
-				continue
-			}
-			onPath := nft.Join(nft.Family(f == ipv6), nft.ToDevice(e.path[f].device))
-			switch to := f.find(e.MasqueradeTo); {
-			case to.IsValid():
-				chain.Add(onPath, nft.SourceNAT(to))
-			case e.NoMasquerade:
-				// The router chose its own source before the packet had a mark.
-				chain.Add(onPath, nft.Source.IsOwn(), nft.Masquerade())
-				chain.Add(onPath, nft.Accept())
-			default:
-				chain.Add(onPath, nft.Masquerade())
-			}
-		}
+		addMasquerade(chain, e)
 		// The packet is about to leave by another device, as it does if someone has
 		// removed our routing rules.
 		chain.Add(nft.Jump(localChain))
 		chain.Add(nft.Drop())
+	}
+}
+
+// addMasquerade gives the packets that leave by the exit's device the source that it asks for.
+func addMasquerade(chain *nft.Chain, e *exit) {
+	for _, f := range families {
+		if !e.path[f].exists() {
+			continue
+		}
+		onPath := nft.Join(nft.Family(f == ipv6), nft.ToDevice(e.path[f].device))
+		switch to := f.find(e.MasqueradeTo); {
+		case to.IsValid():
+			chain.Add(onPath, nft.SourceNAT(to))
+		case e.NoMasquerade:
+			// The router chose its own source before the packet had a mark.
+			chain.Add(onPath, nft.Source.IsOwn(), nft.Masquerade())
+			chain.Add(onPath, nft.Accept())
+		default:
+			chain.Add(onPath, nft.Masquerade())
+		}
 	}
 }
