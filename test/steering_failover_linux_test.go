@@ -173,6 +173,22 @@ func TestKillSwitchKeepsAnAddressThatTheStoreMissed(t *testing.T) {
 	step("after the restart", rig.ByMain)
 }
 
+func TestRepairIsLoggedAndRestoresAnAddressThatTheStoreMissed(t *testing.T) {
+	if !rig.InNamespace(t) {
+		return
+	}
+	n := rig.NewNetwork(t)
+	s := serveVideo(t, n, "store off\nsteer video main")
+	s.Kill()
+	s.Start()
+	awaitRules(t, s)
+	for repairs := 1; repairs <= 2; repairs++ {
+		n.Router.NFT("flush ruleset")
+		awaitLogCount(t, s, "changed the nftables rules; they are restored", repairs)
+		wantWay(t, n.Client.Host, rig.ByMain, video4, video6)
+	}
+}
+
 func TestSteeringReturnsWithinASecondOfAFlushedRuleset(t *testing.T) {
 	if !rig.InNamespace(t) {
 		return

@@ -71,7 +71,8 @@ type listTarget struct {
 	reads   int  // the calls of Read since the last Apply
 	started bool // an Apply has succeeded
 	// leftover is what a killed server left in the sets and the list lacks. The
-	// reconciler is not shown these entries until leftoverUntil.
+	// reconciler is not shown these entries until leftoverUntil. The value is false for
+	// one that the kernel has lost since, which the repair puts back.
 	leftover      map[netip.Prefix]bool
 	leftoverUntil time.Time
 }
@@ -90,21 +91,29 @@ func (t *listTarget) Read(ctx context.Context) (sink.Holding, error) {
 		t.controller.lists.update(t.name, func(s *listState) { s.stuck, s.fault = true, err })
 		return holding, err
 	}
-	still := map[netip.Prefix]bool{}
+	inKernel := make(map[netip.Prefix]bool, len(t.leftover))
+	for p := range t.leftover {
+		inKernel[p] = false
+	}
 	holding.Entries = slices.DeleteFunc(holding.Entries, func(p netip.Prefix) bool {
-		if t.leftover[p] {
-			still[p] = true
+		_, isLeftover := inKernel[p]
+		if isLeftover {
+			inKernel[p] = true
 		}
-		return t.leftover[p]
+		return isLeftover
 	})
-	t.leftover = still
+	t.leftover = inKernel
 	return holding, nil
 }
 
 // Apply ends a repair only once the rules are in force too, so that the answers
 // which wait for it wait for them. With no Portion, one call is the whole repair.
 func (t *listTarget) Apply(ctx context.Context, ops []sink.Op) error {
-	err := t.Target.Apply(ctx, t.sparingLeftovers(ops))
+	ops = t.sparingLeftovers(ops)
+	if t.reads > 0 {
+		ops = t.restoringLeftovers(ops)
+	}
+	err := t.Target.Apply(ctx, ops)
 	if err != nil || t.reads == 0 {
 		return err
 	}
@@ -135,6 +144,18 @@ func (t *listTarget) sparingLeftovers(ops []sink.Op) []sink.Op {
 	})
 }
 
+// restoringLeftovers adds those that the last Read did not find. If the change fails,
+// the next Read finds them missing again.
+func (t *listTarget) restoringLeftovers(ops []sink.Op) []sink.Op {
+	ops = slices.Clip(ops)
+	for p, inKernel := range t.leftover {
+		if !inKernel {
+			ops, t.leftover[p] = append(ops, sink.Op{Prefix: p}), true
+		}
+	}
+	return ops
+}
+
 func (t *listTarget) Intact(ctx context.Context) bool {
 	start := time.Now()
 	if len(t.leftover) > 0 && start.After(t.leftoverUntil) {
@@ -158,7 +179,13 @@ func (t *listTarget) Admit(ctx context.Context, addrs []netip.Addr) error {
 }
 
 // Admitted implements [sink.Admitter].
-func (t *listTarget) Admitted() []netip.Prefix { return t.Target.(sink.Admitter).Admitted() }
+func (t *listTarget) Admitted() []netip.Prefix {
+	entries := t.Target.(sink.Admitter).Admitted()
+	for _, p := range entries {
+		delete(t.leftover, p) // the reconciler knows of it now
+	}
+	return entries
+}
 
 func (t *listTarget) Close(removed bool) {
 	t.Target.Close(removed)

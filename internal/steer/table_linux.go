@@ -13,6 +13,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/portalset/portalset/internal/sys/diag"
 	"github.com/portalset/portalset/internal/sys/nft"
 	"github.com/portalset/portalset/internal/sys/nlsock"
 	"github.com/portalset/portalset/setbuilder"
@@ -30,6 +31,7 @@ type table struct {
 	endpointSet setbuilder.Set
 	endpoints   uint64    // the version of endpointSet
 	damagedAt   time.Time // when we last found that someone else had changed it
+	repairing   bool      // someone else has changed the chains, and they are not restored yet
 
 	othersCommits uint32 // as of the last check
 	digest        uint64
@@ -63,7 +65,10 @@ func (c *controller) syncTable(ctx context.Context) error {
 	if t.mask != c.marks.mask {
 		t.mask, c.routing.outdated = c.marks.mask, true // the old bits' routing rules can go now
 	}
-	t.outdated, t.revision = false, c.policy.Config.Revision
+	if t.repairing {
+		diag.Log.Warning("steer: another program removed or changed the nftables rules; they are restored")
+	}
+	t.outdated, t.repairing, t.revision = false, false, c.policy.Config.Revision
 	return nil
 }
 
@@ -82,6 +87,7 @@ func (c *controller) checkTable(ctx context.Context) error {
 		t.othersCommits = commits
 		if digest != t.digest {
 			t.chains, t.outdated, t.damagedAt = nil, true, time.Now()
+			t.repairing = digest != ^t.digest // otherwise commit only had a doubt
 			c.lists.setsInUse.Store(nil)
 			return nil
 		}
