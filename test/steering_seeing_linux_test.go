@@ -97,6 +97,31 @@ func TestExplainSaysWhatTheRulesDo(t *testing.T) {
 	wantOutcome(t, s, video4, "blocked: video block")
 }
 
+func TestExplainKnowsEndpointsAndAdmitsWhatItCannotJudge(t *testing.T) {
+	if !rig.InNamespace(t) {
+		return
+	}
+	n := rig.NewNetwork(t)
+	s := n.Serve("exit main {\ndev wg0\nendpoint " + rig.EndpointName + " 203.0.113.99\n}\nset bank " + video4 +
+		"\nsteer bank direct\nsteer * block {\nclients dev:kids " + n.Client.MAC + " !192.168.1.50\n}\nsteer * main")
+	awaitRules(t, s)
+	wantWay(t, n.Client.Host, rig.Rejected, other4) // so the router knows its MAC address
+	for query, outcome := range map[string]string{
+		rig.EndpointName:                     "not routed",
+		other4:                               "routed: * main",
+		other4 + "&client=" + n.Client.IPv4:  "blocked: * block",
+		other4 + "&client=192.168.1.50":      "routed: * main",
+		other4 + "&client=192.168.1.51":      "unknown",
+		video4 + "&client=192.168.1.51":      "not routed: bank direct",
+		"elsewhere.test&client=192.168.1.51": "unknown",
+	} {
+		wantOutcome(t, s, query, outcome)
+	}
+	const endpoint = " is not routed: it is the endpoint of a tunnel"
+	offline := s.Run("explain", "-conf", "Corefile", "-client", n.Client.IPv4, rig.EndpointName, "203.0.113.99", other4).Output
+	wantText(t, offline, "no learned addresses", rig.EndpointName+endpoint, "203.0.113.99"+endpoint, other4+" has an unknown way: steer *, in line ")
+}
+
 func TestExplainCountsOnlyASinkThatIsUpAndHasTheAddress(t *testing.T) {
 	if !rig.InNamespace(t) {
 		return

@@ -54,6 +54,7 @@ func explainer(from *dataSource, client netip.Addr) (func(q string) (report.Expl
 		if err != nil {
 			return nil, err
 		}
+		from.files.Warn("offline there are no learned addresses, so the running server may answer otherwise; -server asks it")
 		e, memo := engine.New(p, time.Now), new(shaping.Memo)
 		return func(q string) (report.Explanation, error) {
 			explanation, err := report.Explain(e, memo, q)

@@ -17,7 +17,7 @@ func describeOutcome(out io.Writer, q string, r report.Explanation) {
 		r.Outcome = map[bool]report.Outcome{true: report.Routed, false: report.NotRouted}[r.Routed]
 	}
 	text := describeWay(r.Way)
-	if r.Outcome == report.Unknown || r.Outcome == report.NotRouted && r.Steered == nil && r.Cause == "" {
+	if r.Outcome == report.Unknown && !isUnknownForCause(r.Way) || r.Outcome == report.NotRouted && r.Steered == nil && r.Cause == "" {
 		text += ": " + because(r.Reason)
 	}
 	fmt.Fprintln(out, printable(q), text)
@@ -28,9 +28,16 @@ func describeOutcome(out io.Writer, q string, r report.Explanation) {
 	}
 }
 
+// isUnknownForCause reports whether more is missing than a name's address.
+func isUnknownForCause(w report.Way) bool {
+	return w.Outcome == report.Unknown && w.Steered == nil && w.Cause != ""
+}
+
 func describeWay(w report.Way) string {
 	text := "is " + string(w.Outcome)
 	switch s := w.Steered; {
+	case isUnknownForCause(w):
+		text = "has an unknown way"
 	case w.Outcome == report.Unknown && s != nil:
 		text = fmt.Sprintf("has an unknown way until it has an address, and then likely %s (steer %s)", s.Exit, s.List)
 	case w.Outcome == report.Unknown:

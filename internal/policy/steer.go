@@ -48,6 +48,18 @@ func (s *Selection) Everybody() bool { return !s.Limited && !s.leavesOut }
 // Admits reports whether a client is chosen.
 func (s *Selection) Admits(c Client) bool { return !s.Out.has(c) && (!s.Limited || s.In.has(c)) }
 
+// CanJudge reports whether Admits would say the same if the client's MAC address and
+// device were known. A client with no address stands for one that is named nowhere.
+func (s *Selection) CanJudge(c Client) bool {
+	switch {
+	case !c.Addr.IsValid(), s.Out.has(c):
+		return true
+	case s.Admits(c):
+		return !s.Out.mayHave(c)
+	}
+	return !s.In.mayHave(c)
+}
+
 // Client is what is known of one client. Any field may be zero.
 type Client struct {
 	Addr   netip.Addr
@@ -64,6 +76,11 @@ type ClientGroup struct {
 
 func (g *ClientGroup) has(c Client) bool {
 	return c.Addr.IsValid() && g.Prefixes.Contains(c.Addr) || c.MAC != nil && slices.Contains(g.MACs, *c.MAC) || slices.Contains(g.Devices, c.Device)
+}
+
+// mayHave reports whether the group goes by something that is not known of the client.
+func (g *ClientGroup) mayHave(c Client) bool {
+	return c.MAC == nil && len(g.MACs) > 0 || c.Device == "" && len(g.Devices) > 0
 }
 
 // Exit returns the exit block of that name. There is none for "direct" and "block".

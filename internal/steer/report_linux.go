@@ -50,7 +50,7 @@ func (c *controller) publish() {
 		{linkScope, "it is not routed beyond its link"},
 		{c.network.local, "the main routing table has a route for its network"},
 		{c.policy.Never, "the option never covers it"},
-		{c.table.endpointSet, "it is the endpoint of a tunnel"},
+		{c.table.endpointSet, IsEndpoint},
 	}
 	c.steering.view.Store(v)
 }
@@ -99,8 +99,12 @@ func (v *view) firstRule(ctx context.Context, clientAddr netip.Addr, listMatches
 		return Decision{}, err
 	}
 	for i, rule := range v.policy.Rules {
-		if !rule.Clients.Admits(client) || rule.List != nil && !listMatches(rule) {
+		judged := rule.Clients.CanJudge(client)
+		if judged && !rule.Clients.Admits(client) || rule.List != nil && !listMatches(rule) {
 			continue
+		}
+		if !judged {
+			return Decision{Unjudged: rule}, ctx.Err()
 		}
 		d := Decision{Rule: rule, Exit: v.Rules[i].Exit}
 		switch d.Exit {

@@ -77,7 +77,12 @@ type Decision struct {
 	Rejected bool
 	// Reason says why an exit other than "block" rejects, or why its address is never steered.
 	Reason string
+	// Unjudged is a rule that may or may not be for the client. If it is set, nothing else is.
+	Unjudged *policy.Rule
 }
+
+// IsEndpoint is the [Decision.Reason] for the far end of a tunnel.
+const IsEndpoint = "it is the endpoint of a tunnel"
 
 // view is what the controller publishes for other goroutines. It never changes.
 type view struct {

@@ -25,6 +25,9 @@ func (o Offline) Decide(_ context.Context, addr, client netip.Addr) (steer.Decis
 	if o.Snapshot.Policy.Never.Contains(addr) {
 		return steer.Decision{}, nil
 	}
+	if slices.ContainsFunc(o.Snapshot.Policy.Config.Steering.Exits, func(e corefile.Exit) bool { return slices.Contains(e.Endpoints.Addrs, addr) }) {
+		return steer.Decision{Reason: steer.IsEndpoint}, nil
+	}
 	return o.firstRule(client, func(rule *policy.Rule) bool { return o.has(rule.Name.Text, addr) }), nil
 }
 
@@ -33,11 +36,17 @@ func (o Offline) DecideName(_ context.Context, name string, client netip.Addr) (
 	return o.firstRule(client, func(rule *policy.Rule) bool { return o.Snapshot.Policy.Names(rule.List).Has(name) }), nil
 }
 
-func (o Offline) firstRule(client netip.Addr, listMatches func(*policy.Rule) bool) steer.Decision {
+func (o Offline) firstRule(addr netip.Addr, listMatches func(*policy.Rule) bool) steer.Decision {
+	client := policy.Client{Addr: addr}
 	for _, rule := range o.Snapshot.Policy.Rules {
-		if rule.Clients.Admits(policy.Client{Addr: client}) && (rule.List == nil || listMatches(rule)) {
-			return steer.Decision{Rule: rule, Exit: rule.Exits[0], Rejected: rule.Exits[0] == corefile.Block}
+		judged := rule.Clients.CanJudge(client)
+		if judged && !rule.Clients.Admits(client) || rule.List != nil && !listMatches(rule) {
+			continue
 		}
+		if !judged {
+			return steer.Decision{Unjudged: rule}
+		}
+		return steer.Decision{Rule: rule, Exit: rule.Exits[0], Rejected: rule.Exits[0] == corefile.Block}
 	}
 	return steer.Decision{}
 }

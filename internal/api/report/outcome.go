@@ -21,7 +21,7 @@ const (
 	Routed    Outcome = "routed"
 	Blocked   Outcome = "blocked"
 	NotRouted Outcome = "not routed"
-	Unknown   Outcome = "unknown" // a portal's name that has given no address
+	Unknown   Outcome = "unknown" // a portal's name that has given no address, or a client that cannot be judged
 )
 
 // maxWays bounds the addresses of one name for which the kernel is asked.
@@ -71,8 +71,8 @@ func ParseClient(text string) (netip.Addr, error) {
 }
 
 // FindWays adds where a client's traffic goes. Of several addresses, the first that
-// is routed speaks for all, or else the first that is blocked, since a client uses
-// the one that works.
+// is routed speaks for all, or else the first that is unknown, or else the first that is
+// blocked, since a client uses the one that works.
 func (r *Explanation) FindWays(ctx context.Context, router Router, client netip.Addr) {
 	addresses := r.addressesToFollow()
 	if len(addresses) == 0 {
@@ -84,7 +84,7 @@ func (r *Explanation) FindWays(ctx context.Context, router Router, client netip.
 		way.Sinks = append(way.Sinks, router.SinksWith(addr)...)
 		r.Ways = append(r.Ways, AddressWay{addr, r.withSinksAndLists(way, addr)})
 	}
-	order := []Outcome{Routed, Blocked, NotRouted}
+	order := []Outcome{Routed, Unknown, Blocked, NotRouted}
 	r.Way = slices.MinFunc(r.Ways, func(a, b AddressWay) int {
 		return cmp.Compare(slices.Index(order, a.Outcome), slices.Index(order, b.Outcome))
 	}).Way
@@ -118,6 +118,9 @@ func wayOf(d steer.Decision, err error) Way {
 	switch {
 	case err != nil:
 		way.Cause = "the rules are not in force: " + err.Error()
+	case d.Unjudged != nil:
+		way.Outcome = Unknown
+		way.Cause = fmt.Sprintf("steer %s, in line %d, chooses clients by a MAC address or device that is not known for this one", d.Unjudged.Name.Text, d.Unjudged.Name.Line)
 	case d.Rule != nil:
 		way.Steered = &Steered{d.Rule.Name.Text, cmp.Or(d.Exit, corefile.Block)}
 		if d.Rejected {
@@ -152,6 +155,12 @@ func (r *Explanation) withSinksAndLists(way Way, addr netip.Addr) Way {
 // addresses will meet, unless an earlier rule's list turns out to cover them.
 func (r *Explanation) wayOfName(ctx context.Context, router Router, client netip.Addr) Way {
 	way := wayOf(router.DecideName(ctx, r.name, client))
+	if slices.ContainsFunc(r.policy.Config.Steering.Exits, func(e corefile.Exit) bool { return slices.Contains(e.Endpoints.Names, r.name) }) {
+		way = wayOf(steer.Decision{Reason: steer.IsEndpoint}, nil)
+		if len(r.policy.Sinks()) == 0 { // a sink may still take its address
+			return way
+		}
+	}
 	if slices.ContainsFunc(r.Portals, func(f Finding) bool { return f.Name != policy.Bystanders }) {
 		way.Outcome = Unknown
 	}
