@@ -37,10 +37,12 @@ func startDnsmasq(b *testing.B, job peerJob) peer {
 		"--dns-forward-max=1000", "--cache-size=10000", "--conf-file="+config)
 }
 
-// The last three lines keep it from probing the addresses that it resolves.
+// Without cache-size it caches next to nothing here. The last three lines keep it
+// from probing the addresses that it resolves.
 const smartdnsConfig = `bind %s
 server %s
 resolv-file /dev/null
+cache-size 32768
 cache-persist no
 log-file %s
 speed-check-mode none
