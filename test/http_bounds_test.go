@@ -133,10 +133,10 @@ func TestTheLargestRequestsAreServedInLittleMemory(t *testing.T) {
 
 func TestWhatDoesNotFitInMemoryGetsA503ThatNamesTheLimit(t *testing.T) {
 	t.Parallel()
-	// Many portals with the same hosts take little memory until a list unites them.
+	// Many portals with the same hosts take little memory until a list unites and fits them.
 	_, files := portalOfHosts(50_000)
-	options := "list exact {\ntight\n}\nset office 192.0.2.0/24\nfile exact text exact.txt\n"
-	for i := range 40 {
+	options := "list exact {\ntight\nlimit 400000\n}\nset office 192.0.2.0/24\nfile exact text exact.txt\n"
+	for i := range 10 {
 		options += fmt.Sprintf("portal p%d.test {\nzones 2a00::/16\nfrom hosts.txt\n}\n", i)
 	}
 	files["exact.txt"] = "the last good list\n"

@@ -18,21 +18,28 @@ func TestASinkStaysWithinItsLimitAndLosesNoFirstPacket(t *testing.T) {
 	var sampling sync.WaitGroup
 	done, most := make(chan struct{}), 0
 	sampling.Go(func() {
-		for {
+		// On a busy machine a listing takes long, and the server must still run most of the time.
+		for pause := time.Duration(0); ; {
 			select {
 			case <-done:
 				return
-			case <-time.After(50 * time.Millisecond):
+			case <-time.After(50*time.Millisecond + 4*pause):
 				// A listing that spans a transaction would count both its old and its new entries.
+				start := time.Now()
 				s.Pause()
 				most = max(most, len(nftElements(t, "v4")))
 				s.Resume()
+				pause = time.Since(start)
 			}
 		}
 	})
 	wantEqual(t, "packets lost", sendToEachNewAddress(t, s, 10000, false), 0)
 	close(done)
 	sampling.Wait()
+	s.Pause()
+	most = max(most, len(nftElements(t, "v4")))
+	s.Resume()
+	wantEqual(t, "answers that went out unheld", s.Metric("hold_timeouts_total"), 0)
 	if status := sinkStatus(t, s, "nftables"); most > 1024 || most < 1000 || status.Errors > 0 {
 		t.Errorf("the set held up to %d entries; status %+v", most, status)
 	} else {

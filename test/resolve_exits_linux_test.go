@@ -96,6 +96,8 @@ func TestRulesChooseResolversInOrderAndAskThroughTheirExits(t *testing.T) {
 		return
 	}
 	n := networkThatAnswersAll(t)
+	// The server asks for its endpoint at once, and caches the answer.
+	n.ISP.Resolver.SetRecords("vpn.test", "vpn.test. CNAME host.video.test.", "host.video.test. A "+n.Main.Endpoint)
 	// Each site has a resolver at every address, so the answer tells the way.
 	s := n.Serve(`
 		exit main {
@@ -118,7 +120,6 @@ func TestRulesChooseResolversInOrderAndAskThroughTheirExits(t *testing.T) {
 		}
 		steer video.test spare main
 		steer * main`, "cache")
-	n.ISP.Resolver.SetRecords("vpn.test", "vpn.test. CNAME host.video.test.", "host.video.test. A "+n.Main.Endpoint)
 	n.ISP.Resolver.SetRecords("www.bank.test", "www.bank.test. CNAME cdn.test.", "cdn.test. A "+fromUsual)
 	n.Client.AwaitWay("198.51.100.53", rig.ByMain)
 	wantAnswers(t, s, map[string]string{

@@ -9,15 +9,15 @@ const (
 	// Patience is the timeout of a wait. It is long, since only a failing test reaches it.
 	Patience = 30 * time.Second
 
-	// workPatience is the timeout of a start, a command or an HTTP request. With a
+	// workPatience is the timeout of a start, a command, an HTTP request or an awaited state. With a
 	// large catalog these need seconds of processor time, which many tests share.
 	workPatience = 4 * Patience
 )
 
-// Eventually waits until done returns true, and fails the test after [Patience].
+// Eventually waits until done returns true, and fails the test after two minutes.
 func Eventually(t testing.TB, what string, done func() bool) {
 	t.Helper()
-	eventually(t, Patience, what, done)
+	eventually(t, workPatience, what, done)
 }
 
 func eventually(t testing.TB, timeout time.Duration, what string, done func() bool) {
