@@ -108,7 +108,11 @@ func counted(handler http.Handler) route {
 		defer conn.end()
 		if err := conn.begin(); err != nil {
 			w.Header().Set("Connection", "close")
-			return err
+			// A watchdog must not take a busy server for a dead one. Beyond the limit its
+			// connection counts as idle, so it keeps no other from being accepted.
+			if r.URL.Path != healthPath || isWrite(r) {
+				return err
+			}
 		}
 		handler.ServeHTTP(w, r)
 		return nil
