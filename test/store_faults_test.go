@@ -111,3 +111,19 @@ func TestSinksKeepWhatTheyHoldWhileTheStoreIsLost(t *testing.T) {
 		})
 	}
 }
+
+func TestAStoreCutToNothingEmptiesNoSetAndFreezesNoFile(t *testing.T) {
+	if !rig.InNamespace(t) {
+		return
+	}
+	s, entries := learnedOnSmallDisk(t)
+	must(t, os.Truncate(s.Path("disk/portalset.db"), 0))
+	s.Start()
+	resolve(t, s, "video.test", "192.0.2.0")
+	for _, set := range []string{"v4", "h4"} {
+		awaitSinkNote(t, s, "nftables:inet/fw/"+set, "the store could not be read")
+		awaitNFT(t, set, append(entries, "192.0.2.0/32")...)
+	}
+	rig.Eventually(t, "the file", func() bool { return s.ReadFile("list.txt") == "192.0.2.0/32\n" })
+	wantText(t, storeHealth(s).Note, "the file was empty")
+}

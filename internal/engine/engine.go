@@ -40,6 +40,7 @@ type Engine struct {
 	// lostAfterStart is nil unless a store was lost. Counted from started, its time
 	// follows the jumps of the clock.
 	lostAfterStart atomic.Pointer[int64]
+	lossIsInDoubt  atomic.Bool
 
 	lastQuery        atomic.Int64 // Unix seconds
 	ignoredNonPublic atomic.Uint64

@@ -16,6 +16,15 @@ func (e *Engine) NoteLoss(at int64) {
 	e.endLossIfOver()
 }
 
+// SuspectLoss is [Engine.NoteLoss] for a store that may just as well be a new one.
+func (e *Engine) SuspectLoss() {
+	e.lossIsInDoubt.Store(true)
+	e.NoteLoss(e.Now())
+}
+
+// LossIsInDoubt reports whether [Engine.Loss] rests on a suspicion alone.
+func (e *Engine) LossIsInDoubt() bool { return e.lossIsInDoubt.Load() }
+
 // EndLoss says that nothing is lost any more.
 func (e *Engine) EndLoss() {
 	if e.lostAfterStart.Swap(nil) != nil {

@@ -25,7 +25,9 @@ func (r *reconciler) inherit(holding sink.Holding) {
 	}
 	first := &inherited{}
 	if _, lasts := r.engine.Loss(); lasts {
-		first.entries, first.isOpaque = setbuilder.Minimise(holding.Entries...), holding.Opaque
+		first.entries = setbuilder.Minimise(holding.Entries...)
+		// An opaque target gets no new address meanwhile, which a suspicion does not justify.
+		first.isOpaque = holding.Opaque && !r.engine.LossIsInDoubt()
 	} else if r.awaitsCatalog() {
 		first.entries = setbuilder.Minimise(holding.Entries...)
 	}

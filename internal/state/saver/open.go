@@ -132,6 +132,8 @@ func (s *Saver) noteLoss(readError error) {
 		s.engine.NoteLoss(s.engine.Now())
 	} else if s.contents.LostAt != 0 {
 		s.engine.NoteLoss(s.contents.LostAt)
+	} else if s.contents.WasEmpty {
+		s.engine.SuspectLoss()
 	}
 	if note := s.lossNote(); note != "" {
 		diag.Log.Warningf("store %s: %s", s.path, note)
@@ -145,6 +147,10 @@ func (s *Saver) lossNote() string {
 	end, lasts := s.engine.Loss()
 	if !lasts {
 		return ""
+	}
+	if s.engine.LossIsInDoubt() {
+		return "the file was empty, so lists may lack addresses, and sinks other than file and bgp keep what their targets hold until " +
+			end.UTC().Format(time.RFC3339) + " or a restart"
 	}
 	return "stored addresses could not be read, so lists may lack some, and sinks keep what their targets hold until " + end.UTC().Format(time.RFC3339)
 }

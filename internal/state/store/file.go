@@ -15,6 +15,7 @@ import (
 type File struct {
 	path       string
 	file       *os.File  // nil once it is opened or closed
+	existed    bool      // Acquire did not create it
 	unwritable error     // why it was opened only for reading
 	found      *findings // by the last reading that met no error
 }
@@ -25,17 +26,21 @@ type Contents struct {
 	// LostAt is when this store was found to have lost all its records, in Unix
 	// nanoseconds, or 0.
 	LostAt int64
+	// WasEmpty says that the file was there, with no bytes. Either a power cut has
+	// emptied it, or somebody has made it ahead of the first start.
+	WasEmpty bool
 }
 
 // Acquire locks the store at path. It creates an empty file and its folder if need be.
 func Acquire(path string) (*File, error) {
 	var file *os.File
+	_, missing := os.Stat(path)
 	unwritable := os.MkdirAll(filepath.Dir(path), folderMode)
 	if unwritable == nil {
 		file, unwritable = acquire(path)
 	}
 	if unwritable == nil {
-		return &File{path: path, file: file}, nil
+		return &File{path: path, file: file, existed: missing == nil}, nil
 	}
 	if _, err := os.Lstat(path); errors.Is(unwritable, ErrLocked) || errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) {
 		return nil, withPath(path, unwritable)
@@ -46,7 +51,7 @@ func Acquire(path string) (*File, error) {
 	} else if err != nil {
 		return nil, withPath(path, fmt.Errorf("%w: %w", ErrUnreadable, err))
 	}
-	return &File{path: path, file: file, unwritable: unwritable}, nil
+	return &File{path: path, file: file, existed: true, unwritable: unwritable}, nil
 }
 
 // Read passes every valid record to visit, even if it then returns an error. It holds
@@ -69,7 +74,7 @@ func (f *File) Read(visit func(Observation)) (Contents, error) {
 		found.lostAt = time.Now().UnixNano()
 	}
 	f.found = &found
-	return Contents{Damaged: found.damage != nil, LostAt: found.lostAt}, nil
+	return Contents{Damaged: found.damage != nil, LostAt: found.lostAt, WasEmpty: f.existed && found.size == 0}, nil
 }
 
 // Open makes the file ready for writing, and takes it over whether or not that fails.

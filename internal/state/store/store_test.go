@@ -31,6 +31,16 @@ func TestAnEmptyFileIsANewStore(t *testing.T) {
 	expectAlone(t, path)
 }
 
+func TestOnlyAFileThatWasThereCountsAsEmpty(t *testing.T) {
+	for path, want := range map[string]bool{fileWith(t, nil): true, tempPath(t): false, stored(t, nil): false} {
+		s, got := open(t, path)
+		if got.WasEmpty != want {
+			t.Errorf("%s: WasEmpty is %v", path, got.WasEmpty)
+		}
+		must(t, s.Close())
+	}
+}
+
 // The file is never to be rewritten: it stands for those that users have.
 func TestFormat1StillOpens(t *testing.T) {
 	const first, last, ttlEnd = 1_767_225_600_000_000_000, 1_767_229_200_000_000_000, 7_258_118_400_000_000_000
