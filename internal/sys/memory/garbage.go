@@ -10,6 +10,7 @@ import (
 // By default Go lets garbage grow as large as all that is in use, which doubles the
 // size of a server that holds many addresses.
 const (
+	smallHeap           = 96 << 20 // up to this size, with its garbage, the default stays
 	usualGarbage        = 32 << 20
 	leastGarbagePercent = 20
 )
@@ -36,5 +37,6 @@ func followHeap(percent int) {
 }
 
 func garbagePercent(live uint64) int {
-	return max(leastGarbagePercent, int(100*usualGarbage/max(live, usualGarbage)))
+	garbage := max(usualGarbage, smallHeap-min(live, smallHeap))
+	return max(leastGarbagePercent, int(100*garbage/max(live, garbage)))
 }
