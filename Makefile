@@ -1,4 +1,4 @@
-.PHONY: soak build run test test-quick test-race api bench lint consumers dist test-install
+.PHONY: soak build run test test-all test-quick test-race api bench lint consumers dist test-install
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/portalset ./cmd/portalset
@@ -9,9 +9,14 @@ run: build
 # -count=1, since Go's cache of results cannot see all that a child process reads.
 # Many tests only wait, so -p and -parallel run more at once than a small machine
 # has cores. ./test takes longest, and is named first so that it starts first.
+# -short leaves out the few tests that call testenv.Large.
+SHORT = -short
 test: web-modules
-	go test -count=1 -timeout 30m -p 3 -parallel 12 ./test ./...
+	go test $(SHORT) -count=1 -timeout 45m -p 3 -parallel 12 ./test ./...
 	go test -tags noweb -run NoWeb ./internal/api
+
+test-all:
+	$(MAKE) test SHORT=
 
 UNIT_TESTS = ./cmd/... ./internal/... ./plugin ./replace ./setbuilder
 
@@ -19,7 +24,7 @@ UNIT_TESTS = ./cmd/... ./internal/... ./plugin ./replace ./setbuilder
 # long comparisons. A package that has not changed is not tested again.
 SLOW_PACKAGES = ./internal/state/cluster ./internal/state/store ./internal/list/shaping
 test-quick:
-	go test -p 4 $(filter-out $(shell go list $(SLOW_PACKAGES)),$(shell go list $(UNIT_TESTS)))
+	go test -short -p 4 $(filter-out $(shell go list $(SLOW_PACKAGES)),$(shell go list $(UNIT_TESTS)))
 
 # It needs cgo and a 64-bit system. One end-to-end test puts a server with the
 # detector under load; the others would check only the tests' own code.

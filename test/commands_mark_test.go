@@ -67,6 +67,7 @@ func TestMarkSkipsWhatItCannotReadAndSaysSo(t *testing.T) {
 }
 
 func TestMarkDoesToTheCorpusWhatIplistDoes(t *testing.T) {
+	testenv.Large(t)
 	t.Parallel()
 	corpus, zonesFile := testenv.Shared(t, "iplist/corpus"), testenv.Shared(t, "iplist/shared-zones.txt")
 	s := folderWith(t, nil)

@@ -24,6 +24,7 @@ func serveCorpus(t *testing.T) *rig.Server {
 }
 
 func TestCorpusCoversEveryPublicHostAndNothingPrivate(t *testing.T) {
+	testenv.Large(t)
 	t.Parallel()
 	s := serveCorpus(t)
 	private := ipSet(t, strings.Fields(nonPublic))

@@ -14,6 +14,7 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/portalset/portalset/internal/testutil/routerostest"
+	"github.com/portalset/portalset/internal/testutil/testenv"
 	"github.com/portalset/portalset/test/rig"
 )
 
@@ -70,6 +71,7 @@ func TestEveryQueryIsAnsweredWhileALargeListPassesItsLimit(t *testing.T) {
 }
 
 func TestAfterARestartNewAddressesGoAheadOfTheReadingOfALargeSet(t *testing.T) {
+	testenv.Large(t)
 	if !rig.InNamespace(t) {
 		return
 	}

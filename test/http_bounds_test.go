@@ -118,6 +118,7 @@ func TestStalledReadersShareAChangingListAndEachGetsItsOwn(t *testing.T) {
 }
 
 func TestTheLargestRequestsAreServedInLittleMemory(t *testing.T) {
+	testenv.Large(t)
 	t.Parallel()
 	s := serveSmall(t, "catalog "+strconv.Quote(testenv.Shared(t, "iplist/corpus")), nil)
 	for _, path := range []string{"/?format=mikrotik&data=ip6", "/lists/all/custom?tight=1&template={data}" + strings.Repeat("x", 194)} {

@@ -87,6 +87,7 @@ func wantDownFor(t *testing.T, s *rig.Server, name, cause string) {
 }
 
 func TestIPSetHasEachAddressBeforeItsFirstPacket(t *testing.T) {
+	testenv.Large(t)
 	if !rig.InNamespace(t) {
 		return
 	}

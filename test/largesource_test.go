@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/portalset/portalset/internal/testutil/testenv"
 	"github.com/portalset/portalset/test/rig"
 )
 
@@ -90,6 +91,7 @@ func TestAListThatFitsOnceIsRefusedForManyPortals(t *testing.T) {
 }
 
 func TestAHundredMiBOfOnePrefixLoadInLittleMemory(t *testing.T) {
+	testenv.Large(t)
 	t.Parallel()
 	mebibyte := gzipText(t, strings.Repeat("198.51.100.0/24\n", 1<<16))
 	web := newSite(t, textPage(strings.Repeat(mebibyte, 100)))

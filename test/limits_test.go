@@ -62,6 +62,7 @@ func TestAFilePastALimitIsRefusedInLittleMemory(t *testing.T) {
 }
 
 func TestADownloadOrARequestPastALimitIsRefusedInLittleMemory(t *testing.T) {
+	testenv.Large(t)
 	t.Parallel()
 	packed, lines := bomb(t), []byte(strings.Repeat("192.0.2.1\n", 1<<16))
 	web := newSite(t, func(w http.ResponseWriter, r *http.Request) {

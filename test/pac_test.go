@@ -44,6 +44,7 @@ func pacVerdicts(t *testing.T, s *rig.Server, path string, hosts ...string) []st
 }
 
 func TestPACProxiesTheSameAddressesAsText(t *testing.T) {
+	testenv.Large(t)
 	t.Parallel()
 	s := serveCorpus(t)
 	for _, choice := range []string{"", "&site=chess.com", "&site=chess.com&exclude[site]=chess.com"} {

@@ -31,6 +31,7 @@ func runIn(t *testing.T, dir, program string, args ...string) string {
 }
 
 func TestLeanBuildVetsAndLeavesItsLibrariesOut(t *testing.T) {
+	testenv.Large(t)
 	t.Parallel()
 	root := testenv.Root(t)
 	runIn(t, root, "go", "vet", "-tags", leanTags, "./cmd/...", "./internal/...", "./plugin")

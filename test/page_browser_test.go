@@ -35,6 +35,7 @@ func serveCorpusWith(t *testing.T, options string) *rig.Server {
 }
 
 func TestPageSearchesExplainsAndMapsTheCorpus(t *testing.T) {
+	testenv.Large(t)
 	t.Parallel()
 	browse(t, serveCorpus(t), "browse")
 }

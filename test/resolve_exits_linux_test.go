@@ -28,6 +28,7 @@ func networkThatAnswersAll(t *testing.T) *rig.Network {
 }
 
 func TestTheISPSeesNoSteeredNameAndTheTunnelNoOther(t *testing.T) {
+	testenv.Large(t)
 	corpus := testenv.Shared(t, "iplist/corpus")
 	if !rig.InNamespace(t) {
 		return

@@ -125,6 +125,7 @@ func TestACLCacheRewriteAndHostsComeBeforeResolve(t *testing.T) {
 }
 
 func TestResolveNeedsOnlyOneLineInPluginCfg(t *testing.T) {
+	testenv.Large(t)
 	t.Parallel()
 	binary := filepath.Join(testenv.Root(t), "bin", "test", "owncoredns")
 	build := exec.Command("go", "build", "-trimpath", "-buildvcs=false", "-o", binary, "./testdata/owncoredns")

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/portalset/portalset/internal/testutil/testenv"
 	"github.com/portalset/portalset/test/rig"
 )
 
@@ -42,6 +43,7 @@ func awaitRoutes(t *testing.T, times int, parts ...string) {
 var videoZones = []string{"192.0.2.0/24", "2001:db8:2::/48"}
 
 func TestRouteIsThereBeforeTheFirstPacket(t *testing.T) {
+	testenv.Large(t)
 	if !rig.InNamespace(t) {
 		return
 	}

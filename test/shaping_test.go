@@ -149,6 +149,7 @@ func TestAZoneReturnsWhenItsEvidenceExpires(t *testing.T) {
 }
 
 func TestAutoReplaceCostsNoPortalOfTheCorpusAKnownAddress(t *testing.T) {
+	testenv.Large(t)
 	t.Parallel()
 	s := serve(t, "auto_replace\ncatalog "+strconv.Quote(testenv.Shared(t, "iplist/corpus")))
 	for name := range decode[map[string]string](t, s.Get("/?format=json&data=group")) {

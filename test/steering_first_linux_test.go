@@ -9,10 +9,12 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/portalset/portalset/internal/testutil/testenv"
 	"github.com/portalset/portalset/test/rig"
 )
 
 func TestSteeringSendsEveryFirstConnectionTheRightWay(t *testing.T) {
+	testenv.Large(t)
 	t.Parallel()
 	for name, qtype := range map[string]uint16{"IPv4": dns.TypeA, "IPv6": dns.TypeAAAA} {
 		t.Run(name, func(t *testing.T) {

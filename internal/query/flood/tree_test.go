@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/portalset/portalset/internal/match/hostset"
+	"github.com/portalset/portalset/internal/testutil/testenv"
 )
 
 const window = time.Minute
@@ -175,6 +176,7 @@ var crowds = map[string]func(i int) netip.Addr{
 }
 
 func TestAMillionClientsLeaveRoomForAFlooder(t *testing.T) {
+	testenv.Large(t)
 	const bound = 3<<20 + 64<<10
 	for name, crowd := range crowds {
 		for _, x := range []int{2, 30} {

@@ -83,3 +83,12 @@ func Program(t testing.TB, name string) string {
 	Missing(t, name+" is not installed")
 	return ""
 }
+
+// Large marks a test that takes many seconds of processor time. `make test` skips
+// it, and `make test-all`, which CI runs, does not.
+func Large(t testing.TB) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("it is large; make test-all runs it")
+	}
+}
