@@ -134,8 +134,6 @@ func TestSteeringKeepsMarksThroughReloadsAndRestarts(t *testing.T) {
 
 	s.Reload(rig.BySignal, rig.RouterCorefile(sets+main+"marks 0x8000a100\nsteer a main"))
 	client.AwaitWay(video4, rig.ByMain)
-	if state := kernelState(n); strings.Contains(state, "7f000000") {
-		t.Errorf("the old mask is still in use:\n%s", state)
-	}
+	rig.Eventually(t, "the old mask to leave the kernel", func() bool { return !strings.Contains(kernelState(n), "7f000000") })
 	wantReset(t, "a connection with the old marks", echo(byMain))
 }
