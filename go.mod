@@ -15,7 +15,6 @@ require (
 	github.com/osrg/gobgp/v4 v4.12.0
 	github.com/prometheus/client_golang v1.24.1
 	github.com/prometheus/client_model v0.6.3
-	github.com/puzpuzpuz/xsync/v4 v4.5.0
 	github.com/valkey-io/valkey-go v1.0.80
 	github.com/vishvananda/netlink v1.3.1
 	go.etcd.io/bbolt v1.5.1
