@@ -22,7 +22,7 @@ UNIT_TESTS = ./cmd/... ./internal/... ./plugin ./replace ./setbuilder
 
 # The unit tests, less the packages that wait for a database or a disk, or run
 # long comparisons. A package that has not changed is not tested again.
-SLOW_PACKAGES = ./internal/state/cluster ./internal/state/store ./internal/list/shaping
+SLOW_PACKAGES = ./internal/state/... ./internal/list/shaping ./internal/source/listfile
 test-quick:
 	go test -short -p 4 $(filter-out $(shell go list $(SLOW_PACKAGES)),$(shell go list $(UNIT_TESTS)))
 
