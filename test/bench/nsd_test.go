@@ -31,32 +31,51 @@ const nsdConfig = `server:
 	rrl-whitelist-ratelimit: 0
 	minimal-responses: yes
 remote-control:
-	control-enable: no
+	control-enable: yes
+	control-interface: "%s"
 zone:
 	name: "."
 	zonefile: "root.zone"
 `
 
+// nsd is the upstream of the benchmarks.
+type nsd struct{ addr, config string }
+
 // startNSD serves one address for each name, and returns where it listens.
 func startNSD(b *testing.B, names []string) string {
+	b.Helper()
+	return newNSD(b, names).addr
+}
+
+func newNSD(b *testing.B, names []string) nsd {
 	b.Helper()
 	program := testenv.Program(b, "nsd")
 	addr, dir := rig.FreeAddr(b), b.TempDir()
 	config := filepath.Join(dir, "nsd.conf")
-	writeFile(b, config, fmt.Sprintf(nsdConfig, rig.Port(addr), dir))
+	writeFile(b, config, fmt.Sprintf(nsdConfig, rig.Port(addr), dir, filepath.Join(dir, "ctl")))
 	writeFile(b, filepath.Join(dir, "root.zone"), rootZone(names))
 
-	nsd := rig.Spawn(b, exec.Command(program, "-d", "-c", config))
+	process := rig.Spawn(b, exec.Command(program, "-d", "-c", config))
 	// A kill would leave its workers running.
 	b.Cleanup(func() {
-		nsd.Signal(syscall.SIGTERM)
-		nsd.Wait()
+		process.Signal(syscall.SIGTERM)
+		process.Wait()
 	})
 	rig.Eventually(b, "nsd to answer", func() bool {
 		reply, err := rig.Client{Timeout: 100 * time.Millisecond}.Exchange(addr, rig.Question(names[0], dns.TypeA))
 		return err == nil && len(reply.Answer) > 0
 	})
-	return addr
+	return nsd{addr, config}
+}
+
+// queries returns how many it has got so far.
+func (n nsd) queries(b *testing.B) (count int) {
+	b.Helper()
+	statistics := rig.Must(b, "nsd-control", "-c", n.config, "stats_noreset")
+	_, value, _ := strings.Cut(statistics, "num.queries=")
+	_, err := fmt.Sscan(value, &count)
+	must(b, err)
+	return count
 }
 
 func rootZone(names []string) string {

@@ -14,7 +14,7 @@ import (
 	"github.com/portalset/portalset/test/rig"
 )
 
-// peer is another resolver that fills an nftables set. It runs only in a namespace.
+// peer is a resolver that is measured. One that fills an nftables set runs only in a namespace.
 type peer struct {
 	*rig.Process
 	addr string
@@ -55,6 +55,35 @@ func startSmartdns(b *testing.B, job peerJob) peer {
 	addr := rig.FreeAddr(b)
 	config := job.config(b, "nftset /%s/#4:inet#%s#hosts\n", fmt.Sprintf(smartdnsConfig, addr, job.upstream, filepath.Join(b.TempDir(), "log")))
 	return job.start(b, addr, "smartdns", "-f", "-p", "-", "-c", config)
+}
+
+// It only forwards and caches, with no validator, and with caches that hold every name.
+const unboundConfig = `server:
+	interface: 127.0.0.1@%s
+	num-threads: %d
+	so-reuseport: yes
+	module-config: "iterator"
+	msg-cache-size: 16m
+	rrset-cache-size: 32m
+	do-not-query-localhost: no
+	local-zone: "test." nodefault
+	username: ""
+	chroot: ""
+	pidfile: ""
+	use-syslog: no
+	verbosity: 0
+forward-zone:
+	name: "."
+	forward-addr: 127.0.0.1@%s
+`
+
+// startUnbound starts a peer that does less than the others, since it cannot fill an
+// nftables set.
+func startUnbound(b *testing.B, job peerJob, threads int) peer {
+	b.Helper()
+	addr, config := rig.FreeAddr(b), filepath.Join(b.TempDir(), "unbound.conf")
+	writeFile(b, config, fmt.Sprintf(unboundConfig, rig.Port(addr), threads, rig.Port(job.upstream)))
+	return job.start(b, addr, "unbound", "-d", "-c", config)
 }
 
 // config writes a file of head, and a line for each domain and the table.

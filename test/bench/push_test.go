@@ -33,6 +33,7 @@ type novelties struct {
 	binary string // by default, the one built from this tree
 	workload
 	domains []string
+	nsd     nsd
 }
 
 func newNovelties(b *testing.B, count int) novelties {
@@ -42,7 +43,8 @@ func newNovelties(b *testing.B, count int) novelties {
 	for i := range count {
 		n.matching = append(n.matching, fmt.Sprintf("n%d.%s", i, n.domains[i*7919%len(n.domains)]))
 	}
-	n.upstream = startNSD(b, n.matching)
+	n.nsd = newNSD(b, n.matching)
+	n.upstream = n.nsd.addr
 	// nsd numbers them in order, and real addresses come in none.
 	rand.New(rand.NewPCG(1, 2)).Shuffle(count, func(i, j int) { n.matching[i], n.matching[j] = n.matching[j], n.matching[i] })
 	return n
@@ -67,10 +69,18 @@ func (n novelties) serve(b *testing.B, sink string, hosts int) *rig.Server {
 	for i := range hosts {
 		portals, entries = "portal corpus {\nfrom entries.txt\n}\n", append(entries, loneHost(i).String())
 	}
-	s := rig.Start(b, rig.Config{
-		Corefile: rig.Corefile(portals+sink, "cache"), Upstream: n.upstream, Binary: n.binary,
-		Files: map[string]string{"entries.txt": strings.Join(entries, "\n")},
-	})
+	return n.start(b, portals+sink, map[string]string{"entries.txt": strings.Join(entries, "\n")})
+}
+
+// serveNames starts the binary with only the names of the catalog.
+func (n novelties) serveNames(b *testing.B, options string) *rig.Server {
+	b.Helper()
+	return n.start(b, fmt.Sprintf("catalog %q {\ntake domains\n}\n%s", n.catalog, options), nil)
+}
+
+func (n novelties) start(b *testing.B, options string, files map[string]string) *rig.Server {
+	b.Helper()
+	s := rig.Start(b, rig.Config{Corefile: rig.Corefile(options, "cache"), Upstream: n.upstream, Binary: n.binary, Files: files})
 	rig.Eventually(b, "the sink", func() bool { return !slices.ContainsFunc(sinksOf(s), func(sink health.Sink) bool { return !sink.Up }) })
 	return s
 }

@@ -2,6 +2,8 @@ package bench
 
 import (
 	"os"
+	"runtime"
+	"slices"
 	"testing"
 	"time"
 
@@ -22,8 +24,12 @@ type contender struct {
 
 // figures are what one round measures of a contender, with their formats.
 var figures = []struct{ name, format string }{
-	{"cached/s", "%.0f"}, {"uncached/s", "%.0f"}, {"new address, median µs", "%.0f"}, {"99th percentile µs", "%.0f"}, {"resident MiB", "%.0f"},
+	{"cached/s", "%.0f"}, {"cached, µs of processor", "%.1f"}, {"uncached/s", "%.0f"}, {"uncached, µs of processor", "%.1f"},
+	{"new address, median µs", "%.0f"}, {"99th percentile µs", "%.0f"}, {"resident MiB", "%.0f"},
 }
+
+// compared is how many of the figures also get a ratio.
+const compared = 5
 
 // These are the numbers of names in one round, for each kind of query.
 const cached, timed, uncached = 1000, 1000, 20000
@@ -34,11 +40,19 @@ func BenchmarkPeers(b *testing.B) {
 		return
 	}
 	n := newNovelties(b, cached+timed+uncached)
+	const fast = hostsSink + "fast\n"
 	compare(b, n, []contender{
+		{"fast", ofBinary(func() *rig.Server { return n.serve(b, fast, 0) }), uncached, "ours"},
 		{"portalset", ofBinary(func() *rig.Server { return n.serve(b, hostsSink, 0) }), uncached, "ours"},
+	}, []contender{
+		{"fast, take domains", ofBinary(func() *rig.Server { return n.serveNames(b, fast) }), uncached, "ours"},
+		{"take domains", ofBinary(func() *rig.Server { return n.serveNames(b, hostsSink) }), uncached, "ours"},
 		{"no directive", ofBinary(func() *rig.Server { return rig.Start(b, n.plain()) }), uncached, ""},
 		{"dnsmasq", func() peer { return startDnsmasq(b, n.job("peer")) }, uncached / 10, "peer"},
 		{"smartdns", func() peer { return startSmartdns(b, n.job("peer")) }, uncached, "peer"},
+		// Which of these two is faster depends on how many cores the load leaves free.
+		{"unbound, one thread", func() peer { return startUnbound(b, n.job("peer"), 1) }, uncached, ""},
+		{"unbound, a thread a core", func() peer { return startUnbound(b, n.job("peer"), runtime.NumCPU()) }, uncached, ""},
 	})
 }
 
@@ -57,6 +71,7 @@ func BenchmarkAnotherBuild(b *testing.B) {
 	other.binary = baseline
 	compare(b, n, []contender{
 		{"portalset", ofBinary(func() *rig.Server { return n.serve(b, hostsSink, 0) }), uncached, "ours"},
+	}, []contender{
 		{"baseline", ofBinary(func() *rig.Server { return other.serve(b, hostsSink, 0) }), uncached, "ours"},
 	})
 }
@@ -65,9 +80,9 @@ func ofBinary(start func() *rig.Server) func() peer {
 	return func() peer { s := start(); return peer{s.Process, s.DNSAddr} }
 }
 
-// compare reports each contender's figures, and the first one's ratios to the others.
-func compare(b *testing.B, n novelties, contenders []contender) {
-	again := newLoad(b, n.matching[:cached])
+// compare reports each contender's figures, and the ratios of ours to the others.
+func compare(b *testing.B, n novelties, ours, others []contender) {
+	contenders, again := slices.Concat(ours, others), newLoad(b, n.matching[:cached])
 	results := make([][]sample, len(contenders))
 	var turns []func() float64
 	for i, c := range contenders {
@@ -76,15 +91,8 @@ func compare(b *testing.B, n novelties, contenders []contender) {
 		turns = append(turns, func() float64 {
 			p := c.start()
 			return alone(b, p.Process, func() float64 {
-				again.once(p.addr)
-				again.sustain(p.addr, queryRound)
-				cachedRate := again.sustain(p.addr, 2*queryRound)
-				times := timeEach(b, p.addr, n.matching[cached:][:timed])
-				for j, value := range []float64{cachedRate, fresh.run(p.addr, "-n", "1"), times.quantile(0.5), times.quantile(0.99), mebibytes(b, p.Process, "VmRSS")} {
+				for j, value := range c.measure(b, n, p, again, fresh) {
 					results[i][j] = append(results[i][j], value)
-				}
-				if c.table != "" {
-					wantPushed(b, c.name, hostsIn(b, c.table), cached+timed+c.newNames)
 				}
 				return 0
 			})
@@ -97,11 +105,36 @@ func compare(b *testing.B, n novelties, contenders []contender) {
 			report(b, figure.name+": "+c.name, figure.format, results[i][j])
 		}
 	}
-	for j, figure := range figures[:3] {
-		for i, c := range contenders[1:] {
-			report(b, figure.name+": portalset over "+c.name, "%.2f", results[0][j].over(results[i+1][j]))
+	for j, figure := range figures[:compared] {
+		for i, c := range ours {
+			for k, other := range others {
+				report(b, figure.name+": "+c.name+" over "+other.name, "%.2f", results[i][j].over(results[len(ours)+k][j]))
+			}
 		}
 	}
+}
+
+// measure returns the [figures] of one round. The upstream's count shows that each
+// is of the path that it claims.
+func (c contender) measure(b *testing.B, n novelties, p peer, again, fresh load) []float64 {
+	again.once(p.addr)
+	again.sustain(p.addr, queryRound)
+	before := n.nsd.queries(b)
+	cachedRate, cachedCost := again.cost(p, "-l", "0.5")
+	// Some ask the upstream of their own accord, to see whether it is up.
+	if asked := n.nsd.queries(b) - before; asked > cached/100 {
+		b.Fatalf("%s sent %d cached queries to the upstream", c.name, asked)
+	}
+	times := timeEach(b, p.addr, n.matching[cached:][:timed])
+	freshRate, freshCost := fresh.cost(p, "-n", "1")
+	resident := mebibytes(b, p.Process, "VmRSS")
+	if asked := n.nsd.queries(b) - before; asked < (timed+c.newNames)*99/100 {
+		b.Fatalf("%s sent only %d new names to the upstream", c.name, asked)
+	}
+	if c.table != "" {
+		wantPushed(b, c.name, hostsIn(b, c.table), cached+timed+c.newNames)
+	}
+	return []float64{cachedRate, cachedCost, freshRate, freshCost, times.quantile(0.5), times.quantile(0.99), resident}
 }
 
 // timeEach asks for one name after another, and returns the microseconds of each.
