@@ -64,6 +64,7 @@ func (i *instance) followLifecycle(c *caddy.Controller) {
 		}
 		cfg := i.reader.Config()
 		cfg.Labels = slices.ContainsFunc(i.blocks, func(block *serverBlock) bool { return block.Handler("metadata") != nil })
+		cfg.Listeners = listenersOf(i.blocks)
 		if cfg.Steering.InUse() {
 			cfg.Steering.Upstreams = upstreamsOf(i.blocks)
 		}

@@ -58,6 +58,8 @@ func New(backend Backend) http.Handler {
 		"GET /api/v1/sets":                     a.gathered(a.serveSets),
 		"GET /api/v1/formats":                  serveFormats,
 		"GET /api/v1/events":                   a.showingNames(a.serveEvents),
+		"GET /api/v1/learned":                  a.showingNames(a.inTurn(reports, a.serveLearned)),
+		"GET /api/v1/search":                   a.inTurn(reports, a.serveSearch),
 		"GET /api/v1/preview/{name}/{format}":  a.servePreview,
 		"GET /api/v1/portals/{name}/addresses": a.showingNames(a.inTurn(reports, a.serveRecent)),
 

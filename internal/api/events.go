@@ -58,6 +58,16 @@ func (a *api) serveEvents(w http.ResponseWriter, r *http.Request) error {
 	return nil
 }
 
+// serveLearned gives the latest arrivals, which a live view starts with. They come
+// from the engine, since the feed records nothing while no view is open.
+func (a *api) serveLearned(w http.ResponseWriter, _ *http.Request) error {
+	latest := []arrival{}
+	for _, o := range a.Engine.Newest(feedLength) {
+		latest = append(latest, arrivalOf(o))
+	}
+	return writeJSON(w, map[string]any{"addresses": latest})
+}
+
 func sendBatch(w http.ResponseWriter, b batch) (delivered bool) {
 	control := http.NewResponseController(w)
 	data, err := json.Marshal(b)

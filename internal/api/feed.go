@@ -20,6 +20,14 @@ type arrival struct {
 	Time    time.Time  `json:"time"`
 }
 
+func arrivalOf(o engine.Observation) arrival {
+	a := arrival{Portal: o.Portal, Address: o.Addr, Time: time.Unix(0, o.FirstSeen).UTC()}
+	if len(o.Names) > 0 {
+		a.Name = o.Names[0]
+	}
+	return a
+}
+
 // feed keeps the latest arrivals while a live view is open. The views poll it,
 // so a query wakes none of them and waits for none.
 type feed struct {
@@ -41,7 +49,7 @@ func (f *feed) record(kind engine.ChangeKind, s engine.Sighting) {
 	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.ring[f.count%feedLength] = arrival{o.Portal, o.Addr, o.Names[0], time.Unix(0, o.FirstSeen).UTC()}
+	f.ring[f.count%feedLength] = arrivalOf(o)
 	f.count++
 }
 

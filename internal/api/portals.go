@@ -120,9 +120,10 @@ func (a *api) serveStatus(w http.ResponseWriter, _ *http.Request) error {
 		Portals   int        `json:"portals"`
 		Addresses int        `json:"addresses"`
 		Learned   int        `json:"learned"`
+		Listeners []string   `json:"listeners"`
 		health.Report
 		steeringStatus
-	}{report.OrNull(activity.Started), report.OrNull(activity.LastQuery), len(portals), addresses, learned, a.Health(), statusOfSteering(a.Router.Report())})
+	}{report.OrNull(activity.Started), report.OrNull(activity.LastQuery), len(portals), addresses, learned, orEmpty(a.Engine.Current().Policy.Config.Listeners), a.Health(), statusOfSteering(a.Router.Report())})
 }
 
 func (a *api) serveForget(w http.ResponseWriter, r *http.Request) error {

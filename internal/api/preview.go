@@ -46,11 +46,22 @@ func (a *api) servePreview(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
+	options := a.Engine.Current().Policy.Config.HTTP
+	// No router should get the admin token, so its holder is told the one for reading.
+	isAdmin, routerToken := hasSecret(r, options.AdminToken), ""
+	if isAdmin {
+		routerToken = options.Token
+	}
+	w.Header().Set("Cache-Control", "no-store")
 	return writeJSON(w, struct {
-		Entries int     `json:"entries"`
-		Covered covered `json:"covered"`
-		Bytes   int     `json:"bytes"`
-		Head    string  `json:"head"`
-		Admin   bool    `json:"admin"`
-	}{p.Entries, covered{p.Covered4.String(), p.Covered6.String()}, p.Bytes, p.Head, hasSecret(r, a.Engine.Current().Policy.Config.HTTP.AdminToken)})
+		Entries    int     `json:"entries"`
+		Written    int     `json:"written"`
+		Covered    covered `json:"covered"`
+		Bytes      int     `json:"bytes"`
+		Head       string  `json:"head"`
+		Admin      bool    `json:"admin"`
+		Warning    string  `json:"warning"`
+		NeedsToken bool    `json:"needs_token"`
+		Token      string  `json:"token,omitempty"`
+	}{p.Entries, p.Written, covered{p.Covered4.String(), p.Covered6.String()}, p.Bytes, p.Head, isAdmin, p.Warning, options.Token != "", routerToken})
 }

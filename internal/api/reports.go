@@ -40,12 +40,12 @@ func (a *api) serveExplain(w http.ResponseWriter, r *http.Request) error {
 	return writeJSON(w, explanation)
 }
 
-func (a *api) serveOverlaps(w http.ResponseWriter, _ *http.Request) error {
+func (a *api) serveOverlaps(w http.ResponseWriter, r *http.Request) error {
 	portals := a.Engine.Current().Policy.Portals
 	release, err := shaping.Reserve("the overlaps", report.OverlapsCost(portals))
 	if err != nil {
 		return err
 	}
 	defer release()
-	return writeJSON(w, report.FindOverlaps(portals))
+	return writeJSON(w, report.FindOverlaps(portals).Matching(parseQuery(r.URL.RawQuery).Get("q")))
 }

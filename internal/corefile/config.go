@@ -38,6 +38,8 @@ type Config struct {
 	Flood        Flood
 	Labels       bool // a server block has both portalset and the metadata plugin
 
+	Listeners []string // where our server blocks take plain DNS, as HOST:PORT
+
 	Resolves          []Resolve
 	DoHCanaries       bool
 	TrustClientSubnet Space

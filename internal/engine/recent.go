@@ -33,7 +33,31 @@ func (e *Engine) Recent(portal string, n int) (recent []Seen, found bool) {
 	return recent, true
 }
 
-// dated has a copy of lastSeen, since queries move that during a sort.
+// Newest returns the n addresses that the portals learned last, the latest first. It
+// leaves out bystanders.
+func (e *Engine) Newest(n int) (newest []Observation) {
+	e.evictForSnapshot()
+	g := e.Current()
+	for i, p := range g.portals {
+		definition := g.Policy.Portals[i]
+		if definition.Bystanders {
+			continue
+		}
+		isCandidate := func(s *sighting) bool {
+			return (len(newest) < n || s.firstSeen.Load() > newest[n-1].FirstSeen) && !definition.Hosts.Contains(s.addr())
+		}
+		for _, d := range p.firstByTime(latestFirst, n, func(s *sighting) int64 { return s.firstSeen.Load() }, isCandidate) {
+			if o, present := (Sighting{p, d.sighting}).Observation(); present {
+				newest = append(newest, o)
+			}
+		}
+		slices.SortStableFunc(newest, func(a, b Observation) int { return cmp.Compare(b.FirstSeen, a.FirstSeen) })
+		newest = newest[:min(n, len(newest))]
+	}
+	return newest
+}
+
+// dated has a copy of a sighting's time, since queries move that during a sort.
 type dated struct {
 	*sighting
 	seen int64
@@ -44,7 +68,12 @@ const oldestFirst, latestFirst = 1, -1
 
 // firstBy returns the first n of the admitted sightings, by the time at which they
 // were last seen. It takes no lock, and holds 2n at most while it looks.
-func (p *portal) firstBy(order, n int, admits func(*sighting) bool) (first []dated) {
+func (p *portal) firstBy(order, n int, admits func(*sighting) bool) []dated {
+	return p.firstByTime(order, n, func(s *sighting) int64 { return s.lastSeen.Load() }, admits)
+}
+
+// firstByTime is [portal.firstBy] for any time of a sighting.
+func (p *portal) firstByTime(order, n int, timeOf func(*sighting) int64, admits func(*sighting) bool) (first []dated) {
 	compare := func(a, b dated) int {
 		if a.seen != b.seen {
 			return order * cmp.Compare(a.seen, b.seen)
@@ -59,7 +88,7 @@ func (p *portal) firstBy(order, n int, admits func(*sighting) bool) (first []dat
 		}
 	}
 	for s := range p.seen.all {
-		if d := (dated{s, s.lastSeen.Load()}); d.seen != gone && (cutoff.sighting == nil || compare(d, cutoff) < 0) && admits(s) {
+		if d := (dated{s, timeOf(s)}); s.lastSeen.Load() != gone && (cutoff.sighting == nil || compare(d, cutoff) < 0) && admits(s) {
 			first = append(first, d)
 		}
 		if len(first) > 2*n {

@@ -55,6 +55,7 @@ type Finding struct {
 	Names     []string       `json:"names"`
 	FirstSeen *time.Time     `json:"first_seen"`
 	LastSeen  *time.Time     `json:"last_seen"`
+	Learned   bool           `json:"learned"` // the portal has seen the address and does not state it, so it can forget it
 }
 
 // Verdict is what one list does with one address.
@@ -123,9 +124,14 @@ func (r *Explanation) addFindings(findings []engine.Finding) {
 	for _, f := range findings {
 		r.Portals = append(r.Portals, Finding{
 			f.Portal, f.Addr, f.Prefix.IsValid(), f.Prefix, f.Reason, f.Key, f.AutoKey,
-			append([]string{}, f.Names...), OrNull(f.FirstSeen), OrNull(f.LastSeen),
+			append([]string{}, f.Names...), OrNull(f.FirstSeen), OrNull(f.LastSeen), isLearned(r.policy, f),
 		})
 	}
+}
+
+func isLearned(p *policy.Policy, f engine.Finding) bool {
+	i, found := p.PortalIndex(f.Portal)
+	return found && !f.LastSeen.IsZero() && !p.Portals[i].Hosts.Contains(f.Addr)
 }
 
 func (r *Explanation) addresses() (hosts []netip.Prefix) {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"net/netip"
 	"slices"
+	"strings"
 
 	"github.com/portalset/portalset/internal/match/cidr"
 	"github.com/portalset/portalset/internal/policy"
@@ -69,6 +70,20 @@ func FindOverlaps(portals []*policy.Portal) Overlaps {
 		}
 	}
 	return found
+}
+
+// Matching keeps the zones that overlap q, if that is an address or a prefix. For
+// other text, it keeps those that have it in their prefix or in a portal's name.
+func (o Overlaps) Matching(q string) Overlaps {
+	text := strings.ToLower(strings.TrimSpace(q))
+	prefix, notPrefix := cidr.Parse(text)
+	hasText := func(name string) bool { return strings.Contains(strings.ToLower(name), text) }
+	return Overlaps{slices.DeleteFunc(slices.Clone(o.Overlaps), func(shared Overlap) bool {
+		if notPrefix == nil {
+			return !shared.Zone.Overlaps(prefix)
+		}
+		return !hasText(shared.Zone.String()) && !slices.ContainsFunc(shared.Portals, hasText)
+	})}
 }
 
 func newOverlap(zone netip.Prefix, inside []portalZone) Overlap {

@@ -6,6 +6,7 @@ import (
 	"math/big"
 	"time"
 
+	"github.com/portalset/portalset/internal/list/render"
 	"github.com/portalset/portalset/internal/list/shaping"
 )
 
@@ -14,9 +15,11 @@ const maxHead = 4 << 10
 // Preview describes the answer to a request.
 type Preview struct {
 	Entries            int
+	Written            int // the entries in the text, which some formats repeat for each portal or group
 	Covered4, Covered6 *big.Int
 	Bytes              int
 	Head               string // the start of a text; empty for a binary format
+	Warning            string // as in [Answer]
 }
 
 // Preview renders a request and describes the result. It caches nothing, so that
@@ -37,11 +40,12 @@ func (c *Cache) Preview(ctx context.Context, r Request) (Preview, error) {
 	}
 	defer release()
 	var text headWriter
+	r.tally = new(render.Tally)
 	if err := r.write(&text, list, time.Now()); err != nil {
 		return Preview{}, err
 	}
 	preview := measure(list, r.data)
-	preview.Bytes = text.length
+	preview.Written, preview.Bytes, preview.Warning = r.tally.Or(preview.Entries), text.length, r.Warning(list)
 	if !r.Format.Binary {
 		preview.Head = string(headOf(text.head))
 	}

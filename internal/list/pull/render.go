@@ -98,7 +98,7 @@ func (r Request) write(w io.Writer, list *shaping.List, now time.Time) error {
 	lines := &lineWriter{Writer: w}
 	err := r.Format.Write(lines, render.Request{
 		List: list, Data: r.data, Name: r.name, Template: r.template, Append: r.append,
-		Origin: r.Origin, Sites: r.Query.Sites, Time: now,
+		Origin: r.Origin, Sites: r.Query.Sites, Time: now, Tally: r.tally,
 	})
 	if err == nil && r.lastNewline && lines.unfinished {
 		_, err = w.Write([]byte("\n"))

@@ -36,6 +36,7 @@ type Request struct {
 	lastNewline      bool
 	fileSave         bool
 	page             page
+	tally            *render.Tally // nil except in a preview
 }
 
 // Parse reads the parameters of /lists/NAME/FORMAT. The format may be empty.

@@ -16,6 +16,7 @@ var customFormat = Format{Data: everyKind, check: checkCustom, write: func(dst [
 		for e := range r.each(m.Entries(r.Data)) {
 			line = parts.appendLine(line[:0], e)
 			if written.add(line) {
+				r.Tally.add(1)
 				dst, before = append(append(r.spill(dst), before...), line...), "\n"
 			}
 		}

@@ -55,10 +55,11 @@ func uniteAddresses(members []shaping.Member, data shaping.Data) shaping.Entries
 
 // appendGeoIPEntry goes through the fields twice, since their length comes first.
 func (r Request) appendGeoIPEntry(dst []byte, code string, entries shaping.Entries) []byte {
-	length := 0
+	length, fields := 0, 0
 	for field := range geoIPFields(code, entries) {
-		length += len(field)
+		length, fields = length+len(field), fields+1
 	}
+	r.Tally.add(fields - 1) // the first is the code
 	dst = protowire.AppendVarint(protowire.AppendTag(dst, 1, protowire.BytesType), uint64(length))
 	for field := range geoIPFields(code, entries) {
 		dst = append(r.spill(dst), field...)

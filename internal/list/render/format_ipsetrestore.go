@@ -17,7 +17,9 @@ var ipsetRestoreFormat = Format{Data: addressKinds, check: checkIpsetSize, write
 			dst = fmt.Appendf(dst, "create %s hash:net family %s maxelem %d -exist\n", name, family.word("inet", "inet6"), maxIpsetEntries)
 		}
 		dst = fmt.Appendf(dst, "flush %s\n", spare)
-		dst = r.appendPrefixLines(dst, "add "+spare+" ", withoutSlashZero(family.entries), "")
+		entries := withoutSlashZero(family.entries)
+		r.Tally.add(entries.Len())
+		dst = r.appendPrefixLines(dst, "add "+spare+" ", entries, "")
 		dst = fmt.Appendf(dst, "swap %s %s\ndestroy %[1]s\n", spare, set)
 	}
 	return dst

@@ -98,6 +98,7 @@ func appendEach[T any](dst []byte, brackets string, items []T, write func([]byte
 }
 
 func (r Request) appendJSONEntries(dst []byte, entries shaping.Entries) []byte {
+	r.Tally.add(entries.Len())
 	dst = r.appendJoined(append(dst, '['), entries, ",", func(e shaping.Entry, dst []byte) []byte { return appendJSONText(dst, e) })
 	return append(dst, ']')
 }

@@ -87,6 +87,7 @@ func (r Request) appendMikrotikLines(dst []byte, block *mikrotikBlock) []byte {
 			if !written.add(address) {
 				continue
 			}
+			r.Tally.add(1)
 			if m.Group != group {
 				dst, group = append(dst, ';'), m.Group
 			}

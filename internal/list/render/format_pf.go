@@ -1,5 +1,7 @@
 package render
 
 var pfFormat = Format{Data: addressKinds, write: func(dst []byte, r Request) []byte {
-	return r.appendPrefixLines(dst, "", withoutSlashZero(r.List.Entries(r.Data)), "")
+	entries := withoutSlashZero(r.List.Entries(r.Data))
+	r.Tally.add(entries.Len())
+	return r.appendPrefixLines(dst, "", entries, "")
 }}

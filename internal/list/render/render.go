@@ -51,6 +51,8 @@ type Request struct {
 	// content of a list.
 	Time time.Time
 
+	Tally *Tally // nil if nobody counts
+
 	out *output
 }
 
