@@ -148,7 +148,7 @@ func TestStatusAndMetricsFollowExitsAndTraffic(t *testing.T) {
 	s := serveVideo(t, n, "steer video main spare")
 	awaitExit(t, s, "main", "")
 	wantText(t, s.Get("/api/v1/status"), `"steering":{"enabled":true,"up":true,"error":""}`, `{"name":"main","up":true,"error":""}`,
-		`"rules":[{"list":"video","exits":["main","spare"],"exit":"main","some_clients":false}]`)
+		`"rules":[{"list":"video","exits":["main","spare"],"exit":"main","some_clients":false,`)
 	wantEqual(t, "steering_up", s.Metric("steering_up"), 1)
 
 	download := n.Client.Download(video6)

@@ -19,13 +19,13 @@ import (
 )
 
 var explainCommand = command{
-	name: "explain", arguments: "ADDRESS|PREFIX|NAME...", summary: "say where traffic goes, and why",
+	name: "explain", arguments: "NAME|URL|ADDRESS|PREFIX|RANGE...", summary: "say where traffic goes, and why",
 	define: func(flags *flag.FlagSet) func([]string) error {
 		from := serverOrFileFlags(flags)
 		clientText := flags.String("client", "", "answer for the client with this `ADDRESS`")
 		return func(args []string) error {
 			if len(args) == 0 {
-				return errors.New("explain needs an address, a prefix or a name")
+				return errors.New("explain needs a name, a URL, an address, a prefix or a range")
 			}
 			client, err := report.ParseClient(*clientText)
 			if err != nil {
@@ -82,7 +82,7 @@ var meanings = map[replace.Reason]string{
 	replace.ReasonAggregate:  "joined with its neighbours",
 	replace.ReasonCollapse:   "enough of its neighbours were seen",
 	replace.ReasonReplaced:   "inside a key, and in none of its values",
-	replace.ReasonNotSeen:    "no client's answer or source has given it",
+	replace.ReasonNotSeen:    "no answer or source is known to have given it",
 	engine.ReasonGrow:        "the announced prefix of a learned address",
 	engine.ReasonNever:       "in never, or a sink's next hop or peer",
 	engine.ReasonNonPublic:   "portals serve such space only with allow_private",
@@ -102,6 +102,7 @@ func because(reason replace.Reason) string {
 
 func describeExplanation(out io.Writer, q string, r report.Explanation) {
 	describeOutcome(out, q, r)
+	describePath(out, r)
 	outcome := func(addr netip.Addr, line netip.Prefix) string {
 		switch {
 		case !addr.IsValid():

@@ -1,9 +1,12 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"io"
+	"maps"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/portalset/portalset/internal/api/report"
@@ -17,7 +20,7 @@ func describeOutcome(out io.Writer, q string, r report.Explanation) {
 		r.Outcome = map[bool]report.Outcome{true: report.Routed, false: report.NotRouted}[r.Routed]
 	}
 	text := describeWay(r.Way)
-	if r.Outcome == report.Unknown && !isUnknownForCause(r.Way) || r.Outcome == report.NotRouted && r.Steered == nil && r.Cause == "" {
+	if r.Outcome == report.NotRouted && r.Steered == nil && r.Cause == "" {
 		text += ": " + because(r.Reason)
 	}
 	fmt.Fprintln(out, printable(q), text)
@@ -26,6 +29,49 @@ func describeOutcome(out io.Writer, q string, r report.Explanation) {
 			fmt.Fprintf(out, "  %s %s\n", w.Address, describeWay(w.Way))
 		}
 	}
+}
+
+// describePath writes the steps to the outcome, the client's connections, and the notes.
+func describePath(out io.Writer, r report.Explanation) {
+	var steps []string
+	add := func(kind, name string) {
+		if name != "" {
+			steps = append(steps, kind+" "+name)
+		}
+	}
+	path := r.Path
+	add("name", path.Name)
+	add("portal", path.Portal)
+	add("set", path.Set)
+	add("list", path.List)
+	if path.Rule > 0 {
+		add("rule", strconv.Itoa(path.Rule))
+	}
+	add("exit", path.Exit)
+	add("sink", path.Sink)
+	if len(steps) > 1 {
+		fmt.Fprintln(out, "  way:", printable(strings.Join(steps, " > ")))
+	}
+	if r.Connections != nil {
+		fmt.Fprintln(out, "  connections:", printable(describeConnections(r.Connections)))
+	}
+	for _, note := range r.Notes {
+		fmt.Fprintln(out, "  note:", printable(note))
+	}
+}
+
+func describeConnections(c *report.Connections) string {
+	if !c.Checked {
+		return "not checked, since " + c.Reason
+	}
+	var parts []string
+	for _, exit := range slices.Sorted(maps.Keys(c.ByExit)) {
+		parts = append(parts, fmt.Sprintf("%d by %s", c.ByExit[exit], exit))
+	}
+	for _, exit := range slices.Sorted(maps.Keys(c.Unanswered)) {
+		parts = append(parts, fmt.Sprintf("%d by %s with no reply", c.Unanswered[exit], exit))
+	}
+	return cmp.Or(strings.Join(parts, ", "), "none is open")
 }
 
 // isUnknownForCause reports whether more is missing than a name's address.
@@ -39,9 +85,9 @@ func describeWay(w report.Way) string {
 	case isUnknownForCause(w):
 		text = "has an unknown way"
 	case w.Outcome == report.Unknown && s != nil:
-		text = fmt.Sprintf("has an unknown way until it has an address, and then likely %s (steer %s)", s.Exit, s.List)
+		text = fmt.Sprintf("has an unknown way until its address is known, and then likely %s (steer %s)", s.Exit, s.List)
 	case w.Outcome == report.Unknown:
-		text = "has an unknown way until it has an address"
+		text = "has an unknown way until its address is known"
 	case w.Outcome == report.Blocked:
 		text += fmt.Sprintf(" (steer %s)", s.List)
 	case s != nil && s.Exit != corefile.Direct:

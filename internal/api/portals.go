@@ -123,7 +123,7 @@ func (a *api) serveStatus(w http.ResponseWriter, _ *http.Request) error {
 		Listeners []string   `json:"listeners"`
 		health.Report
 		steeringStatus
-	}{report.OrNull(activity.Started), report.OrNull(activity.LastQuery), len(portals), addresses, learned, orEmpty(a.Engine.Current().Policy.Config.Listeners), a.Health(), statusOfSteering(a.Router.Report())})
+	}{report.OrNull(activity.Started), report.OrNull(activity.LastQuery), len(portals), addresses, learned, orEmpty(a.Engine.Current().Policy.Config.Listeners), a.Health(), statusOfSteering(a.Router.Steering)})
 }
 
 func (a *api) serveForget(w http.ResponseWriter, r *http.Request) error {

@@ -3,6 +3,7 @@ package api
 import (
 	"errors"
 	"net/http"
+	"net/netip"
 	"strings"
 
 	"github.com/portalset/portalset/internal/api/report"
@@ -37,7 +38,20 @@ func (a *api) serveExplain(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	explanation.FindWays(r.Context(), a.Router, client)
+	// Another device's connections would show that it exists, and which sites it uses.
+	caller, _ := netip.ParseAddrPort(r.RemoteAddr)
+	switch {
+	case !client.IsValid():
+	case caller.Addr().Unmap().WithZone("") == client || a.isAdmin(r):
+		explanation.CountConnections(r.Context(), a.Router.Steering, client)
+	default:
+		explanation.LeaveConnections("another device's connections are shown only with the admin token")
+	}
 	return writeJSON(w, explanation)
+}
+
+func (a *api) isAdmin(r *http.Request) bool {
+	return hasSecret(r, a.Engine.Current().Policy.Config.HTTP.AdminToken)
 }
 
 func (a *api) serveOverlaps(w http.ResponseWriter, r *http.Request) error {

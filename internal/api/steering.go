@@ -16,9 +16,9 @@ type Router struct {
 
 // steeringStatus is the part of /api/v1/status about exits and rules.
 type steeringStatus struct {
-	Steering kernelStatus       `json:"steering"`
-	Exits    []steer.ExitReport `json:"exits"`
-	Rules    []steer.RuleReport `json:"rules"`
+	Steering kernelStatus        `json:"steering"`
+	Exits    []steer.ExitReport  `json:"exits"`
+	Rules    []steer.RuleDetails `json:"rules"`
 }
 
 // kernelStatus says whether the kernel has the rules.
@@ -27,8 +27,9 @@ type kernelStatus struct {
 	health.Status
 }
 
-func statusOfSteering(r steer.Report) steeringStatus {
-	return steeringStatus{kernelStatus{r.Enabled, r.Status}, orEmpty(r.Exits), orEmpty(r.Rules)}
+func statusOfSteering(s *steer.Steering) steeringStatus {
+	r := s.Report()
+	return steeringStatus{kernelStatus{r.Enabled, r.Status}, orEmpty(r.Exits), orEmpty(s.Rules())}
 }
 
 var (

@@ -46,7 +46,7 @@ type Engine struct {
 	ignoredNonPublic atomic.Uint64
 	ignoredClient    atomic.Uint64
 	flooders         flooders
-	targets          targetTable
+	targets, aliases targetTable
 	brief            briefSightings
 
 	listening  sync.Mutex // held while listeners is replaced

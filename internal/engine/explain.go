@@ -53,37 +53,55 @@ func (e *Engine) ExplainPrefix(prefix netip.Prefix) (findings []Finding) {
 	return findings
 }
 
-// ExplainName returns, for each portal of name, the addresses that it gave.
-func (e *Engine) ExplainName(name string) (findings []Finding) {
-	name = domain.Canonical(name)
-	snapshot := e.Snapshot()
-	for _, m := range snapshot.Policy.Matcher.Append(nil, name) {
-		state := snapshot.Portals[m.Owner]
-		addrs := e.addressesOf(state.Name, name)
-		if len(addrs) == 0 {
-			findings = append(findings, Finding{Portal: state.Name, Reason: replace.ReasonNotSeen})
-		}
-		for _, addr := range addrs[:min(len(addrs), maxFindings)] {
-			findings = append(findings, e.explain(state, addr))
-		}
-	}
-	return findings
+// NameFindings is what the portals know of one name.
+type NameFindings struct {
+	Owners   []Owner
+	Findings []Finding // for each owner, the addresses that the name gave
+	// NamesDropped has the owners with an address that keeps no further name, and so may
+	// be one of this name's.
+	NamesDropped []string
 }
 
-func (e *Engine) addressesOf(portal, name string) (addrs []netip.Addr) {
-	p := e.Current().portal(portal)
+// ExplainName returns the portals for which a name counts, and its addresses.
+func (e *Engine) ExplainName(name string) (found NameFindings) {
+	snapshot := e.Snapshot()
+	for _, owner := range e.Current().ownersOf(domain.Canonical(name)) {
+		i, exists := snapshot.Policy.PortalIndex(owner.Portal)
+		if !exists {
+			continue
+		}
+		found.Owners = append(found.Owners, owner)
+		addrs, dropped := e.addressesOf(owner)
+		if dropped {
+			found.NamesDropped = append(found.NamesDropped, owner.Portal)
+		}
+		if len(addrs) == 0 {
+			found.Findings = append(found.Findings, Finding{Portal: owner.Portal, Reason: replace.ReasonNotSeen})
+		}
+		for _, addr := range addrs[:min(len(addrs), maxFindings)] {
+			found.Findings = append(found.Findings, e.explain(snapshot.Portals[i], addr))
+		}
+	}
+	return found
+}
+
+func (e *Engine) addressesOf(owner Owner) (addrs []netip.Addr, someFull bool) {
+	p := e.Current().portal(owner.Portal)
 	if p == nil {
-		return nil
+		return nil, false
 	}
 	var names []matchedName
 	for s := range p.seen.all {
-		names = s.packedNames().appendTo(names[:0])
-		if slices.ContainsFunc(names, func(n matchedName) bool { return n.name == name }) {
+		packed := s.packedNames()
+		names = packed.appendTo(names[:0])
+		if slices.ContainsFunc(names, func(n matchedName) bool { return n.name == owner.Name }) {
 			addrs = append(addrs, s.addr())
+		} else if !packed.needsName(owner.Name, owner.Domain) {
+			someFull = true
 		}
 	}
 	slices.SortFunc(addrs, netip.Addr.Compare)
-	return addrs
+	return addrs, someFull
 }
 
 func (e *Engine) explain(state *State, addr netip.Addr) Finding {

@@ -103,6 +103,7 @@ func Observe(g *engine.Generation, q Query, reply *dns.Msg) (d Decision) {
 	default:
 		if !q.Brief { // a target would outlast the answer
 			g.RememberTargets(s.matches, s.targets)
+			g.RememberAlias(q.Name, s.matches)
 		}
 		hold := g.Learn(s.matches, s.records)
 		if q.Origin == FromClient { // an inner look-up does not wait, so that a query waits once

@@ -19,7 +19,7 @@ import (
 
 // publish shows the state after a step to the other goroutines.
 func (c *controller) publish() {
-	v := &view{policy: c.policy, exits: map[string]exitView{}, broken: c.fault != nil}
+	v := &view{controller: c, policy: c.policy, exits: map[string]exitView{}, broken: c.fault != nil}
 	v.Enabled, v.Status = true, health.StatusOf(c.fault)
 	if c.fault == nil && (c.table.chains == nil || c.table.revision != c.policy.Config.Revision) {
 		v.Status = health.StatusOf(errFilling)
@@ -49,7 +49,7 @@ func (c *controller) publish() {
 		{c.network.ownAddresses(), "it is an address of the router"},
 		{linkScope, "it is not routed beyond its link"},
 		{c.network.local, "the main routing table has a route for its network"},
-		{c.policy.Never, "the option never covers it"},
+		{c.policy.Never, "the option `never` covers it"},
 		{c.table.endpointSet, IsEndpoint},
 	}
 	c.steering.view.Store(v)

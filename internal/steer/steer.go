@@ -87,6 +87,8 @@ const IsEndpoint = "it is the endpoint of a tunnel"
 // view is what the controller publishes for other goroutines. It never changes.
 type view struct {
 	Report
+	controller *controller // for those who need more than the view has, and take its lock
+
 	policy *policy.Policy
 	exits  map[string]exitView
 	spared []sparedSpace

@@ -3,8 +3,7 @@
 package report
 
 import (
-	"errors"
-	"fmt"
+	"cmp"
 	"net/netip"
 	"slices"
 	"time"
@@ -12,7 +11,6 @@ import (
 	"github.com/portalset/portalset/internal/engine"
 	"github.com/portalset/portalset/internal/list/shaping"
 	"github.com/portalset/portalset/internal/match/cidr"
-	"github.com/portalset/portalset/internal/match/domain"
 	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/replace"
 	"github.com/portalset/portalset/setbuilder"
@@ -27,8 +25,14 @@ const (
 
 // Explanation is the answer of /api/v1/explain.
 type Explanation struct {
-	Way               // set by FindWays, as is the next
-	Ways []AddressWay `json:"ways"`
+	Way                // set by FindWays, as are the next three
+	Ways  []AddressWay `json:"ways"`
+	Path  Path         `json:"path"`
+	Notes []string     `json:"notes"` // what the outcome leaves open
+
+	Subject     Subject        `json:"subject"`
+	Owners      []engine.Owner `json:"owners"`                // the portals for which a name counts
+	Connections *Connections   `json:"connections,omitempty"` // only for a client
 
 	Routed   bool           `json:"routed"`
 	Reason   replace.Reason `json:"reason"` // the first reason that routes it, or else the first that keeps it out
@@ -38,9 +42,11 @@ type Explanation struct {
 	Verdicts []Verdict      `json:"verdicts"`
 
 	policy *policy.Policy
-	prefix netip.Prefix // what was asked about, unless that is a name
-	name   string
+	name   string       // the subject, if that is a name
 	inSets []netip.Addr // the first address that each set has in each region
+	// offered is the part of inSets whose sets have no use but to be pulled as lists.
+	offered      []netip.Addr
+	namesDropped []string // see [engine.NameFindings]
 }
 
 // Finding is what one portal does with one address.
@@ -68,33 +74,34 @@ type Verdict struct {
 	By      []string       `json:"by"`
 }
 
-// Explain says why q, which is an address, a prefix or a name, is routed or is not.
-func Explain(e *engine.Engine, memo *shaping.Memo, q string) (Explanation, error) {
-	r := Explanation{Ways: []AddressWay{}, policy: e.Current().Policy, Portals: []Finding{}, Sets: []string{}, Lists: []string{}, Verdicts: []Verdict{}}
-	var regions []netip.Prefix
-	prefix, prefixErr := cidr.Parse(q)
-	name, nameErr := domain.Parse(q)
-	switch p := r.policy; {
-	case q == "":
-		return r, errors.New("give an address, a prefix or a name as the parameter q")
-	case prefixErr == nil:
-		if inner, found := cidr.EmbeddedIPv4(prefix.Addr(), p.Config.DNS64); found && prefix.IsSingleIP() {
-			prefix = cidr.Host(inner)
-		}
-		r.prefix = prefix
-		r.addFindings(e.ExplainPrefix(prefix))
-		regions, r.Reason = []netip.Prefix{prefix}, whyNotAddress(p, prefix.Addr())
-	case nameErr == nil:
-		r.name = name.Name
-		r.addFindings(e.ExplainName(name.Name))
-		regions, r.Reason = r.addresses(), whyNotName(p, name.Name)
-	default:
-		return r, fmt.Errorf("%.100q is not an address, a prefix or a name", q)
+// Explain says why q is routed or is not. It takes a name, a URL, HOST:PORT, an address,
+// a prefix or a range.
+func Explain(e *engine.Engine, memo *shaping.Memo, q string) (r Explanation, err error) {
+	p := e.Current().Policy
+	r = Explanation{
+		policy: p, Ways: []AddressWay{}, Notes: []string{}, Owners: []engine.Owner{},
+		Portals: []Finding{}, Sets: []string{}, Lists: []string{}, Verdicts: []Verdict{},
+	}
+	if r.Subject, err = parseSubject(q, p.Config.DNS64); err != nil {
+		return r, err
+	}
+	regions := r.Subject.regions
+	if r.Subject.Kind == KindName {
+		found := e.ExplainName(r.Subject.Text)
+		r.name, r.Owners, r.namesDropped = r.Subject.Text, append(r.Owners, found.Owners...), found.NamesDropped
+		r.addFindings(found.Findings)
+		regions, r.Reason = r.addresses(), whyNotName(p, r.name)
+	} else {
+		r.addFindings(findingsIn(e, regions))
+		r.Reason = whyNotAddress(p, regions[0].Addr())
 	}
 	snapshot := e.Snapshot()
 	for _, set := range snapshot.Sets {
 		if found := firstAddresses(set.Served(), regions); len(found) > 0 {
 			r.Sets, r.inSets = append(r.Sets, set.Name), append(r.inSets, found...)
+			if !p.HasOtherUse(set.Name) {
+				r.offered = append(r.offered, found...)
+			}
 		}
 	}
 	for _, list := range shaping.Named(snapshot) {
@@ -104,6 +111,30 @@ func Explain(e *engine.Engine, memo *shaping.Memo, q string) (Explanation, error
 	}
 	r.conclude()
 	return r, nil
+}
+
+// findingsIn returns one finding for each portal that has a part of the regions. The
+// portals that have seen the address come first, and then those with the narrowest entry.
+func findingsIn(e *engine.Engine, regions []netip.Prefix) (all []engine.Finding) {
+	for _, region := range regions {
+		for _, f := range e.ExplainPrefix(region) {
+			if i := slices.IndexFunc(all, func(earlier engine.Finding) bool { return earlier.Portal == f.Portal }); i < 0 {
+				all = append(all, f)
+			} else if !all[i].Prefix.IsValid() && f.Prefix.IsValid() {
+				all[i] = f
+			}
+		}
+	}
+	lastSeen := func(f engine.Finding) time.Time {
+		if f.Portal == policy.Bystanders { // it sees whatever belongs to nobody
+			return time.Time{}
+		}
+		return f.LastSeen
+	}
+	slices.SortStableFunc(all, func(a, b engine.Finding) int {
+		return cmp.Or(lastSeen(b).Compare(lastSeen(a)), cmp.Compare(b.Prefix.Bits(), a.Prefix.Bits()))
+	})
+	return all
 }
 
 // firstAddresses returns the set's first address in each region in which it has one.
@@ -149,7 +180,12 @@ func (r *Explanation) askList(memo *shaping.Memo, list *shaping.List, regions []
 		return err
 	}
 	defer release()
-	r.addList(list, memo.Explain(list, regions...))
+	verdicts := memo.Explain(list, regions...)
+	if r.Subject.Kind == KindRange && len(verdicts) > 1 { // a range gets one verdict, as a prefix does
+		first := max(0, slices.IndexFunc(verdicts, func(v shaping.Verdict) bool { return v.Prefix.IsValid() }))
+		verdicts = verdicts[first : first+1]
+	}
+	r.addList(list, verdicts)
 	return nil
 }
 

@@ -11,6 +11,7 @@ import (
 	"github.com/portalset/portalset/internal/match/cidr"
 	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/internal/steer"
+	"github.com/portalset/portalset/internal/sys/health"
 )
 
 // Offline is a [Router] that goes by the Corefile alone. It counts every exit and
@@ -60,6 +61,9 @@ func (o Offline) SinksWith(addr netip.Addr) (kinds []string) {
 	}
 	return kinds
 }
+
+// Health implements [Router]. Offline, nothing is known of the sinks' state.
+func (Offline) Health() []health.Sink { return nil }
 
 func (o Offline) has(name string, addr netip.Addr) bool {
 	list, err := shaping.Select(o.Snapshot, shaping.Query{List: name})

@@ -11,6 +11,7 @@ import (
 	"github.com/portalset/portalset/internal/match/cidr"
 	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/internal/steer"
+	"github.com/portalset/portalset/internal/sys/health"
 )
 
 // Outcome says where traffic goes.
@@ -36,6 +37,8 @@ type Router interface {
 	DecideName(ctx context.Context, name string, client netip.Addr) (steer.Decision, error)
 	// SinksWith names the sinks that are up and have addr.
 	SinksWith(addr netip.Addr) []string
+	// Health reports on each sink.
+	Health() []health.Sink
 }
 
 // Way is where new connections go, and why.
@@ -50,6 +53,7 @@ type Way struct {
 type Steered struct {
 	List string `json:"list"`
 	Exit string `json:"exit"` // its present one, which is "block" while none is up
+	Rule int    `json:"rule"` // its place among the rules, counted from 1
 }
 
 // AddressWay is the way to one address.
@@ -74,20 +78,22 @@ func ParseClient(text string) (netip.Addr, error) {
 // is routed speaks for all, or else the first that is unknown, or else the first that is
 // blocked, since a client uses the one that works.
 func (r *Explanation) FindWays(ctx context.Context, router Router, client netip.Addr) {
-	addresses := r.addressesToFollow()
-	if len(addresses) == 0 {
-		r.Way = r.wayOfName(ctx, router, client)
-		return
-	}
-	for _, addr := range addresses {
-		way := wayOf(router.Decide(ctx, addr, client))
+	for _, addr := range r.addressesToFollow() {
+		way := r.wayOf(router.Decide(ctx, addr, client))
 		way.Sinks = append(way.Sinks, router.SinksWith(addr)...)
 		r.Ways = append(r.Ways, AddressWay{addr, r.withSinksAndLists(way, addr)})
 	}
-	order := []Outcome{Routed, Unknown, Blocked, NotRouted}
-	r.Way = slices.MinFunc(r.Ways, func(a, b AddressWay) int {
-		return cmp.Compare(slices.Index(order, a.Outcome), slices.Index(order, b.Outcome))
-	}).Way
+	var chosen AddressWay
+	if order := []Outcome{Routed, Unknown, Blocked, NotRouted}; len(r.Ways) > 0 {
+		chosen = slices.MinFunc(r.Ways, func(a, b AddressWay) int {
+			return cmp.Compare(slices.Index(order, a.Outcome), slices.Index(order, b.Outcome))
+		})
+	} else {
+		chosen.Way = r.wayOfName(ctx, router, client)
+	}
+	r.Way = chosen.Way
+	r.Path = r.pathTo(chosen.Address, router)
+	r.addNotes(router)
 }
 
 // addressesToFollow returns the addresses that the portals and lists have explained.
@@ -106,14 +112,14 @@ func (r *Explanation) addressesToFollow() (addresses []netip.Addr) {
 	for _, addr := range r.inSets {
 		add(addr)
 	}
-	if len(addresses) == 0 {
-		add(r.prefix.Addr())
+	if len(addresses) == 0 && r.Subject.Kind != KindName {
+		add(r.Subject.regions[0].Addr())
 	}
 	return addresses
 }
 
 // wayOf returns the way as the rules alone decide it.
-func wayOf(d steer.Decision, err error) Way {
+func (r *Explanation) wayOf(d steer.Decision, err error) Way {
 	way := Way{Outcome: NotRouted, Sinks: []string{}, Cause: d.Reason}
 	switch {
 	case err != nil:
@@ -122,7 +128,8 @@ func wayOf(d steer.Decision, err error) Way {
 		way.Outcome = Unknown
 		way.Cause = fmt.Sprintf("steer %s, in line %d, chooses clients by a MAC address or device that is not known for this one", d.Unjudged.Name.Text, d.Unjudged.Name.Line)
 	case d.Rule != nil:
-		way.Steered = &Steered{d.Rule.Name.Text, cmp.Or(d.Exit, corefile.Block)}
+		place := slices.IndexFunc(r.policy.Rules, func(rule *policy.Rule) bool { return rule.Name == d.Rule.Name })
+		way.Steered = &Steered{d.Rule.Name.Text, cmp.Or(d.Exit, corefile.Block), place + 1}
 		if d.Rejected {
 			way.Outcome = Blocked
 		} else if d.Exit != corefile.Direct {
@@ -134,13 +141,16 @@ func wayOf(d steer.Decision, err error) Way {
 
 // withSinksAndLists settles the way of an address that the rules leave to the system.
 func (r *Explanation) withSinksAndLists(way Way, addr netip.Addr) Way {
-	listed := slices.Contains(r.inSets, addr) || slices.ContainsFunc(r.Verdicts, func(v Verdict) bool { return v.Routed && v.Address == addr })
+	listed := slices.Contains(r.offered, addr) || slices.ContainsFunc(r.Verdicts, func(v Verdict) bool { return v.Routed && v.Address == addr })
 	hasRules, hasSinks := len(r.policy.Rules) > 0, len(r.policy.Sinks()) > 0
 	switch {
 	case way.Outcome != NotRouted:
 	case len(way.Sinks) > 0, listed && !hasRules && !hasSinks:
 		way.Outcome = Routed
-	case way.Steered != nil || way.Cause != "" || !listed:
+	case way.Steered != nil || way.Cause != "":
+	case !listed && slices.Contains(r.inSets, addr):
+		way.Cause = "a set has it, but that set serves another purpose, and no list routes it"
+	case !listed:
 	case hasRules && hasSinks:
 		way.Cause = "a list has it, but no rule steers it for this client, and no sink that is up has it"
 	case hasRules:
@@ -154,9 +164,13 @@ func (r *Explanation) withSinksAndLists(way Way, addr netip.Addr) Way {
 // wayOfName is for a name with no known address. The rule is the one that its
 // addresses will meet, unless an earlier rule's list turns out to cover them.
 func (r *Explanation) wayOfName(ctx context.Context, router Router, client netip.Addr) Way {
-	way := wayOf(router.DecideName(ctx, r.name, client))
+	name := r.name
+	if len(r.Owners) > 0 { // an alias or a target is in a list by the portal's own name
+		name = r.Owners[0].Name
+	}
+	way := r.wayOf(router.DecideName(ctx, name, client))
 	if slices.ContainsFunc(r.policy.Config.Steering.Exits, func(e corefile.Exit) bool { return slices.Contains(e.Endpoints.Names, r.name) }) {
-		way = wayOf(steer.Decision{Reason: steer.IsEndpoint}, nil)
+		way = r.wayOf(steer.Decision{Reason: steer.IsEndpoint}, nil)
 		if len(r.policy.Sinks()) == 0 { // a sink may still take its address
 			return way
 		}

@@ -16,15 +16,6 @@ import (
 // attrMarkMask is CTA_MARK_MASK.
 const attrMarkMask = 21
 
-// Flow is one connection, as the side that began it sees it.
-type Flow struct {
-	Mark        uint32
-	TCP, UDP    bool
-	Source      netip.Addr
-	Destination netip.AddrPort
-	Live        bool // it has had a reply, and has not been closed
-}
-
 // Change is what to do with a connection. The zero value leaves it alone.
 type Change struct {
 	Delete     bool
@@ -88,6 +79,8 @@ func flowOf(attributes []byte) Flow {
 	}
 	flow.Source = address(attributes, nl.CTA_TUPLE_ORIG, nl.CTA_IP_V4_SRC, nl.CTA_IP_V6_SRC)
 	flow.Destination = netip.AddrPortFrom(address(attributes, nl.CTA_TUPLE_ORIG, nl.CTA_IP_V4_DST, nl.CTA_IP_V6_DST), port)
+	flow.Translated = address(attributes, nl.CTA_TUPLE_REPLY, nl.CTA_IP_V4_SRC, nl.CTA_IP_V6_SRC)
+	flow.Replied = nlsock.BigEndian32(nlsock.Find(attributes, nl.CTA_STATUS))&seenReply != 0
 	return flow
 }
 

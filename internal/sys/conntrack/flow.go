@@ -1,0 +1,14 @@
+package conntrack
+
+import "net/netip"
+
+// Flow is one connection, as the side that began it sees it.
+type Flow struct {
+	Mark        uint32
+	TCP, UDP    bool
+	Source      netip.Addr
+	Destination netip.AddrPort
+	Translated  netip.Addr // the destination's address after NAT
+	Replied     bool
+	Live        bool // it has had a reply, and has not been closed
+}
