@@ -8,6 +8,8 @@ export const plural = (n: number, one: string, many = `${one}s`): string => `${c
 
 export const lines = (text: string): string[] => text.split("\n").filter(Boolean);
 
+export const isLoopback = (host: string): boolean => /^(localhost$|127\.|\[?::1\]?$)/.test(host);
+
 /** Writes a number of addresses, which for IPv6 may have 39 digits. */
 export function addressCount(decimal: string): string {
   if (decimal.length <= 12) return count(BigInt(decimal));

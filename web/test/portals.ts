@@ -8,12 +8,12 @@ export async function browse(page: Page): Promise<void> {
   await page.goto(address);
   await see(page, "221 portals");
   await see(page, "No DNS query has arrived yet.");
-  await see(page, "dig @127.0.0.1 -p PORT canva.com");
+  await see(page, /^dig @127\.0\.0\.1 -p \d+ \w+\.\w+$/);
   const { portals } = JSON.parse(await fetchText(`${address}api/v1/portals`)) as { portals: Portal[] };
   const names = page.locator("tbody a");
   assert.deepEqual(await names.allTextContents(), portals.map(({ name }) => name));
 
-  await typeInto(field(page, "Search portals and groups"), "YouTube");
+  await typeInto(field(page, "Search portals and domains"), "YouTube");
   await see(page, "1 portal ·");
   assert.deepEqual(await names.allTextContents(), ["youtube.com"]);
   await audit(page);

@@ -19,6 +19,11 @@ export interface PortalDetail extends Portal {
   replace: Record<string, string[]>;
 }
 
+export interface DomainMatch {
+  portal: string;
+  domain: string;
+}
+
 export interface Seen {
   address: string;
   learned: boolean;
@@ -49,11 +54,14 @@ export interface Recipe {
 }
 
 export interface Preview {
-  entries: number;
+  written: number;
   covered: { ipv4: string; ipv6: string };
   bytes: number;
   head: string;
   admin: boolean;
+  warning: string;
+  needs_token: boolean;
+  token?: string;
 }
 
 export interface Part {
@@ -64,6 +72,8 @@ export interface Part {
 export interface Status {
   started: string;
   last_query: string | null;
+  listeners: string[];
+  admin?: boolean;
   portals: number;
   addresses: number;
   learned: number;
@@ -91,6 +101,7 @@ export interface Finding {
   reason: string;
   key: string;
   auto_replace: boolean;
+  learned: boolean;
   names: string[];
   last_seen: string | null;
 }

@@ -11,7 +11,7 @@ const toggled = (names: string[], name: string, on: boolean) => (on ? [...names,
 export function Members({ choice, change, catalog, error }: { choice: Choice; change: Change; catalog: Catalog; error?: string }) {
   const [search, setSearch] = useState("");
   const [opened, setOpened] = useState(() => catalog.portals.filter((p) => choice.portal.includes(p.name)).map((p) => p.group));
-  const groups = groupPortals(catalog.portals, search);
+  const groups = groupPortals(catalog.portals, search, new Map());
   const sets = catalog.sets.filter(({ name }) => name.toLowerCase().includes(search.trim().toLowerCase()));
   const ticked = (["group", "portal", "set"] as const).filter((kind) => choice[kind].length > 0);
   const tickGroup = (group: string, on: boolean) => change({

@@ -50,7 +50,7 @@ export function Result({ choice, catalog, preview }: { choice: Choice; catalog: 
   );
 }
 
-function Sizes({ preview: { entries, covered }, data }: { preview: Preview; data: string }) {
-  if (data === "domains") return <Stats items={[["Lines", count(entries)]]} />;
-  return <Stats items={[["Lines", count(entries)], ["IPv4 addresses", addressCount(covered.ipv4), shareOfIPv4(Number(covered.ipv4))], ["IPv6 addresses", addressCount(covered.ipv6)]]} />;
+function Sizes({ preview: { written, covered }, data }: { preview: Preview; data: string }) {
+  if (data === "domains") return <Stats items={[["Lines", count(written)]]} />;
+  return <Stats items={[["Lines", count(written)], ["IPv4 addresses", addressCount(covered.ipv4), shareOfIPv4(Number(covered.ipv4))], ["IPv6 addresses", addressCount(covered.ipv6)]]} />;
 }

@@ -37,7 +37,7 @@ function Builder({ choice, catalog }: { choice: Choice; catalog: Catalog }) {
         <Members {...form} error={errors.members} />
         <Target {...form} settled={settled} errors={errors} />
         <Shaping {...form} choice={{ ...choice, data: settled.data }} errors={errors} />
-        {preview && <p class="tally" role="status">Lines: {count(preview.entries)}</p>}
+        {preview && <p class="tally" role="status">Lines: {count(preview.written)}</p>}
       </div>
       <div class="column" aria-busy={busy}>
         {preview && !errors.name ? <Result choice={settled} catalog={catalog} preview={preview} /> : (

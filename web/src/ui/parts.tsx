@@ -62,6 +62,9 @@ export const Empty = ({ children }: Parent) => <p class="empty">{children}</p>;
 
 export const Problem = ({ text, id }: { text?: string; id?: string }) => (text ? <p class="problem" role="alert" id={id}>{text}</p> : null);
 
+/** Stands in for an answer that the server has not given. */
+export const Awaited = ({ error }: { error?: string }) => (error ? <Problem text={error} /> : <Empty>Loading…</Empty>);
+
 /** It takes the focus, so that the keyboard can scroll it. */
 export const Code = ({ label, text }: { label: string; text: string }) => <pre tabIndex={0} role="group" aria-label={label}>{text}</pre>;
 

@@ -25,7 +25,7 @@ export function Explained({ q, explanation }: { q: string; explanation: Explanat
                 <td><RoutedAs prefix={f.prefix} /></td>
                 <td class="wide">{meaning(f.reason)}<Evidence finding={f} /></td>
                 <td>
-                  {f.last_seen && (
+                  {forget && f.learned && (
                     <button class="small" aria-label={`Forget ${f.address} in ${f.name}`} onClick={() => forget({ portal: f.name, address: f.address })}>Forget</button>
                   )}
                 </td>

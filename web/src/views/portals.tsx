@@ -1,7 +1,9 @@
 import { useLoad } from "../api/load";
+import { useDomainSearch } from "../api/search";
 import type { Portal, Status } from "../api/types";
+import { useCell } from "../cell";
 import { groupPortals } from "../groups";
-import { href, setParams } from "../route";
+import { href, route, setParams } from "../route";
 import { count, plural, total } from "../text";
 import { Search } from "../ui/field";
 import { Empty, PortalLink, Problem, Title } from "../ui/parts";
@@ -9,19 +11,23 @@ import { FirstSteps } from "./firststeps";
 
 export function PortalsView({ search, status }: { search: string; status?: Status }) {
   const { data, error } = useLoad<{ portals: Portal[] }>("api/v1/portals", { every: 5000 });
-  const groups = groupPortals(data?.portals ?? [], search);
+  const group = useCell(route).params.get("group") ?? "";
+  const found = useDomainSearch(search);
+  const groups = groupPortals(data?.portals ?? [], search, found.domains).filter(([name]) => !group || name === group);
+  const isKnown = data && found.done;
   return (
     <>
-      <Title text="Portals" lead={<span role="status">{data ? summary(groups.flatMap(([, portals]) => portals)) : "Loading…"}</span>}>
-        <Search label="Search portals and groups" value={search} onInput={(q) => setParams(q ? { q } : {})} />
+      <Title text="Portals" lead={<span role="status">{isKnown ? summary(groups.flatMap(([, portals]) => portals)) : (error ?? found.error) ? "" : "Loading…"}</span>}>
+        <Search label="Search portals and domains" value={search} onInput={(q) => setParams(q ? { q } : {})} />
       </Title>
       <FirstSteps status={status} />
-      {!data && <Problem text={error} />}
-      {data && search && groups.length === 0 && (
-        <Empty>No portal or group has that name. If it is a domain or an address, <a href={href("why", { q: search })}>ask whether it is routed</a>.</Empty>
+      <Problem text={data ? found.error : error} />
+      {group && <p>{isKnown && groups.length === 0 ? "There is no group" : "Only the group"} <strong>{group}</strong>. <a href={href("portals")}>Show all portals</a></p>}
+      {isKnown && search && groups.length === 0 && (
+        <Empty>No portal, group or domain matches. For an address, <a href={href("why", { q: search })}>ask whether it is routed</a>.</Empty>
       )}
       <div class="groups">
-        {groups.map(([group, portals]) => <Group key={group} name={group} portals={portals} />)}
+        {groups.map(([group, portals]) => <Group key={group} name={group} portals={portals} matched={found.domains} />)}
       </div>
     </>
   );
@@ -37,7 +43,7 @@ function summary(portals: Portal[]): string {
   ].join(" · ");
 }
 
-function Group({ name, portals }: { name: string; portals: Portal[] }) {
+function Group({ name, portals, matched }: { name: string; portals: Portal[]; matched: Map<string, string> }) {
   return (
     <section class="card">
       <table>
@@ -53,7 +59,10 @@ function Group({ name, portals }: { name: string; portals: Portal[] }) {
         <tbody>
           {portals.map((portal) => (
             <tr key={portal.name}>
-              <th scope="row"><PortalLink name={portal.name} /></th>
+              <th scope="row">
+                <PortalLink name={portal.name} />
+                {(matched.get(portal.name) ?? portal.name) !== portal.name && <span class="hint"> has {matched.get(portal.name)}</span>}
+              </th>
               <td>{count(portal.domains)}</td>
               <td>{count(total(portal.prefixes))}</td>
               <td>{count(total(portal.addresses))}</td>
