@@ -1,22 +1,28 @@
 import type { ComponentChildren } from "preact";
 import { useEffect, useLayoutEffect, useRef } from "preact/hooks";
-import { reload, useLoad } from "./api/load";
+import { reload } from "./api/load";
+import { ServerContext, useServerWatch } from "./api/server";
 import { locked } from "./api/session";
 import type { Status } from "./api/types";
 import { BuilderView } from "./builder/view";
 import { useCell } from "./cell";
+import { AddView } from "./edit/add";
+import { ChangesView } from "./edit/changes";
+import { DevicesView } from "./edit/devices";
+import { ListView } from "./edit/list";
+import { Receipt } from "./edit/receipt";
+import { UnlockDialog } from "./edit/unlock";
 import { MapView } from "./map/view";
-import { href, route, type Route } from "./route";
-import { plural } from "./text";
-import { Dot } from "./ui/parts";
+import { Nav, Pulse } from "./nav";
+import { route, type Route } from "./route";
 import { Gate } from "./views/gate";
-import { countFaults, HealthView } from "./views/health";
+import { HealthView } from "./views/health";
+import { HomeView } from "./views/home";
 import { LiveView } from "./views/live";
 import { PortalView } from "./views/portal";
 import { PortalsView } from "./views/portals";
+import { useTraffic } from "./views/traffic";
 import { WhyView } from "./views/why";
-
-const tabs = { portals: "Portals", build: "Build", live: "Live", why: "Why?", map: "Map", health: "Health" };
 
 export function App() {
   if (!useCell(locked)) return <Unlocked />;
@@ -41,40 +47,31 @@ function Header({ children }: { children?: ComponentChildren }) {
 
 function Unlocked() {
   const current = useCell(route);
-  const { data: status, lost = false } = useLoad<Status>("api/v1/status", { every: 3000, patience: 10_000 });
+  const server = useServerWatch();
   const main = useRef<HTMLElement>(null);
-  const place = current.view === "portal" ? `portal ${current.params.get("name")}` : current.view;
-  const tab = current.view === "portal" ? "portals" : current.view;
-  const faults = status ? countFaults(status) : 0;
+  const place = ["portal", "list"].includes(current.view) ? `${current.view} ${current.params.get("name")}` : current.view;
+  useTraffic(server.status);
 
   // The server may have come back with another configuration.
-  useEffect(() => (lost ? reload : undefined), [lost]);
+  useEffect(() => (server.lost ? reload : undefined), [server.lost]);
   // A new view starts at its top, for the keyboard too.
   useLayoutEffect(() => () => {
     if (!main.current?.contains(document.activeElement)) main.current?.focus({ preventScroll: true });
     scrollTo(0, 0);
   }, [place]);
 
-  // The builder and the map show one choice.
-  const carried = (view: string) => ([view, current.view].every((v) => v === "build" || v === "map") ? current.params : {});
   return (
-    <>
+    <ServerContext.Provider value={server}>
       <Header>
-        <nav aria-label="Views">
-          {Object.entries(tabs).map(([view, label]) => (
-            <a href={href(view, carried(view))} aria-current={view === tab ? "page" : undefined}>{label}</a>
-          ))}
-        </nav>
-        <span class="pulse" role="status">
-          {lost ? <Dot tone="bad">Connection lost. Reconnecting…</Dot>
-            : faults > 0 ? <a href={href("health")}><Dot tone="bad">{plural(faults, "fault")}</Dot></a>
-            : status && <Dot tone="good">Healthy</Dot>}
-        </span>
+        <Nav current={current} />
+        <Pulse />
       </Header>
-      <main ref={main} tabIndex={-1} class={lost ? "offline" : ""}>
-        <View key={place} route={current} status={status} />
+      <main ref={main} tabIndex={-1} class={server.lost ? "offline" : ""}>
+        <View key={place} route={current} status={server.status} />
+        <Receipt />
       </main>
-    </>
+      <UnlockDialog />
+    </ServerContext.Provider>
   );
 }
 
@@ -87,12 +84,22 @@ function View({ route: { view, params }, status }: { route: Route; status?: Stat
     case "live":
       return <LiveView status={status} />;
     case "why":
-      return <WhyView q={params.get("q") ?? ""} client={params.get("client") ?? ""} status={status} />;
+      return <WhyView q={params.get("q") ?? ""} client={params.get("client") ?? ""} />;
     case "map":
       return <MapView params={params} />;
     case "health":
-      return <HealthView status={status} />;
-    default:
+      return <HealthView />;
+    case "add":
+      return <AddView params={params} />;
+    case "list":
+      return <ListView name={params.get("name") ?? ""} />;
+    case "devices":
+      return <DevicesView />;
+    case "changes":
+      return <ChangesView />;
+    case "portals":
       return <PortalsView search={params.get("q") ?? ""} status={status} />;
+    default:
+      return <HomeView />;
   }
 }

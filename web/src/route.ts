@@ -10,7 +10,7 @@ type Params = Record<string, string> | URLSearchParams;
 
 function read(): Route {
   const [, view, query] = /^#\/?([^?]*)\??(.*)$/s.exec(location.hash) ?? [];
-  return { view: view || "portals", params: new URLSearchParams(query) };
+  return { view: view || "home", params: new URLSearchParams(query) };
 }
 
 export const route = new Cell(read());

@@ -24,6 +24,7 @@ export function shareOfIPv4(addresses: number): string {
 
 export function byteSize(bytes: number): string {
   if (bytes < 1024) return `${bytes} B`;
+  if (bytes >= 2 ** 30) return `${(bytes / 2 ** 30).toFixed(1)} GiB`;
   return bytes < 2 ** 20 ? `${(bytes / 1024).toFixed(1)} KiB` : `${(bytes / 2 ** 20).toFixed(1)} MiB`;
 }
 
@@ -34,3 +35,12 @@ export function ago(time: string): string {
   const unit = units.find(([length]) => seconds >= length);
   return unit ? `${Math.floor(seconds / unit[0])} ${unit[1]} ago` : "just now";
 }
+
+/** Writes a time of day, with its date unless it is within a day from now. */
+export function clockTime(time: string): string {
+  const isNear = Math.abs(Date.parse(time) - Date.now()) < 86_400_000;
+  return new Date(time).toLocaleString(undefined, { timeStyle: "short", dateStyle: isNear ? undefined : "medium" });
+}
+
+/** Makes a sentence of one of the server's phrases. */
+export const sentence = (phrase: string): string => phrase && `${phrase.charAt(0).toUpperCase()}${phrase.slice(1)}${phrase.endsWith(".") ? "" : "."}`;

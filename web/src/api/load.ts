@@ -19,6 +19,8 @@ interface Options<T> {
   delay?: number;
   /** Milliseconds after which silence counts as a lost connection. */
   patience?: number;
+  /** Sends the admin token. */
+  admin?: boolean;
 }
 
 const retryAfter = 2000;
@@ -29,7 +31,7 @@ export const reload = (): void => epoch.set(epoch.value + 1);
 
 /** Follows a path of the API, and tries again after a failure that may pass. */
 export function useLoad<T>(path: string | null, options: Options<T> = {}): Loaded<T> {
-  const { read = (response) => response.json() as Promise<T>, every, delay = 0, patience = 120_000 } = options;
+  const { read = (response) => response.json() as Promise<T>, every, delay = 0, patience = 120_000, admin } = options;
   const [state, setState] = useState<Omit<Loaded<T>, "busy"> & { path?: string }>({});
   const currentEpoch = useCell(epoch);
 
@@ -40,7 +42,7 @@ export function useLoad<T>(path: string | null, options: Options<T> = {}): Loade
       let pause = every;
       try {
         const signal = AbortSignal.any([left.signal, AbortSignal.timeout(patience)]);
-        const data = await read(await request(path, { signal }));
+        const data = await read(await request(path, { signal, admin }));
         if (!left.signal.aborted) setState({ path, data });
       } catch (error) {
         if (left.signal.aborted) return;

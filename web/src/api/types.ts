@@ -12,6 +12,9 @@ export interface Portal {
   addresses: PerFamily;
   learned: PerFamily;
   prefixes: PerFamily;
+  paused: boolean;
+  paused_until: string | null;
+  made_by_edit: boolean;
 }
 
 export interface PortalDetail extends Portal {
@@ -38,6 +41,9 @@ export interface AddressSet {
 
 export interface List {
   name: string;
+  portals: string[];
+  sets: string[];
+  members: string[];
   prefixes: PerFamily;
   error: string;
 }
@@ -84,6 +90,9 @@ export interface Status {
   steering: Part & { enabled: boolean };
   exits: (Part & { name: string })[];
   rules: Rule[];
+  editing?: { on: boolean; reason: string };
+  fast?: { on: boolean; reason: string };
+  mappings?: PerFamily;
 }
 
 export interface Rule {
@@ -91,6 +100,11 @@ export interface Rule {
   exits: string[];
   exit: string;
   some_clients: boolean;
+  bytes?: number | null;
+  members?: string[];
+  client_sets?: string[];
+  except_client_sets?: string[];
+  map?: boolean;
 }
 
 export interface Finding {
@@ -119,6 +133,9 @@ export interface Explanation extends Way {
   reason: string;
   portals: Finding[];
   sets: string[];
+  lists: string[];
+  mapped?: { pool: string; real: string; portal: string } | null;
+  connections?: { checked: boolean; by_exit: Record<string, number> } | null;
   verdicts: { list: string; address: string; routed: boolean; prefix: string; reason: string; by: string[] }[];
 }
 

@@ -56,7 +56,9 @@ export function Table({ columns, children }: Parent & { columns: string[] }) {
   );
 }
 
-export const Dot = ({ tone, children }: Parent & { tone: "good" | "bad" | "off" }) => <span class={`dot ${tone}`}>{children}</span>;
+export type Tone = "good" | "warn" | "bad" | "off";
+
+export const Dot = ({ tone, children }: Parent & { tone: Tone }) => <span class={`dot ${tone}`}>{children}</span>;
 
 export const Empty = ({ children }: Parent) => <p class="empty">{children}</p>;
 

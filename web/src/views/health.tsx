@@ -1,7 +1,11 @@
-import { useLoad } from "../api/load";
-import type { List, Part, Status } from "../api/types";
-import { ago, count, plural, total } from "../text";
+import { useEffect } from "preact/hooks";
+import { reload } from "../api/load";
+import { useServer, type Server } from "../api/server";
+import type { Part, Status } from "../api/types";
+import { ago, count, plural, sentence, total } from "../text";
 import { Card, Dot, Empty, Stats, Title } from "../ui/parts";
+import { BrowserTest } from "./browsertest";
+import { Doctor } from "./doctor";
 import { FirstSteps } from "./firststeps";
 import { Rules } from "./steering";
 
@@ -13,46 +17,80 @@ interface Row extends Part {
 
 const isFaulty = (row: Part & { enabled?: boolean }) => row.enabled !== false && !row.up;
 
-export function countFaults({ store, cluster, sources, sinks, steering, exits }: Status): number {
-  return [store, cluster, steering, exits, sources ?? [], sinks ?? []].flat().filter(isFaulty).length;
+export const sinkRows = ({ sinks }: Status): Row[] => (sinks ?? []).map((sink) => ({
+  ...sink,
+  detail: [sink.kind, `list ${sink.list}`, sink.entries > 0 && plural(sink.entries, "entry", "entries"), sink.note].filter(Boolean).join(" · "),
+}));
+
+function listRows({ data, error }: Server["lists"]): Row[] {
+  if (error) return [{ name: "The lists could not be read", up: false, error }];
+  return (data?.lists ?? []).map(({ name, error, prefixes }) => ({ name, error, up: !error, detail: error ? "" : plural(total(prefixes), "prefix", "prefixes") }));
 }
 
-export function HealthView({ status }: { status?: Status }) {
-  const lists = useLoad<{ lists: List[] }>("api/v1/lists", { every: 30_000 }).data?.lists;
-  if (!status) return <Title text="Health" />;
-  const { store, cluster } = status;
-  const sinks = (status.sinks ?? []).map((sink) => ({
-    ...sink,
-    detail: [sink.kind, `list ${sink.list}`, sink.entries > 0 && plural(sink.entries, "entry", "entries"), sink.note].filter(Boolean).join(" · "),
-  }));
+export function countFaults({ status, lists }: Server): number {
+  if (!status) return 0;
+  const { store, cluster, sources, sinks, steering, exits } = status;
+  return [store, cluster, steering, exits, sources ?? [], sinks ?? [], listRows(lists)].flat().filter(isFaulty).length;
+}
+
+/** Stands in for all that the status would show, while there is none. */
+export function NoStatus() {
+  const { status, error, lost } = useServer();
+  if (status) return null;
+  if (!error) return <Empty>Loading…</Empty>;
+  return (
+    <p class="notice bad" role="alert">
+      <strong>{error}</strong> {lost ? "It may be stopped, or this device is off its network. The page keeps trying." : "So nothing is known about the server's health."}
+    </p>
+  );
+}
+
+export function HealthView() {
+  const { status, lists } = useServer();
+  // The lists and the doctor are asked seldom, and this view must not open with an old answer.
+  useEffect(() => void (status && reload()), []);
   return (
     <>
-      <Title text="Health" lead="The parts that can fail while DNS goes on." />
+      <Title text="Health" lead="What is wrong, and how to mend it." />
+      <NoStatus />
       <FirstSteps status={status} />
-      <div class="card">
-        <Stats items={[
-          ["Started", ago(status.started)],
-          ["Last query", status.last_query ? ago(status.last_query) : "none yet"],
-          ["Known addresses", count(status.addresses)],
-          ["Learned", count(status.learned)],
-        ]} />
-      </div>
-      <div class="halves">
-        {status.steering.enabled && <Parts title="Exits" rows={status.exits} none="No exit is configured." />}
-        {status.steering.enabled && <Rules status={status} />}
-        <Parts title="Sinks" rows={sinks} none={status.steering.enabled ? "No sink is configured." : "No sink is configured, so routers pull their lists."} />
-        <Parts title="Sources" rows={status.sources ?? []} none="No catalog, file or URL is configured." />
-        <Parts title="Store and cluster" rows={[
-          { ...store, name: "Store", detail: store.enabled ? "Keeps learned addresses through a restart." : "A restart loses what was learned." },
-          { ...cluster, name: "Cluster", detail: cluster.enabled ? `The lag is ${Number(cluster.lag_seconds.toFixed(2))} s.` : "This server learns alone." },
-        ]} />
-        <Parts title="Lists" none="Loading…" rows={(lists ?? []).map((list) => ({ ...list, up: !list.error, detail: plural(total(list.prefixes), "line") }))} />
-      </div>
+      {status && (
+        <>
+          <Doctor />
+          <BrowserTest />
+          <div class="halves">
+            {status.steering.enabled && <Parts title="Exits" rows={status.exits} none="No exit is configured." />}
+            {status.steering.enabled && <Rules status={status} />}
+            <Parts title="Sinks" rows={sinkRows(status)} none={status.steering.enabled ? "No sink is configured." : "No sink is configured, so routers pull their lists."} />
+            <Parts title="Sources" rows={status.sources ?? []} none="No catalog, file or URL is configured." />
+            <Parts title="This server" rows={serverRows(status)} />
+            <Parts title="Lists" none="Loading…" rows={listRows(lists)} />
+          </div>
+          <div class="card">
+            <Stats items={[
+              ["Started", ago(status.started)],
+              ["Last query", status.last_query ? ago(status.last_query) : "none yet"],
+              ["Known addresses", count(status.addresses)],
+              ["Learned", count(status.learned)],
+            ]} />
+          </div>
+        </>
+      )}
     </>
   );
 }
 
-function Parts({ title, rows, none }: { title: string; rows: Row[]; none?: string }) {
+function serverRows({ store, cluster, editing, fast }: Status): Row[] {
+  const feature = (name: string, state: Status["fast"]) => (state ? [{ name, enabled: state.on, up: state.on, error: "", detail: sentence(state.reason) }] : []);
+  return [
+    { ...store, name: "Store", detail: store.enabled ? "Keeps learned addresses through a restart." : "A restart loses what was learned." },
+    { ...cluster, name: "Cluster", detail: !cluster.enabled ? "This server learns alone." : cluster.up ? `The lag is ${Number(cluster.lag_seconds.toFixed(2))} s.` : "" },
+    ...feature("Editing", editing),
+    ...feature("Fast path", fast),
+  ];
+}
+
+export function Parts({ title, rows, none }: { title: string; rows: Row[]; none?: string }) {
   const faultsFirst = [...rows.filter(isFaulty), ...rows.filter((row) => !isFaulty(row))];
   return (
     <Card title={title}>

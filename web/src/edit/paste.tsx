@@ -1,0 +1,83 @@
+import { useState } from "preact/hooks";
+import { useLoad } from "../api/load";
+import { encode } from "../api/request";
+import { useServer } from "../api/server";
+import type { Explanation } from "../api/types";
+import { href } from "../route";
+import { Radios } from "../ui/choice";
+import { Field, submitting } from "../ui/field";
+import { Card, PortalLink } from "../ui/parts";
+import { change, type Step } from "./change";
+import { listPurpose, useOwnLists } from "./list";
+import { hostOf, notASite } from "./site";
+
+/** Returns the lists that a new site can join, each with its label. Those that go by a tunnel come first. */
+export function useListChoices(): [name: string, label: string][] {
+  const rules = useServer().status?.rules ?? [];
+  const isTunnelled = (name: string) => rules.some(({ list, exits }) => list === name && exits[0] !== "block" && exits[0] !== "direct");
+  const names = (useOwnLists() ?? []).map(({ name }) => name).sort((a, b) => Number(isTunnelled(b)) - Number(isTunnelled(a)));
+  return names.map((name) => [name, listPurpose(name, rules) ? `${name}, which ${listPurpose(name, rules)}` : name]);
+}
+
+/** Makes a portal from a link, or switches on the portal that has the site already. */
+export function Paste({ site }: { site: string }) {
+  const [typed, setTyped] = useState(site);
+  const [error, setError] = useState("");
+  const [picked, setPicked] = useState<{ list?: string; domain?: string }>({});
+  const [added, setAdded] = useState<{ portal: string; host: string }>();
+  const lists = useListChoices();
+  const list = picked.list ?? lists[0]?.[0] ?? "";
+  const host = hostOf(typed);
+  const known = useLoad<Explanation>(host ? `api/v1/explain?q=${encode(host)}` : null, { delay: 200, admin: true });
+  const explanation = known.busy ? undefined : known.data;
+  const owner = explanation?.owners[0];
+  const domains = [...new Set([explanation?.site, host?.replace(/^www\.(?=.*\.)/, "")])].filter((domain): domain is string => Boolean(domain));
+  const domain = domains.find((domain) => domain === picked.domain) ?? domains[0];
+
+  const add = async () => {
+    setError(host ? "" : notASite);
+    if (!host || !domain || known.busy) return;
+    const portal = owner ?? domain;
+    const steps: Step[] = owner ? [] : [{ kind: "portal", target: portal }];
+    if (list) steps.push({ kind: "member", target: list, value: portal });
+    if (await change(list ? `${portal} is switched on for ${list}.` : `${portal} is a portal.`, ...steps)) {
+      setTyped("");
+      setAdded({ portal, host });
+    }
+  };
+  return (
+    <Card title="Paste a link">
+      <form class="stack" onSubmit={submitting(add)}>
+        <Field label="Link or name of the site" error={error || known.error}>
+          {(control) => (
+            <input {...control} type="text" inputMode="url" placeholder="https://example.com/" spellcheck={false} autocapitalize="off" value={typed}
+              onInput={(e) => (setTyped(e.currentTarget.value), setError(""), setAdded(undefined))} />
+          )}
+        </Field>
+        {owner && <p class="notice">The portal <PortalLink name={owner} /> has this site already.</p>}
+        {!owner && explanation && domain && domains.length > 1 && (
+          <Radios legend="How much of it" options={domains.map((d, i) => [d, `${i === 0 ? "All of" : "Only"} ${d}`])} value={domain}
+            onChange={(domain) => setPicked({ ...picked, domain })} />
+        )}
+        {lists.length > 0 && (
+          <Field label="List">
+            {(control) => (
+              <select {...control} value={list} onChange={(e) => setPicked({ ...picked, list: e.currentTarget.value })}>
+                {lists.map(([name, label]) => <option value={name}>{label}</option>)}
+                <option value="">Only the list of all portals</option>
+              </select>
+            )}
+          </Field>
+        )}
+        {(!owner || list) && (
+          <button class="primary start" disabled={known.busy}>{owner ? `Switch on ${owner}` : explanation ? `Add ${domain}` : "Add the site"}</button>
+        )}
+      </form>
+      {added && (
+        <p class="muted">
+          See <a href={href("why", { q: added.host })}>where it goes</a>, or <a href={href("add", { portal: added.portal })}>record what else it needs</a>.
+        </p>
+      )}
+    </Card>
+  );
+}

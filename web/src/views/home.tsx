@@ -1,0 +1,114 @@
+import { useLoad } from "../api/load";
+import { useServer } from "../api/server";
+import type { List, Portal, Rule, Status } from "../api/types";
+import { useOwnLists } from "../edit/list";
+import { PauseButton, Paused } from "../edit/pause";
+import { useCanEdit } from "../edit/unlock";
+import { href } from "../route";
+import { count, plural, sentence, total } from "../text";
+import { useMore } from "../ui/more";
+import { Card, Dot, Empty, PortalLink, Title } from "../ui/parts";
+import { FirstSteps } from "./firststeps";
+import { NoStatus, Parts, sinkRows } from "./health";
+import { exitOrder, RuleState, ruleTitle } from "./steering";
+import { Traffic } from "./traffic";
+
+type Portals = Map<string, Portal> | undefined;
+
+export function HomeView() {
+  const { status, editing, lists } = useServer();
+  const loaded = useLoad<{ portals: Portal[] }>("api/v1/portals", { every: 5000 }).data;
+  const portals = loaded && new Map(loaded.portals.map((portal) => [portal.name, portal]));
+  const steers = Boolean(status?.rules.length);
+  return (
+    <>
+      <Title text="Home" lead={status && summary(status)}>
+        {editing?.on && <a class="button primary" href={href("add")}>Add a site</a>}
+      </Title>
+      <NoStatus />
+      <FirstSteps status={status} />
+      {status?.steering.enabled && !status.steering.up && <p class="notice bad"><strong>The rules are not in force.</strong> {sentence(status.steering.error)}</p>}
+      {status && (
+        <div class="tiles">
+          {status.rules.map((rule, i) => <RuleCard key={`${i} ${rule.list}`} rule={rule} place={i + 1} status={status} portals={portals} />)}
+          {!steers && lists.data?.lists.map((list) => <ListCard key={list.name} list={list} portals={portals} />)}
+          {(!steers || Boolean(status.sinks?.length)) && <Parts title="Sinks" rows={sinkRows(status)} none="No sink is configured, so routers pull their lists." />}
+        </div>
+      )}
+      {status && !steers && lists.error && <p class="notice bad">The lists could not be read. {lists.error}</p>}
+      {status && steers && <p class="hint">A connection follows the first rule that has it. What no rule has goes the usual way.</p>}
+      {editing?.on === false && <p class="hint">Editing is off. <a href={href("changes")}>See how to turn it on</a>.</p>}
+    </>
+  );
+}
+
+function summary({ rules, portals, learned, mappings }: Status): string {
+  return [
+    rules.length > 0 && plural(rules.length, "rule"),
+    plural(portals, "portal"),
+    plural(learned, "learned address", "learned addresses"),
+    mappings && (total(mappings) > 0 || rules.some(({ map }) => map)) && `${count(total(mappings))} mapped`,
+  ].filter(Boolean).join(" · ");
+}
+
+function RuleCard({ rule, place, status, portals }: { rule: Rule; place: number; status: Status; portals: Portals }) {
+  const exits = status.exits.filter(({ name }) => rule.exits.includes(name));
+  return (
+    <section class="card">
+      <div class="card-head">
+        <h2><span class="place">{place}</span> {ruleTitle(rule.list)}</h2>
+        <span class="state"><RuleState rule={rule} status={status} /></span>
+      </div>
+      <Clients rule={rule} />
+      {exits.length > 0 && (
+        <div class="hint">
+          <p class="words">{exits.map(({ name, up }) => <Dot tone={up ? "good" : "bad"}>{name} is {up ? "up" : "down"}</Dot>)}</p>
+          {exits.map(({ error }) => error && <p class="problem">{sentence(error)}</p>)}
+          <p>{exitOrder(rule)}</p>
+        </div>
+      )}
+      {status.steering.up && <Traffic rule={rule} />}
+      {rule.list !== "*" && <Services list={rule.list} names={rule.members ?? []} portals={portals} />}
+    </section>
+  );
+}
+
+function Clients({ rule: { some_clients, client_sets, except_client_sets } }: { rule: Rule }) {
+  const canEdit = useCanEdit();
+  if (!some_clients) return null;
+  const sets = [client_sets?.length && `with ${client_sets.join(", ")}`, except_client_sets?.length && `without ${except_client_sets.join(", ")}`].filter(Boolean);
+  return <p class="hint">For some devices{sets.length > 0 && `: ${sets.join("; ")}`}. {canEdit && sets.length > 0 && <a href={href("devices")}>Choose devices</a>}</p>;
+}
+
+function ListCard({ list, portals }: { list: List; portals: Portals }) {
+  return (
+    <Card title={list.name} aside={list.error ? <Dot tone="bad">Fault</Dot> : <a href={href("build", { list: list.name })}>{plural(total(list.prefixes), "prefix", "prefixes")}</a>}>
+      {list.error && <p class="problem">{sentence(list.error)}</p>}
+      <Services list={list.name} names={list.members ?? list.portals} portals={portals} />
+    </Card>
+  );
+}
+
+function Services({ list, names, portals }: { list: string; names: string[]; portals: Portals }) {
+  const isOwn = useOwnLists()?.some(({ name }) => name === list);
+  const canEdit = useCanEdit();
+  const [shown, more] = useMore(names, 5);
+  return (
+    <>
+      {names.length === 0 && <Empty>It has no service.</Empty>}
+      <ul class="items">
+        {shown.map((name) => {
+          const portal = portals?.get(name);
+          return (
+            <li key={name}>
+              <div>{portal ? <PortalLink name={name} /> : name}<p class="hint"><Paused portal={portal} /></p></div>
+              {portal && <PauseButton portal={portal} small />}
+            </li>
+          );
+        })}
+      </ul>
+      {more}
+      {canEdit && isOwn && <a class="button foot" href={href("list", { name: list })} aria-label={`Choose services of ${list}`}>Choose services</a>}
+    </>
+  );
+}
