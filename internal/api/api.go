@@ -56,6 +56,7 @@ func New(backend Backend) http.Handler {
 		"GET " + healthPath:          serveHealth,
 
 		"GET /api/v1/sets":                     a.gathered(a.serveSets),
+		"GET /api/v1/self":                     serveSelf,
 		"GET /api/v1/formats":                  serveFormats,
 		"GET /api/v1/events":                   a.showingNames(a.serveEvents),
 		"GET /api/v1/learned":                  a.showingNames(a.inTurn(reports, a.serveLearned)),

@@ -3,6 +3,7 @@ package api
 import (
 	"errors"
 	"net/http"
+	"net/netip"
 	"strings"
 
 	"github.com/portalset/portalset/internal/api/web"
@@ -69,4 +70,10 @@ func writeAsset(w http.ResponseWriter, r *http.Request, asset web.Asset) {
 	default:
 		writeBody(w, asset.ContentType, asset.Body)
 	}
+}
+
+// serveSelf tells a caller its own address, so that the page can ask about "this device".
+func serveSelf(w http.ResponseWriter, r *http.Request) error {
+	source, _ := netip.ParseAddrPort(r.RemoteAddr) // an unreadable one gives no address
+	return writeJSON(w, map[string]netip.Addr{"address": source.Addr().Unmap().WithZone("")})
 }

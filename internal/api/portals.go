@@ -8,6 +8,7 @@ import (
 
 	"github.com/portalset/portalset/internal/api/report"
 	"github.com/portalset/portalset/internal/engine"
+	"github.com/portalset/portalset/internal/list/pull"
 	"github.com/portalset/portalset/internal/list/shaping"
 	"github.com/portalset/portalset/internal/match/cidr"
 	"github.com/portalset/portalset/internal/sys/health"
@@ -94,6 +95,9 @@ func (a *api) serveLists(w http.ResponseWriter, _ *http.Request) error {
 		measured, err := measure(a.Memo, list)
 		if err != nil {
 			return err
+		}
+		if list.Pending() {
+			measured.Err = pull.ErrPending
 		}
 		sizes := listSizes{list.Name, []string{}, []string{}, measured.Prefixes, coveredBy(measured), health.StatusOf(measured.Err).Error}
 		for _, m := range list.Members {

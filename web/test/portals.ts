@@ -5,7 +5,7 @@ import { cellAt, side } from "../src/map/hilbert";
 import { address, audit, fetchText, field, link, see, seeBeside, tabTo, typeInto } from "./helpers";
 
 export async function browse(page: Page): Promise<void> {
-  await page.goto(address);
+  await page.goto(`${address}#/portals`);
   await see(page, "221 portals");
   await see(page, "No DNS query has arrived yet.");
   await see(page, /^dig @127\.0\.0\.1 -p \d+ \w+\.\w+$/);

@@ -19,9 +19,10 @@ export async function steering(page: Page): Promise<void> {
   await typeInto(field(page, "Address, prefix or name"), "www.video.test", "Enter");
   await see(page, "www.video.test is routed");
   await see(page, "The rule for video sends it by the exit spare.");
-  await typeInto(field(page, "Client"), "laptop", "Enter");
-  await seeBeside(field(page, "Client"), 'The client "laptop" is not an address.');
-  await typeInto(field(page, "Client"), "192.168.1.99", "Enter");
+  await field(page, "Device").selectOption("Another address…");
+  await typeInto(field(page, "Its address"), "laptop", "Enter");
+  await seeBeside(field(page, "Its address"), 'The client "laptop" is not an address.');
+  await typeInto(field(page, "Its address"), "192.168.1.99", "Enter");
   await see(page, "www.video.test is blocked");
   await audit(page);
 }

@@ -1,6 +1,7 @@
 import { useEffect, useState } from "preact/hooks";
 import { Cell, useCell } from "../cell";
 import { Refusal, request, sentenceOf } from "./request";
+import { adminToken } from "./session";
 
 export interface Loaded<T> {
   /** While busy, that of the previous path. */
@@ -34,6 +35,7 @@ export function useLoad<T>(path: string | null, options: Options<T> = {}): Loade
   const { read = (response) => response.json() as Promise<T>, every, delay = 0, patience = 120_000, admin } = options;
   const [state, setState] = useState<Omit<Loaded<T>, "busy"> & { path?: string }>({});
   const currentEpoch = useCell(epoch);
+  const secret = useCell(adminToken);
 
   useEffect(() => {
     if (path === null) return;
@@ -58,7 +60,7 @@ export function useLoad<T>(path: string | null, options: Options<T> = {}): Loade
       left.abort();
       clearTimeout(timer);
     };
-  }, [path, currentEpoch]);
+  }, [path, currentEpoch, admin && secret]);
 
   if (path === null) return { busy: false };
   return state.path === path ? { ...state, busy: false } : { data: state.data, busy: true };

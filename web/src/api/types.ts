@@ -135,7 +135,11 @@ export interface Explanation extends Way {
   sets: string[];
   lists: string[];
   mapped?: { pool: string; real: string; portal: string } | null;
-  connections?: { checked: boolean; by_exit: Record<string, number> } | null;
+  subject: { kind: "name" | "address" | "prefix" | "range"; text: string; site?: string };
+  path: { name: string; address: string; portal: string; set: string; list: string; rule: number; exit: string; sink: string };
+  owners: { portal: string; by: "domain" | "target" | "alias"; domain: string; name: string }[];
+  notes: string[];
+  connections?: { checked: boolean; reason: string; by_exit: Record<string, number>; unanswered: Record<string, number> };
   verdicts: { list: string; address: string; routed: boolean; prefix: string; reason: string; by: string[] }[];
 }
 

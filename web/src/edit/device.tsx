@@ -30,7 +30,7 @@ export function useDevices(): { devices?: NamedDevice[]; error?: string } {
   return { devices: devices.sort((a, b) => Number(b.isSelf) - Number(a.isSelf)), error };
 }
 
-export function DeviceOptions({ devices }: { devices: NamedDevice[] }) {
+export function DeviceOptions({ devices }: { devices: Pick<NamedDevice, "address" | "title">[] }) {
   const reachable = devices.filter(({ address }) => address);
   return <>{reachable.map(({ address, title }) => <option key={address} value={address}>{title === address ? title : `${title} (${address})`}</option>)}</>;
 }

@@ -30,8 +30,8 @@ export function Paste({ site }: { site: string }) {
   const host = hostOf(typed);
   const known = useLoad<Explanation>(host ? `api/v1/explain?q=${encode(host)}` : null, { delay: 200, admin: true });
   const explanation = known.busy ? undefined : known.data;
-  const owner = explanation?.owners[0];
-  const domains = [...new Set([explanation?.site, host?.replace(/^www\.(?=.*\.)/, "")])].filter((domain): domain is string => Boolean(domain));
+  const owner = explanation?.owners.find(({ by }) => by === "domain")?.portal;
+  const domains = [...new Set([explanation?.subject.site, host?.replace(/^www\.(?=.*\.)/, "")])].filter((domain): domain is string => Boolean(domain));
   const domain = domains.find((domain) => domain === picked.domain) ?? domains[0];
 
   const add = async () => {

@@ -1,6 +1,7 @@
 import { useLoad } from "../api/load";
 import { encode } from "../api/request";
 import type { PerFamily, PortalDetail, Seen } from "../api/types";
+import { PortalEditor } from "../edit/portal";
 import { href } from "../route";
 import { count, lines, total } from "../text";
 import { useForget, type Forget } from "../ui/forget";
@@ -31,6 +32,7 @@ export function PortalView({ name }: { name: string }) {
       <div class="card">
         <Stats items={[["Domains", count(portal.domains)], stat("Prefixes", portal.prefixes), stat("Known addresses", portal.addresses), stat("Learned", portal.learned)]} />
       </div>
+      <PortalEditor portal={portal} domains={domains.data} />
       <Recent portal={name} forget={forget} />
       <div class="thirds">
         <Entries title="Domains" entries={domains.data} error={domains.error}
