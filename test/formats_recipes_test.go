@@ -1,6 +1,7 @@
 package test
 
 import (
+	"slices"
 	"strings"
 	"testing"
 
@@ -19,40 +20,55 @@ func (b routerBox) serveTunnel(portal string, zones []string) *rig.Process {
 	return b.daemon("'"+rig.Binary(b.t)+"' -conf /run/Corefile", "curl -f http://192.168.1.2:8053/lists/all")
 }
 
+// routerRecipe says how to follow a recipe with the real program.
+type routerRecipe struct {
+	page, format string
+	programs     []string
+	// prepare does all that comes before the update. step returns the block that holds a text.
+	prepare  func(b routerBox, step func(text string) string)
+	show     []string // each prints what the router holds
+	onlyIPv4 bool     // unless the URL asks for IPv6
+}
+
+var routerRecipes = []routerRecipe{
+	{page: "openwrt", format: "nft", programs: []string{"nft"}, show: []string{"nft list ruleset"}},
+	{page: "nftables", format: "ipset-restore", programs: []string{"ipset"}, show: []string{"ipset save"}},
+	{
+		page: "nftables", format: "nft", programs: []string{"nft", "sysctl"}, show: []string{"nft list ruleset"},
+		prepare: func(b routerBox, step func(string) string) {
+			b.run("nft -f -", step("add chain"))
+			b.run("ip tuntap add wg0 mode tun && ip link set wg0 up && sh -e", step("fwmark"))
+			wantText(b.t, b.run("ip route get 2001:db8::1 mark 0x180", ""), "dev wg0")
+		},
+	},
+	{
+		page: "bird", format: "bird", programs: []string{"bird"}, show: []string{birdRoutes}, onlyIPv4: true,
+		prepare: func(b routerBox, step func(string) string) { b.startBird(step("touch"), step("protocol static")) },
+	},
+	{
+		page: "frr", format: "frr", programs: []string{"vtysh"}, show: []string{frrLists},
+		prepare: func(b routerBox, _ func(string) string) { b.startFRR() },
+	},
+	{
+		page: "wireguard", format: "wireguard", programs: []string{"wg", "wireguard-go"},
+		prepare: func(b routerBox, _ func(string) string) { b.startWireGuard() },
+		show:    []string{"wg show wg0 allowed-ips", "ip -4 route show dev wg0; ip -6 route show dev wg0 proto boot"},
+	},
+	{
+		// Only the download runs here. The masks that the list has are turned into lengths.
+		page: "keenetic", format: "bat", onlyIPv4: true,
+		show: []string{`sed 's, mask 255.255.255.0 .*,/24,; s, mask 255.255.255.128 .*,/25,; s, mask 255.255.255.255 .*,/32,' /run/*.bat`},
+	},
+}
+
 func TestRouterRecipesFollowTheListAndSurviveAFailedDownload(t *testing.T) {
 	t.Parallel()
-	for _, recipe := range []struct {
-		page, format string
-		programs     []string
-		prepare      func(b routerBox)
-		show         []string // each prints what the router holds
-		onlyIPv4     bool
-	}{
-		{page: "openwrt", format: "nft", programs: []string{"nft"}, show: []string{"nft list ruleset"}},
-		{page: "nftables", format: "ipset-restore", programs: []string{"ipset"}, show: []string{"ipset save"}},
-		{
-			page: "nftables", format: "nft", programs: []string{"nft"}, show: []string{"nft list ruleset"},
-			prepare: func(b routerBox) {
-				b.run("nft -f -", recipeBlock(b.t, "nftables", "chain steer"))
-				b.run("ip tuntap add wg0 mode tun && ip link set wg0 up && sh -e", recipeBlock(b.t, "nftables", "fwmark"))
-				wantText(b.t, b.run("ip route get 2001:db8::1 mark 1", ""), "dev wg0")
-			},
-		},
-		{
-			page: "bird", format: "bird", programs: []string{"bird"}, show: []string{birdRoutes}, onlyIPv4: true,
-			prepare: func(b routerBox) { b.startBird(recipeBlock(b.t, "bird", "protocol static")) },
-		},
-		{page: "frr", format: "frr", programs: []string{"vtysh"}, prepare: routerBox.startFRR, show: []string{frrLists}},
-		{
-			page: "wireguard", format: "wireguard", programs: []string{"wg", "wireguard-go"}, prepare: routerBox.startWireGuard,
-			show: []string{"wg show wg0 allowed-ips", "ip -4 route show dev wg0; ip -6 route show dev wg0 proto boot"},
-		},
-	} {
+	for _, recipe := range routerRecipes {
 		t.Run(recipe.page+" "+recipe.format, func(t *testing.T) {
 			t.Parallel()
-			b := newRouterBox(t, append(recipe.programs, "curl")...)
+			b := newRouterBox(t, append(slices.Clip(recipe.programs), "curl")...)
 			if recipe.prepare != nil {
-				recipe.prepare(b)
+				recipe.prepare(b, func(text string) string { return recipeBlock(t, recipe.page, text) })
 			}
 			update := recipeBlock(t, recipe.page, "http://192.168.1.2:8053/lists/tunnel/"+recipe.format)
 			wantHeld := func(when string, zones []string) {

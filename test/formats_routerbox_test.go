@@ -37,7 +37,7 @@ func newRouterBox(t *testing.T, programs ...string) routerBox {
 }
 
 func (b routerBox) command(script string) *exec.Cmd {
-	cmd := exec.Command("nsenter", "-t", b.pid, "-n", "-m", "sh", "-c", script)
+	cmd := exec.Command("nsenter", "-t", b.pid, "-n", "-m", "sh", "-c", "cd /run; "+script)
 	cmd.Env = []string{"PATH=" + os.Getenv("PATH")}
 	return cmd
 }
@@ -67,9 +67,9 @@ func (b routerBox) daemon(program, ready string) *rig.Process {
 	return p
 }
 
-func (b routerBox) startBird(config string) {
-	b.run("mount -t tmpfs none /etc/bird && mkdir /run/bird && cd /etc/bird && touch tunnel4.conf && cat > bird.conf",
-		"router id 192.0.2.1;\n"+config)
+func (b routerBox) startBird(makeFiles, config string) {
+	b.run("mount -t tmpfs none /etc/bird && mkdir /run/bird && cat > /etc/bird/bird.conf", "router id 192.0.2.1;\n"+config)
+	b.run("cd /etc/bird && "+makeFiles, "")
 	b.daemon("bird -f", "birdc show status")
 }
 
@@ -108,7 +108,7 @@ func wantAddressesIn(t *testing.T, what, output string, want []string) {
 func recipeBlock(t *testing.T, page, text string) (block string) {
 	t.Helper()
 	manual := repositoryFile(t, fmt.Sprintf("docs/routers/%s.md", page))
-	for _, match := range regexp.MustCompile("(?ms)^```\\w+\n(.*?)^```").FindAllStringSubmatch(manual, -1) {
+	for _, match := range regexp.MustCompile("(?ms)^ *```\\w+\n(.*?)^ *```").FindAllStringSubmatch(manual, -1) {
 		if strings.Contains(match[1], text) {
 			block = cmp.Or(block, match[1])
 		}

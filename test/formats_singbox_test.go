@@ -36,14 +36,20 @@ func TestSingBoxRunsItsRecipe(t *testing.T) {
 	s := serve(t, "portal tunnel video.test {\nzones 203.0.113.0/24\n}")
 	recipe := strings.ReplaceAll(proxyRecipe(t, "sing-box.md", "json"), "http://192.168.1.2:8053/", "http://"+s.HTTPAddr+"/")
 	wantEqual(t, "URLs of the test's server", strings.Count(recipe, "http://"+s.HTTPAddr), strings.Count(recipe, "://"))
+	runSingBoxRecipe(t, recipe, "tunnel")
+}
+
+func runSingBoxRecipe(t *testing.T, recipe, list string) {
+	t.Helper()
 	config := saveForProxy(t, "recipe.json", recipe)
 	own := saveForProxy(t, "own.json", `{"outbounds": [{"type": "block", "tag": "proxy"}]}`)
 	wantEqual(t, "warnings", runSingBox(t, "check", "-c", own, "-c", config), "")
 
 	running := rig.Spawn(t, exec.Command(singBox(t), "run", "-D", t.TempDir(), "-c", own, "-c", config))
-	running.WaitLog("updated rule-set tunnel-names")
-	running.WaitLog("updated rule-set tunnel-addresses")
+	running.WaitLog("updated rule-set " + list + "-names")
+	running.WaitLog("updated rule-set " + list + "-addresses")
 	running.WaitLog("sing-box started")
+	running.Kill()
 }
 
 func wantSingBoxMatches(t *testing.T, c proxyCase, format, path string) {
