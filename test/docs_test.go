@@ -63,8 +63,9 @@ func TestEveryCorefileInTheManualPassesCheck(t *testing.T) {
 	}
 }
 
-func TestExampleLearnsFromItsFirstQuery(t *testing.T) {
-	t.Parallel()
+// serveExample runs corefile.example with the rig's ports and upstream.
+func serveExample(t *testing.T) *rig.Server {
+	t.Helper()
 	corefile := repositoryFile(t, "corefile.example")
 	for fixed, ours := range map[string]string{
 		".:1053 {": ".:{$DNS_PORT} {", "http 127.0.0.1:8053": "http {$HTTP_ADDR}", "/etc/resolv.conf": "{$UPSTREAM}",
@@ -74,7 +75,12 @@ func TestExampleLearnsFromItsFirstQuery(t *testing.T) {
 		}
 		corefile = strings.ReplaceAll(corefile, fixed, ours)
 	}
-	s := rig.Start(t, rig.Config{Corefile: corefile})
+	return rig.Start(t, rig.Config{Corefile: corefile})
+}
+
+func TestExampleLearnsFromItsFirstQuery(t *testing.T) {
+	t.Parallel()
+	s := serveExample(t)
 	wantList(t, s, "video.test")
 	wantAnswer(t, s.Ask("www.video.test", dns.TypeA), "203.0.113.5")
 	wantList(t, s, "video.test", "203.0.113.5/32")

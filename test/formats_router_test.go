@@ -87,7 +87,7 @@ func wantOtherFamilyKept(t *testing.T, s *rig.Server, b routerBox, format, load 
 func birdReadsLists(t *testing.T, s *rig.Server) {
 	for data, channel := range map[string]string{"cidr4": "ipv4", "cidr6": "ipv6"} {
 		b := newRouterBox(t, "bird")
-		b.startBird("touch tunnel4.conf", "protocol static { " + channel + ";\ninclude \"/etc/bird/tunnel4.conf\";\n}\n")
+		b.startBird("touch tunnel4.conf", "protocol static { "+channel+";\ninclude \"/etc/bird/tunnel4.conf\";\n}\n")
 		eachRouterList(t, s, "bird", data, func(body string) string {
 			wantText(t, b.run("cat > /etc/bird/tunnel4.conf && birdc configure", body), "Reconfigured")
 			return b.run(birdRoutes, "")

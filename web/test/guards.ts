@@ -17,8 +17,6 @@ export async function guarded(page: Page): Promise<void> {
   await link(page, "203.0.113.5").waitFor();
 
   await link(page, "Build").click();
-  assert.doesNotMatch(await built(page, "URL"), /token/);
-  await page.getByLabel("Put my token in the URL").check();
   assert.equal(await fetchText(await built(page, "URL")), "203.0.113.5/32\n");
   assert(!page.url().includes(readSecret));
 

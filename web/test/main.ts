@@ -2,14 +2,19 @@
 import assert from "node:assert/strict";
 import { chromium, type Page } from "playwright-core";
 import { blocks, build } from "./builder";
+import { bookmarks, entries, recipes, tokenInURL } from "./building";
+import { firstSteps } from "./firststeps";
 import { firstView } from "./firstview";
 import { guarded, markup } from "./guards";
 import { address, patience } from "./helpers";
 import { live } from "./live";
+import { mapping } from "./mapping";
+import { forgetting, portal } from "./portal";
 import { browse } from "./portals";
 import { steering } from "./steering";
 
 const stories: Record<string, (page: Page) => Promise<void>> = { browse, build, blocks, live, guarded, markup, firstView, steering };
+Object.assign(stories, { firstSteps, portal, forgetting, tokenInURL, entries, bookmarks, recipes, mapping });
 
 async function play(name: string): Promise<void> {
   const story = stories[name];

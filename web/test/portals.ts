@@ -40,9 +40,10 @@ async function calculate(page: Page): Promise<void> {
 
 async function map(page: Page): Promise<void> {
   await tabTo(link(page, "Map"), "Enter");
-  for (const shaping of ["", "&tight=1", "&tight=1&limit=1024"]) {
-    const { entries, covered } = JSON.parse(await fetchText(`${address}api/v1/preview/all/text?data=cidr4${shaping}`));
-    await see(page.locator("section", { hasText: `${entries.toLocaleString("en")} lines` }), `${Number(covered.ipv4).toLocaleString("en")} addresses`);
+  for (const shaping of ["", "tight=1", "tight=1&limit=1024"]) {
+    const { covered } = JSON.parse(await fetchText(`${address}api/v1/preview/all/text?${shaping}`));
+    const entries = (await fetchText(`${address}lists/all?${shaping}`)).split("\n").filter((line) => line.includes(".")).length;
+    await see(page.locator("section", { hasText: `${entries.toLocaleString("en")} IPv4 entries` }), `${Number(covered.ipv4).toLocaleString("en")} addresses`);
   }
   const inked = () => page.locator("canvas").evaluateAll((all: HTMLCanvasElement[]) =>
     all.map((canvas) => canvas.getContext("2d")?.getImageData(0, 0, 256, 256).data.filter((value, i) => i % 4 === 3 && value > 0).length ?? 0));
@@ -53,7 +54,7 @@ async function map(page: Page): Promise<void> {
 
   await tabTo(page.getByRole("application").first(), "ArrowRight");
   await page.keyboard.press("Enter");
-  await see(page, /^128\.\d\.0\.0\/16 is (not )?routed/);
+  await see(page, /^\d+\.\d+\.0\.0\/16: [\d,]+ address(es)? in this list/);
 
   const points: [number, number][] = [];
   for (let i = 0; i < side * side; i++) points[cellAt(i % side, Math.floor(i / side))] = [i % side, Math.floor(i / side)];

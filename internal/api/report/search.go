@@ -1,7 +1,6 @@
 package report
 
 import (
-	"net/url"
 	"slices"
 	"strings"
 
@@ -20,7 +19,7 @@ type DomainMatch struct {
 // those with a domain that contains q.
 func SearchDomains(p *policy.Policy, q string) []DomainMatch {
 	matches, text := []DomainMatch{}, strings.ToLower(strings.TrimSpace(q))
-	if name, err := domain.Parse(searchedHost(text)); err == nil {
+	if name, err := domain.Parse(hostOf(text)); err == nil {
 		p.Matcher.Each(name.Name, func(m domain.Match) {
 			matches = append(matches, DomainMatch{p.Portals[m.Owner].Name, m.Domain})
 		})
@@ -37,16 +36,4 @@ func SearchDomains(p *policy.Policy, q string) []DomainMatch {
 		}
 	}
 	return matches
-}
-
-// searchedHost returns the host of a URL, which need not have a scheme.
-func searchedHost(text string) string {
-	if !strings.Contains(text, "://") {
-		text = "//" + text
-	}
-	parsed, err := url.Parse(text)
-	if err != nil {
-		return ""
-	}
-	return parsed.Hostname()
 }

@@ -27,7 +27,7 @@ export function useCatalog(): { catalog?: Catalog; error?: string } {
 }
 
 /** Portals, sets and lists share one namespace. */
-export const takenNames = ({ portals, sets, lists }: Catalog): string[] => [...portals, ...sets, ...lists].map(({ name }) => name);
+const takenNames = ({ portals, sets, lists }: Catalog): string[] => [...portals, ...sets, ...lists].map(({ name }) => name);
 
 export const removableNames = (catalog: Catalog): string[] => [...new Set([...takenNames(catalog), ...catalog.portals.map((p) => p.group)])];
 
@@ -40,22 +40,37 @@ export function settle(choice: Choice, catalog: Catalog): Choice {
     format,
     data: kinds.includes(choice.data) ? choice.data : (kinds[0] ?? "cidr"),
     template: format === "custom" ? choice.template || "{data}" : "",
-    limit: choice.limit.trim(),
-    name: choice.name || freeName(catalog),
+    limit: plainNumber(choice.limit),
+    name: choice.name || freeName(choice, catalog),
   };
 }
 
 export const kindsOf = (format: string, { formats }: Catalog): string[] => formats.find(({ name }) => name === format)?.data ?? [];
 
-function freeName(catalog: Catalog): string {
-  const taken = removableNames(catalog);
+/** Drops the marks between thousands, as in 1,024 or 1 024. Other text is left for the server to judge. */
+function plainNumber(typed: string): string {
+  const text = typed.normalize("NFKC").trim();
+  return /^\d{1,3}([\s,.'’_]\d{3})+$/.test(text) ? text.replace(/\D/g, "") : text;
+}
+
+/**
+ * Returns the names that the list cannot have. That of another list is not among them,
+ * since the choice must keep its name once its block is in the Corefile.
+ */
+function refusedNames({ subtract, avoid }: Choice, { portals, sets }: Catalog): string[] {
+  return ["all", ...subtract, ...avoid, ...portals.flatMap(({ name, group }) => [name, group]), ...sets.map(({ name }) => name)];
+}
+
+function freeName(choice: Choice, catalog: Catalog): string {
+  const taken = refusedNames(choice, catalog);
   let name = "tunnel";
   for (let n = 2; taken.includes(name); n++) name = `tunnel${n}`;
   return name;
 }
 
 /** The name goes into scripts as it is, so it must suit every router. */
-export function nameProblem(name: string, catalog: Catalog): string | undefined {
+export function nameProblem(choice: Choice, catalog: Catalog): string | undefined {
+  const { name } = choice;
   if (!/^[a-z]\w{0,14}$/i.test(name)) return "Use up to 15 letters, digits and _, with a letter first.";
-  return removableNames(catalog).includes(name) ? "A portal, group, set or list has this name already." : undefined;
+  return refusedNames(choice, catalog).includes(name) ? "A portal, group or set has this name, or a list that this one needs." : undefined;
 }

@@ -15,14 +15,20 @@ export function readRouter(recipe: Recipe): Router {
 
 export interface Tailoring {
   name: string;
+  onlyIPv6: boolean;
   url(format: string, data?: string): string;
 }
 
-const exampleURLOrName = new RegExp(`${exampleURL.source}|tunnel`, "g");
+const exampleWords = new RegExp(`${exampleURL.source}|tunnel_v4|ipv4;|tunnel`, "g");
 
-/** Puts the user's list in place of the example's, in code of that language. */
-export function tailor(code: string, language: string, { name, url }: Tailoring): string {
-  return code.replace(exampleURLOrName, (_, format?: string, data?: string) => (format ? quote(url(format, data), language) : name));
+/**
+ * Puts the user's list in place of the example's, in code of that language. A recipe for one
+ * family is written for IPv4, with the name tunnel_v4, and is changed for IPv6 if need be.
+ */
+export function tailor(code: string, language: string, { name, onlyIPv6, url }: Tailoring): string {
+  const family = onlyIPv6 ? "v6" : "v4";
+  const words: Record<string, string> = { tunnel: name, tunnel_v4: `${name}_${family}`, "ipv4;": `ip${family};` };
+  return code.replace(exampleWords, (word, format?: string, data?: string) => (format ? quote(url(format, data), language) : words[word] ?? word));
 }
 
 /** The URL is percent-encoded, so only its own "?" and "&" are special. */

@@ -15,7 +15,7 @@ export function Shaping({ choice, change, catalog, errors }: { choice: Choice; c
         <Check checked={choice.merge} onChange={(merge) => change({ merge })}>
           Merge <span class="hint">Join neighbouring prefixes.</span>
         </Check>
-        <Field label="Limit" hint={isPrefixes(choice.data) ? "The most lines that the router holds. Some are widened to fit." : "Only prefixes can be fitted."} error={errors.limit}>
+        <Field label="Limit" hint={isPrefixes(choice.data) ? "The most entries that the router holds. Some are widened to fit." : "Only prefixes can be fitted."} error={errors.limit}>
           {(control) => (
             <input {...control} type="text" inputMode="numeric" placeholder="none" disabled={!isPrefixes(choice.data)}
               value={choice.limit} onInput={(e) => change({ limit: e.currentTarget.value })} />

@@ -32,13 +32,14 @@ export function Target({ choice, settled, change, catalog, errors }: Props) {
       <div class="pairs">
         <Field label="Router or format" error={errors.format}>
           {(control) => (
-            <select {...control} value={choice.router ? `router ${choice.router}` : `format ${settled.format}`} onChange={(e) => pick(e.currentTarget.value)}>
+            <select {...control} value={catalog.routers.some(({ name }) => name === choice.router) ? `router ${choice.router}` : `format ${settled.format}`} onChange={(e) => pick(e.currentTarget.value)}>
               <optgroup label="Routers">{catalog.routers.map(({ name, title }) => <option value={`router ${name}`}>{title}</option>)}</optgroup>
               <optgroup label="Formats">{catalog.formats.map(({ name }) => <option value={`format ${name}`}>{name}</option>)}</optgroup>
             </select>
           )}
         </Field>
-        <Field label="List name" error={errors.name}>
+        <Field label="List name" error={errors.name}
+          hint={catalog.lists.some(({ name }) => name === settled.name) ? "The Corefile has a list of this name. For a second list, choose another." : ""}>
           {(control) => <input {...control} type="text" placeholder={settled.name} autocapitalize="off" value={choice.name} onInput={(e) => change({ name: e.currentTarget.value })} />}
         </Field>
         <Field label="Entries">

@@ -2,7 +2,7 @@ import { useLoad } from "../api/load";
 import type { Preview } from "../api/types";
 import { href, setParams } from "../route";
 import { count } from "../text";
-import { Card, Empty, Problem, Title } from "../ui/parts";
+import { Awaited, Card, Empty, Problem, Title } from "../ui/parts";
 import { blame } from "./blame";
 import { nameProblem, settle, useCatalog, type Catalog } from "./catalog";
 import { readChoice, writeChoice, type Change, type Choice } from "./choice";
@@ -20,27 +20,29 @@ export function BuilderView({ params }: { params: URLSearchParams }) {
       <Title text="Build a list" lead="Your choice is kept in this page's address, so you can bookmark it.">
         <a class="button" href={href("map", writeChoice(choice))}>See it on the map</a>
       </Title>
-      {catalog ? <Builder choice={choice} catalog={catalog} /> : <Problem text={error} />}
+      {catalog ? <Builder choice={choice} catalog={catalog} /> : <Awaited error={error} />}
     </>
   );
 }
 
 function Builder({ choice, catalog }: { choice: Choice; catalog: Catalog }) {
   const change: Change = (changed) => setParams(writeChoice({ ...choice, ...changed }));
+  // Clear is a step of the history, so that Back undoes it.
+  const clear = () => location.assign(href("build", writeChoice({ ...choice, group: [], portal: [], set: [] })));
   const settled = settle(choice, catalog);
   const { data: preview, error, busy } = useLoad<Preview>(`api/v1/preview/${listPath(settled, catalog)}`, { delay: 150 });
-  const errors = { ...blame(error, settled, catalog), name: nameProblem(settled.name, catalog) };
+  const errors = { ...blame(error, settled, catalog), name: nameProblem(settled, catalog) };
   const form = { choice, change, catalog };
   return (
     <div class="builder">
       <div class="column">
-        <Members {...form} error={errors.members} />
+        <Members {...form} clear={clear} error={errors.members} />
         <Target {...form} settled={settled} errors={errors} />
         <Shaping {...form} choice={{ ...choice, data: settled.data }} errors={errors} />
-        {preview && <p class="tally" role="status">Lines: {count(preview.written)}</p>}
+        {preview && <p class="tally" role="status">Entries: {busy ? "…" : count(preview.written)}</p>}
       </div>
       <div class="column" aria-busy={busy}>
-        {preview && !errors.name ? <Result choice={settled} catalog={catalog} preview={preview} /> : (
+        {preview && !errors.name ? <Result choice={settled} catalog={catalog} preview={preview} busy={busy} /> : (
           <Card title="Your list">
             {errors.other ? <Problem text={errors.other} /> : <Empty>{error || errors.name ? "Correct the marked field to see the list." : "Loading…"}</Empty>}
           </Card>

@@ -2,6 +2,8 @@
 export const side = 256;
 export const cellSize = 2 ** 16;
 
+export type Point = readonly [x: number, y: number];
+
 /** Returns the /16 at a point, on a curve that keeps neighbouring addresses together. */
 export function cellAt(x: number, y: number): number {
   let cell = 0;

@@ -1,25 +1,23 @@
 import { useState } from "preact/hooks";
 import { useLoad } from "../api/load";
+import { encode } from "../api/request";
 import type { Overlap } from "../api/types";
 import { count } from "../text";
 import { Search } from "../ui/field";
 import { useMore } from "../ui/more";
-import { Card, Empty, PortalLinks, Table, WhyLink } from "../ui/parts";
+import { Awaited, Card, Empty, PortalLinks, Table, WhyLink } from "../ui/parts";
 
 const namesShown = 6;
 
 export function Overlaps() {
-  const { data, error } = useLoad<{ overlaps: Overlap[] }>("api/v1/overlaps");
   const [search, setSearch] = useState("");
-  const wanted = search.trim().toLowerCase();
-  const matching = (data?.overlaps ?? [])
-    .filter(({ zone, portals }) => [zone, ...portals].some((text) => text.toLowerCase().includes(wanted)))
-    .sort((a, b) => b.portals.length - a.portals.length);
+  const { data, error, busy } = useLoad<{ overlaps: Overlap[] }>(`api/v1/overlaps?q=${encode(search.trim())}`, { delay: 250 });
+  const matching = [...(data?.overlaps ?? [])].sort((a, b) => b.portals.length - a.portals.length);
   const [shown, more] = useMore(matching, 10);
   return (
-    <Card title="Zones that portals share" aside={<Search label="Search zones and portals" value={search} onInput={setSearch} />}>
+    <Card title="Zones that portals share" aside={<Search label="Search addresses and portals" value={search} onInput={setSearch} />}>
       <p class="hint">Routing such a zone for one portal routes the others too. A replace key, auto_replace or tight narrows it.</p>
-      {shown.length === 0 ? <Empty>{data ? "No shared zone was found." : (error ?? "Loading…")}</Empty> : (
+      {!data || busy ? <Awaited error={error} /> : shown.length === 0 ? <Empty>No shared zone was found.</Empty> : (
         <Table columns={["Zone", "Shared by", "Replaced in"]}>
           {shown.map(({ zone, portals, replaced }) => (
             <tr key={zone}>
@@ -38,7 +36,7 @@ export function Overlaps() {
           ))}
         </Table>
       )}
-      {more}
+      {!busy && more}
     </Card>
   );
 }

@@ -1,8 +1,5 @@
 import { useEffect, useRef } from "preact/hooks";
-import { href } from "../route";
-import { cellAt, cellSize, prefixOf, side } from "./hilbert";
-
-export type Point = readonly [x: number, y: number];
+import { cellAt, cellSize, side, type Point } from "./hilbert";
 
 // The legend in map.css has the same colours. They suit both themes.
 function colour(addresses: number): number[] {
@@ -21,7 +18,6 @@ function paint(canvas: HTMLCanvasElement, cells?: Uint32Array): void {
 
 const steps: Record<string, Point> = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 const onMap = (n: number) => Math.max(0, Math.min(side - 1, Math.floor(n)));
-const explain = ([x, y]: Point) => location.assign(href("why", { q: prefixOf(cellAt(x, y)) }));
 
 /** The /4 blocks, whose first addresses label the map. */
 const landmarks = Array.from({ length: 16 }, (_, i) => {
@@ -29,7 +25,15 @@ const landmarks = Array.from({ length: 16 }, (_, i) => {
   return { x, y, octet: (cellAt(x, y) >> 12) * 16 };
 });
 
-export function Picture({ label, cells, point, onPoint }: { label: string; cells?: Uint32Array; point?: Point; onPoint(point: Point): void }) {
+interface Props {
+  label: string;
+  cells?: Uint32Array;
+  point?: Point;
+  /** The reach is how many dots away the one that was meant may lie. */
+  onPoint(point: Point, reach: number): void;
+}
+
+export function Picture({ label, cells, point, onPoint }: Props) {
   const canvas = useRef<HTMLCanvasElement>(null);
   useEffect(() => void (canvas.current && paint(canvas.current, cells)), [cells]);
 
@@ -40,15 +44,15 @@ export function Picture({ label, cells, point, onPoint }: { label: string; cells
   const onKey = (event: KeyboardEvent) => {
     const [x, y] = point ?? [side / 2, side / 2];
     const step = steps[event.key];
-    if (event.key === "Enter") explain([x, y]);
+    if (event.key === "Enter") onPoint([x, y], side);
     if (!step) return;
     event.preventDefault();
     const stride = event.shiftKey ? 16 : 1;
-    onPoint([onMap(x + step[0] * stride), onMap(y + step[1] * stride)]);
+    onPoint([onMap(x + step[0] * stride), onMap(y + step[1] * stride)], 0);
   };
   return (
-    <div class="picture" tabIndex={0} role="application" aria-label={`${label}. Arrow keys move, and Enter explains.`}
-      onKeyDown={onKey} onPointerMove={(e) => onPoint(pointOf(e))} onClick={(e) => explain(pointOf(e))}>
+    <div class="picture" tabIndex={0} role="application" aria-label={`${label}. Arrow keys move, and Enter goes to the nearest dot.`}
+      onKeyDown={onKey} onClick={(e) => onPoint(pointOf(e), matchMedia("(pointer: coarse)").matches ? 12 : 3)}>
       <canvas ref={canvas} width={side} height={side} />
       <svg viewBox={`0 0 ${side} ${side}`} aria-hidden="true">
         <path d="M64 0V256M128 0V256M192 0V256M0 64H256M0 128H256M0 192H256" />

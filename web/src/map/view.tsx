@@ -1,19 +1,15 @@
 import { useState } from "preact/hooks";
-import { useLoad, type Loaded } from "../api/load";
-import { encode } from "../api/request";
-import { useCatalog, type Catalog } from "../builder/catalog";
+import { useLoad } from "../api/load";
+import { settle, useCatalog, type Catalog } from "../builder/catalog";
 import { readChoice, writeChoice, type Choice } from "../builder/choice";
-import { listPath, withQuery } from "../builder/url";
 import { href, setParams } from "../route";
-import { count, plural, shareOfIPv4 } from "../text";
 import { Field } from "../ui/field";
-import { Card, Problem, Title } from "../ui/parts";
-import { readCoverage, type Coverage } from "./coverage";
-import { cellAt, prefixOf } from "./hilbert";
+import { Awaited, Title } from "../ui/parts";
+import { readCoverage } from "./coverage";
+import type { Point } from "./hilbert";
 import { Overlaps } from "./overlaps";
-import { Picture, type Point } from "./picture";
-
-const usualLimit = "1024";
+import { Panel } from "./panel";
+import { hasIPv4, shapingsOf, usualLimit, type Shaping } from "./shapings";
 
 export function MapView({ params }: { params: URLSearchParams }) {
   const { catalog, error } = useCatalog();
@@ -22,7 +18,7 @@ export function MapView({ params }: { params: URLSearchParams }) {
       <Title text="Map" lead="All of IPv4 on a Hilbert curve: each dot is a /16, and each square a /4, marked with its first octet.">
         <a class="button" href={href("build", writeChoice(readChoice(params)))}>Change it in the builder</a>
       </Title>
-      {catalog ? <Maps params={params} catalog={catalog} /> : <Problem text={error} />}
+      {catalog ? <Maps params={params} catalog={catalog} /> : <Awaited error={error} />}
       <Overlaps />
     </>
   );
@@ -36,22 +32,16 @@ function describe({ group, portal, set }: Choice): string {
 function Maps({ params, catalog }: { params: URLSearchParams; catalog: Catalog }) {
   const choice = readChoice(params);
   const list = params.get("list") ?? "";
-  const limit = choice.limit.trim() || usualLimit;
   const [point, onPoint] = useState<Point>();
   const set = (key: string, value: string) => setParams(new URLSearchParams([...params].filter(([other]) => other !== key).concat(value ? [[key, value]] : [])));
 
-  const useCoverage = (shape: { tight: boolean; limit: string }) => {
-    const path = list ? withQuery(encode(list), { data: "cidr4", ...shape })
-      : listPath({ ...choice, format: "text", data: "cidr4", template: "", name: "", ...shape }, catalog);
-    return useLoad(`lists/${path}`, { read: async (r) => readCoverage(await r.text()), delay: 300 });
-  };
-  const zones = useCoverage({ tight: false, limit: "" });
-  const tight = useCoverage({ tight: true, limit: "" });
-  const fitted = useCoverage({ tight: true, limit });
+  const { data } = settle(choice, catalog);
+  const [first, second, third] = shapingsOf(choice, list, catalog);
+  const panels = [useShaping(first), useShaping(second), useShaping(third)];
   return (
     <>
       <div class="card toolbar">
-        <Field label="List" error={zones.error}>
+        <Field label="List">
           {(control) => (
             <select {...control} value={list} onChange={(e) => set("list", e.currentTarget.value)}>
               <option value="">{describe(choice)}</option>
@@ -59,7 +49,7 @@ function Maps({ params, catalog }: { params: URLSearchParams; catalog: Catalog }
             </select>
           )}
         </Field>
-        <Field label="Limit" error={zones.error ? undefined : fitted.error}>
+        <Field label="Limit">
           {(control) => <input {...control} type="text" inputMode="numeric" placeholder={usualLimit} value={choice.limit} onInput={(e) => set("limit", e.currentTarget.value)} />}
         </Field>
         <ul class="legend">
@@ -68,26 +58,14 @@ function Maps({ params, catalog }: { params: URLSearchParams; catalog: Catalog }
           <li class="few">Under 256 addresses</li>
         </ul>
       </div>
+      {!list && !hasIPv4(data) && <p class="notice">Your list has {data === "domains" ? "domains" : "IPv6"} only, which the map cannot show. These are its members' IPv4 prefixes.</p>}
       <div class="thirds">
-        <Panel title={list ? "As configured" : "Zones"} coverage={zones} point={point} onPoint={onPoint} />
-        <Panel title="Tight" coverage={tight} point={point} onPoint={onPoint} />
-        <Panel title={`Tight, limit ${limit}`} coverage={fitted} point={point} onPoint={onPoint} />
+        {panels.map((panel) => <Panel {...panel} point={point} onPoint={onPoint} />)}
       </div>
     </>
   );
 }
 
-function Panel({ title, coverage, point, onPoint }: { title: string; coverage: Loaded<Coverage>; point?: Point; onPoint(point: Point): void }) {
-  const { data, error, busy } = coverage;
-  const cell = point && cellAt(...point);
-  const addresses = (n: number) => plural(n, "address", "addresses");
-  return (
-    <div aria-busy={busy}>
-      <Card title={title} aside={data && <span class="muted">{plural(data.lines, "line")}</span>}>
-        <Picture label={`Map: ${title}`} cells={data?.cells} point={point} onPoint={onPoint} />
-        <p>{data ? <><strong>{shareOfIPv4(data.addresses)}</strong> <span class="muted">· {addresses(data.addresses)}</span></> : error ? "No list" : "Loading…"}</p>
-        <p class="hint" aria-live="polite">{cell === undefined ? "Point at a dot, or click to explain it." : `${prefixOf(cell)}: ${count(data?.cells[cell] ?? 0)} routed`}</p>
-      </Card>
-    </div>
-  );
+function useShaping({ title, path }: Shaping) {
+  return { title, coverage: useLoad(`lists/${path}`, { read: async (r) => readCoverage(await r.text()), delay: 300 }) };
 }

@@ -1,9 +1,12 @@
-import { useEffect, useRef, useState } from "preact/hooks";
-import { reload, useLoad } from "../api/load";
-import { encode, Refusal, request, sentenceOf } from "../api/request";
-import type { Status } from "../api/types";
+import { useRef, useState } from "preact/hooks";
+import { reload } from "../api/load";
+import { encode, Refusal, requestJSON, sentenceOf } from "../api/request";
+import { useServer } from "../api/server";
+import { adminToken, setAdminToken } from "../api/session";
+import { useCell } from "../cell";
 import { plural } from "../text";
-import { Field, submitting } from "./field";
+import { Dialog } from "./dialog";
+import { Field } from "./field";
 import { Problem } from "./parts";
 
 interface Target {
@@ -11,9 +14,6 @@ interface Target {
   /** By default, all that the portal has learned. */
   address?: string;
 }
-
-/** Kept in memory alone, so a reload asks again. */
-let adminToken = "";
 
 export type Forget = (target: Target) => void;
 
@@ -25,64 +25,63 @@ const mayStillAct = "It may still forget.";
  * There is no such way unless the server has an admin_token.
  */
 export function useForget() {
-  const isPossible = useLoad<Status>("api/v1/status", { every: 15_000 }).data?.admin;
   const [target, setTarget] = useState<Target>();
   const [outcome, setOutcome] = useState("");
-  const close = (sentence: string) => {
-    setTarget(undefined);
-    setOutcome(sentence);
-  };
+  const forget: Forget | undefined = useServer().status?.admin ? setTarget : undefined;
   const element = (
     <>
       <p class="outcome" role="status">{outcome}</p>
-      {target && <Dialog target={target} onClose={close} />}
+      {target && <ForgetDialog target={target} onOutcome={setOutcome} onClose={() => setTarget(undefined)} />}
     </>
   );
-  return [isPossible ? (setTarget as Forget) : undefined, element] as const;
+  return [forget, element] as const;
 }
 
-function Dialog({ target: { portal, address }, onClose }: { target: Target; onClose(outcome: string): void }) {
-  const dialog = useRef<HTMLDialogElement>(null);
-  const [secret, setSecret] = useState(adminToken);
+function ForgetDialog({ target: { portal, address }, onOutcome, onClose }: { target: Target; onOutcome(sentence: string): void; onClose(): void }) {
+  const held = useCell(adminToken);
+  const [typed, setTyped] = useState("");
   const [error, setError] = useState<{ ofToken?: string; other?: string }>({});
   const [waiting, setWaiting] = useState(false);
-  const [closed] = useState(() => new AbortController());
-  useEffect(() => {
-    dialog.current?.showModal();
-    return () => closed.abort();
-  }, []);
+  const unanswered = useRef<AbortController | undefined>(undefined);
 
   const forget = async () => {
-    if (waiting) return;
+    const secret = held || typed.trim();
+    unanswered.current = new AbortController();
+    const signal = AbortSignal.any([unanswered.current.signal, AbortSignal.timeout(patienceSeconds * 1000)]);
     setWaiting(true);
     setError({});
-    const signal = AbortSignal.any([closed.signal, AbortSignal.timeout(patienceSeconds * 1000)]);
     try {
       const path = `api/v1/portals/${encode(portal)}/addresses${address ? `/${encode(address)}` : ""}`;
-      const { forgotten } = (await (await request(path, { method: "DELETE", secret, signal })).json()) as { forgotten: number };
-      adminToken = secret;
-      dialog.current?.close(`${portal} forgot ${plural(forgotten, "learned address", "learned addresses")}.`);
+      const { forgotten } = await requestJSON<{ forgotten: number }>(path, { method: "DELETE", secret, signal });
+      if (!held) setAdminToken(secret);
+      onOutcome(`${portal} forgot ${plural(forgotten, "learned address", "learned addresses")}.`);
       reload();
+      return true;
     } catch (failure) {
-      if (failure instanceof Refusal && failure.status === 401) setError({ ofToken: failure.message });
-      else setError({ other: signal.aborted ? `The server has not answered in ${patienceSeconds} seconds. ${mayStillAct}` : sentenceOf(failure) });
+      const isToken = failure instanceof Refusal && failure.status === 401;
+      if (isToken) setAdminToken("");
+      const sentence = signal.aborted ? `The server has not answered in ${patienceSeconds} seconds. ${mayStillAct}` : sentenceOf(failure);
+      setError(isToken ? { ofToken: sentence } : { other: sentence });
+      return false;
+    } finally {
+      unanswered.current = undefined;
+      setWaiting(false);
     }
-    setWaiting(false);
+  };
+  const close = () => {
+    if (unanswered.current) onOutcome(`The server had not answered. ${mayStillAct}`);
+    unanswered.current?.abort();
+    onClose();
   };
   return (
-    <dialog ref={dialog} aria-labelledby="forget-title" onClose={() => onClose(dialog.current?.returnValue || (waiting ? `The server had not answered. ${mayStillAct}` : ""))}>
-      <form class="stack" onSubmit={submitting(forget)}>
-        <h2 id="forget-title">Forget {address ?? "all learned addresses"}?</h2>
-        <p class="muted">{portal} learns an address again when DNS next gives it. Zones and stated addresses stay.</p>
+    <Dialog title={`Forget ${address ?? "all learned addresses"}?`} action={waiting ? "Forgetting…" : "Forget"} disabled={waiting} onSubmit={forget} onClose={close}>
+      <p class="muted">{portal} learns an address again when DNS next gives it. Zones and stated addresses stay.</p>
+      {!held && (
         <Field label="Admin token" error={error.ofToken}>
-          {(control) => <input {...control} type="password" autocomplete="off" value={secret} onInput={(e) => setSecret(e.currentTarget.value)} />}
+          {(control) => <input {...control} type="password" autocomplete="current-password" value={typed} onInput={(e) => setTyped(e.currentTarget.value)} />}
         </Field>
-        <Problem text={error.other} />
-        <div class="actions">
-          <button type="button" onClick={() => dialog.current?.close()}>Cancel</button>
-          <button class="danger" aria-disabled={waiting} aria-live="polite">{waiting ? "Forgetting…" : "Forget"}</button>
-        </div>
-      </form>
-    </dialog>
+      )}
+      <Problem text={error.other} />
+    </Dialog>
   );
 }

@@ -20,7 +20,7 @@ export function PortalsView({ search, status }: { search: string; status?: Statu
       <Title text="Portals" lead={<span role="status">{isKnown ? summary(groups.flatMap(([, portals]) => portals)) : (error ?? found.error) ? "" : "Loading…"}</span>}>
         <Search label="Search portals and domains" value={search} onInput={(q) => setParams(q ? { q } : {})} />
       </Title>
-      <FirstSteps status={status} />
+      {!search && !group && <FirstSteps status={status} />}
       <Problem text={data ? found.error : error} />
       {group && <p>{isKnown && groups.length === 0 ? "There is no group" : "Only the group"} <strong>{group}</strong>. <a href={href("portals")}>Show all portals</a></p>}
       {isKnown && search && groups.length === 0 && (
@@ -61,7 +61,7 @@ function Group({ name, portals, matched }: { name: string; portals: Portal[]; ma
             <tr key={portal.name}>
               <th scope="row">
                 <PortalLink name={portal.name} />
-                {(matched.get(portal.name) ?? portal.name) !== portal.name && <span class="hint"> has {matched.get(portal.name)}</span>}
+                {(matched.get(portal.name) ?? portal.name) !== portal.name && <p class="hint">has {matched.get(portal.name)}</p>}
               </th>
               <td>{count(portal.domains)}</td>
               <td>{count(total(portal.prefixes))}</td>
