@@ -15,6 +15,7 @@ import (
 	"github.com/portalset/portalset/internal/list/render"
 	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/internal/sys/atomicfile"
+	"github.com/portalset/portalset/internal/sys/memory"
 )
 
 const stdout = "-"
@@ -73,6 +74,7 @@ func fetchList(from *dataSource, list, format string, values url.Values) ([]byte
 		if err != nil {
 			return nil, err
 		}
+		memory.FavourSpeed()
 		return from.files.Export(request)
 	}
 	server, err := from.client()

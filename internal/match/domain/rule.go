@@ -3,7 +3,6 @@
 package domain
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -27,7 +26,7 @@ type Rule struct {
 
 // Compare orders rules bytewise by name, the wider rule of a name first.
 func (r Rule) Compare(other Rule) int {
-	if order := cmp.Compare(r.Name, other.Name); order != 0 || r.Full == other.Full {
+	if order := strings.Compare(r.Name, other.Name); order != 0 || r.Full == other.Full {
 		return order
 	}
 	if r.Full {

@@ -32,7 +32,7 @@ func (r *reader) keep() {
 	hosts := r.entries.Hosts.Set()
 	portal.occupied = occupiedBy(hosts, r.Candidates)
 	if r.take.Has(corefile.TakeDomains) {
-		portal.Domains = append(portal.Domains, collect.Distinct(r.entries.Domains)...)
+		portal.Domains = append(portal.Domains, collect.DistinctRules(r.entries.Domains)...)
 	} else {
 		external.Domains = nil
 	}

@@ -26,7 +26,7 @@ type claim struct {
 
 func newClaim(zones []netip.Prefix, keys []replace.Key) *claim {
 	zones = slices.DeleteFunc(zones, func(zone netip.Prefix) bool { return zone.Bits() < widestOwnZone.For(zone.Addr()) })
-	zones = slices.Clone(collect.Distinct(zones))
+	zones = slices.Clone(collect.DistinctPrefixes(zones))
 	return &claim{zones, keysWithin(setbuilder.Minimise(zones...), keys)}
 }
 
@@ -59,7 +59,7 @@ func Candidates(portals []Portal) (zones []netip.Prefix) {
 			zones = append(zones, portal.claim.candidates...)
 		}
 	}
-	return slices.Clone(collect.Distinct(zones))
+	return slices.Clone(collect.DistinctPrefixes(zones))
 }
 
 // Occupy takes over what a later reading of the portal's file has noted of the

@@ -149,21 +149,9 @@ func (e *Entries) Cost() int64 {
 
 func (e *Entries) compact() {
 	e.Hosts.Compact()
-	e.Domains, e.Except = Distinct(e.Domains), Distinct(e.Except)
-	e.Prefixes, e.Negated = Distinct(e.Prefixes), Distinct(e.Negated)
+	e.Domains, e.Except = DistinctRules(e.Domains), DistinctRules(e.Except)
+	e.Prefixes, e.Negated = DistinctPrefixes(e.Prefixes), DistinctPrefixes(e.Negated)
 	e.compactAt = 2 * e.len()
-}
-
-// Ordered is a kind of entry that can be sorted.
-type Ordered[T any] interface {
-	comparable
-	Compare(T) int
-}
-
-// Distinct sorts items and drops the repeats, in place.
-func Distinct[T Ordered[T]](items []T) []T {
-	slices.SortFunc(items, T.Compare)
-	return slices.Compact(items)
 }
 
 // Meter watches the memory for a reader that keeps something other than [Entries].

@@ -37,16 +37,15 @@ func Read(location string, input textfile.Input, include Includer, pick ...strin
 		all.Domains, all.Except = withoutCoveredFull(all.Domains), withoutCoveredFull(all.Except)
 	}
 	return &Content{
-		Domains: distinct(all.Domains), Except: distinct(all.Except),
+		Domains: shrunk(collect.DistinctRules(all.Domains)), Except: shrunk(collect.DistinctRules(all.Except)),
 		Hosts: all.Hosts.Set(), Prefixes: withFewRepeats(all.Prefixes), Negated: withFewRepeats(all.Negated),
 		MACs:    root.sortedMACs(),
 		Entries: root.count, BadLines: len(root.badLines), Warnings: warnings(lists),
 	}, nil
 }
 
-// distinct drops the repeats, and the room that they took.
-func distinct[T collect.Ordered[T]](items []T) []T {
-	items = collect.Distinct(items)
+// shrunk drops the room that repeats took.
+func shrunk[T any](items []T) []T {
 	if len(items) < cap(items)/2 {
 		items = slices.Clone(items)
 	}
@@ -55,7 +54,7 @@ func distinct[T collect.Ordered[T]](items []T) []T {
 
 // withoutCoveredFull drops the rule for a name alone where that name is a domain too.
 func withoutCoveredFull(rules []domain.Rule) []domain.Rule {
-	return slices.CompactFunc(collect.Distinct(rules), func(a, b domain.Rule) bool { return a.Name == b.Name })
+	return slices.CompactFunc(collect.DistinctRules(rules), func(a, b domain.Rule) bool { return a.Name == b.Name })
 }
 
 // withFewRepeats leaves a short list as it was written.
@@ -63,7 +62,7 @@ func withFewRepeats(prefixes []netip.Prefix) []netip.Prefix {
 	if len(prefixes) < 1024 {
 		return prefixes
 	}
-	return distinct(prefixes)
+	return shrunk(collect.DistinctPrefixes(prefixes))
 }
 
 // read parses one list. It records its includes, but does not fetch them.
