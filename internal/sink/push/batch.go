@@ -9,6 +9,9 @@ import (
 	"github.com/portalset/portalset/internal/sink"
 )
 
+// usualBatch bounds the room that is made ahead for a batch as large as the last one.
+const usualBatch = 256
+
 var errMustRead = errors.New("the target has new options, and must be read first")
 
 // reading is what a repair has found, for the batches that make up that repair.
@@ -26,7 +29,7 @@ func (r *reconciler) flush(ctx context.Context, read *reading) (more bool, _ err
 		return false, errMustRead
 	}
 	queued, queuedDone, awaited := r.queued, r.queuedDone, r.awaited
-	r.queued, r.queuedDone, r.awaited = nil, nil, nil
+	r.queued, r.queuedDone, r.awaited = nil, nil, make([]shaping.Offer, 0, min(len(awaited), usualBatch))
 	r.sent = append(append(r.sent, r.joining...), r.next)
 	r.joining, r.next = nil, make(chan struct{})
 	r.markBusyLocked()
@@ -84,7 +87,7 @@ func (r *reconciler) takeBatch(awaited []shaping.Offer, read *reading) (change d
 	r.listMu.Lock()
 	defer r.listMu.Unlock()
 	change = r.backlog.nextBatch(r.pending, awaited, portion, r.wanted.HasLimit())
-	r.pending, r.lastBatchSize = delta{}, len(change)
+	r.pending, r.lastBatchSize = make(delta, min(len(change), usualBatch)), len(change)
 	r.locked(func() { r.applying = change })
 	return change, r.wanted.Len(), r.backlog.left > 0
 }

@@ -44,8 +44,8 @@ type group struct {
 }
 
 // groups returns the change in the order of its addresses.
-func (d delta) groups() (groups []group) {
-	all := d.unordered()
+func (d delta) groups() []group {
+	all, groups := d.unordered(), make([]group, 0, len(d))
 	slices.SortFunc(all, func(a, b sink.Op) int { return a.Prefix.Compare(b.Prefix) })
 	for len(all) > 0 {
 		g, size := group{span: all[0].Prefix}, 0
@@ -74,15 +74,15 @@ func (d delta) ops() []sink.Op {
 	if len(d) < 2 {
 		return d.unordered()
 	}
-	var shrinking, growing []sink.Op
-	for _, g := range d.groups() {
-		if g.growth <= 0 {
-			shrinking = append(shrinking, g.ops...)
-		} else {
-			growing = append(growing, g.ops...)
+	ops, groups := make([]sink.Op, 0, len(d)), d.groups()
+	for _, growing := range []bool{false, true} {
+		for _, g := range groups {
+			if (g.growth > 0) == growing {
+				ops = append(ops, g.ops...)
+			}
 		}
 	}
-	return append(shrinking, growing...)
+	return ops
 }
 
 func (d delta) touches(p netip.Prefix) bool {

@@ -2,6 +2,7 @@ package push
 
 import (
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -80,8 +81,12 @@ func (d *delivery) Wait() {
 	}
 }
 
+var timers = sync.Pool{New: func() any { return time.NewTimer(time.Hour) }}
+
 func awaitAll(awaited []<-chan struct{}, limit time.Duration) (inTime bool) {
-	deadline := time.NewTimer(limit)
+	deadline := timers.Get().(*time.Timer)
+	defer timers.Put(deadline)
+	deadline.Reset(limit)
 	defer deadline.Stop()
 	for _, done := range awaited {
 		select {
