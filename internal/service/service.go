@@ -110,14 +110,12 @@ func (s *service) start() {
 // expire removes old addresses twenty times in each period of the option "keep".
 // It reads that option anew each time, since a reload may change it.
 func (s *service) expire(ctx context.Context) {
-	ticker := time.NewTicker(time.Second / 2)
-	defer ticker.Stop()
 	turns := engine.Schedule{Times: 20}
 	for {
 		select {
 		case <-ctx.Done():
 			return
-		case <-ticker.C:
+		case <-time.After(clock.UntilNext(time.Second / 2)):
 		}
 		diag.Safely("following the clock", s.engine.FollowClock)
 		diag.Safely("expiring addresses", s.engine.ExpireBrief)

@@ -42,6 +42,9 @@ type Traits struct {
 	CheckEvery time.Duration // between calls of Intact; it also bounds the pause between retries
 	Atomic     bool          // Apply works in one step
 	NeverHolds bool          // no answer waits for it
+	// Suspect, unless it is nil, receives when the target may have been changed. Intact
+	// is then called at once.
+	Suspect <-chan struct{}
 	// TakesPartial is true if the target gets a list that still lacks a download. While
 	// a member is missing, it also keeps all that it has.
 	TakesPartial bool

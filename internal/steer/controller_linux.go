@@ -9,12 +9,16 @@ import (
 
 	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/policy"
+	"github.com/portalset/portalset/internal/sys/clock"
 	"github.com/portalset/portalset/internal/sys/diag"
+	"github.com/portalset/portalset/internal/sys/nft"
 )
 
 const (
-	// tick is the time between two looks at the links and the ruleset.
+	// tick is the time between two looks at whether the network or the ruleset has changed.
 	tick = 100 * time.Millisecond
+	// longestRest is the time between two steps while neither has.
+	longestRest = time.Second
 	// faultGrace is how long the kernel may refuse us before that is reported. A
 	// firewall that restarts can make one try fail.
 	faultGrace = time.Second
@@ -51,6 +55,7 @@ type controller struct {
 
 	missingDevices map[corefile.Client]bool // the clients that have had their warning
 
+	restUntil    time.Time // no step is due before then, unless the kernel has changed
 	failingSince time.Time
 	fault        error // why the kernel refuses us, once that has lasted
 }
@@ -123,6 +128,7 @@ func (c *controller) watch(upstream Upstream) {
 // until ctx ends.
 func repeat(ctx context.Context, doing string, interval time.Duration, work func()) {
 	go func() {
+		// Each round begins with a tick of the controller, so that the process wakes once for both.
 		ticker := time.NewTicker(interval)
 		defer ticker.Stop()
 		for ctx.Err() == nil {
@@ -130,15 +136,18 @@ func repeat(ctx context.Context, doing string, interval time.Duration, work func
 			select {
 			case <-ctx.Done():
 			case <-ticker.C:
+				time.Sleep(clock.UntilNext(tick))
 			}
 		}
 	}()
 }
 
 // nudge asks for a step soon.
-func (c *controller) nudge() {
+func (c *controller) nudge() { nudge(c.wake) }
+
+func nudge(wake chan<- struct{}) {
 	select {
-	case c.wake <- struct{}{}:
+	case wake <- struct{}{}:
 	default:
 	}
 }
@@ -146,14 +155,18 @@ func (c *controller) nudge() {
 func (c *controller) run(ctx context.Context) {
 	defer close(c.stopped)
 	for pause := tick; ; {
+		nudged := false
 		select {
 		case <-ctx.Done():
 			return
 		case <-c.wake:
-		case <-time.After(pause):
+			nudged = true
+		case <-time.After(clock.UntilNext(pause)):
 		}
 		c.mu.Lock()
-		c.stepLocked(context.Background()) // a step that is cut short would count as a fault
+		if nudged || !c.mayRest(ctx) {
+			c.stepLocked(context.Background()) // a step that is cut short would count as a fault
+		}
 		pause = tick
 		if c.fault != nil {
 			pause = faultGrace
@@ -162,12 +175,27 @@ func (c *controller) run(ctx context.Context) {
 	}
 }
 
+// mayRest reports whether a step would find nothing to do. It costs far less than a step.
+func (c *controller) mayRest(ctx context.Context) bool {
+	defer diag.Recover("steering")
+	if c.kernel == nil || time.Now().After(c.restUntil) {
+		return false
+	}
+	c.takeNotices(ctx)
+	commits, err := nft.OthersCommits(ctx, c.kernel.netfilter)
+	return err == nil && commits == c.table.othersCommits && !c.network.changed
+}
+
 func (c *controller) stepLocked(ctx context.Context) {
 	defer diag.Recover("steering")
+	c.restUntil = time.Time{}
 	waiting, err := c.lists.waiting(), errors.New("internal fault") // stays if there is a panic
 	diag.Safely("steering", func() { err = c.reconcile(ctx) })
 	if !errors.Is(err, errFilling) {
 		c.noteResult(err)
+	}
+	if err == nil && !c.cutting.isWaiting() && !c.marks.anyRetiring() {
+		c.restUntil = time.Now().Add(longestRest)
 	}
 	c.publish()
 	if !errors.Is(err, errFilling) {

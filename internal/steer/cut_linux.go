@@ -27,6 +27,9 @@ type cutting struct {
 	failing bool
 }
 
+// isWaiting reports whether a sweep is to follow the last one.
+func (cut *cutting) isWaiting() bool { return cut.resetting || cut.rejecting }
+
 // note logs the first of a run of failures. Steering goes on without the cutting.
 func (cut *cutting) note(err error) {
 	if err != nil && !cut.failing {
@@ -38,7 +41,7 @@ func (cut *cutting) note(err error) {
 func (c *controller) sweepIfDue(ctx context.Context) {
 	cut := &c.cutting
 	urgent := len(cut.fallen) > 0 || cut.newEndpoints || cut.newInterception || c.marks.anyRetiring()
-	if urgent || (cut.resetting || cut.rejecting) && time.Since(cut.last) >= resetTime {
+	if urgent || cut.isWaiting() && time.Since(cut.last) >= resetTime {
 		c.sweep(ctx)
 	}
 }

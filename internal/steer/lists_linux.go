@@ -56,7 +56,7 @@ func (s *Steering) Lists(p *policy.Policy) (sinks []push.Extra) {
 		sets := setNamesOf(name)
 		sinks = append(sinks, push.Extra{
 			Sink:   corefile.Sink{List: corefile.Word{Text: name, Place: corefile.Place{Option: "steer"}}, Options: listOptions{name}},
-			Target: &listTarget{Target: nftables.InTable(string(ourTable), sets.prefixes, sets.hosts), name: name, controller: s.controller},
+			Target: &listTarget{Target: nftables.InTable(string(ourTable), sets.prefixes, sets.hosts), name: name, controller: s.controller, suspect: make(chan struct{}, 1)},
 		})
 	}
 	return sinks
@@ -67,6 +67,7 @@ type listTarget struct {
 	sink.Target
 	name       string
 	controller *controller
+	suspect    chan struct{}
 
 	reads   int  // the calls of Read since the last Apply
 	started bool // an Apply has succeeded
@@ -78,14 +79,14 @@ type listTarget struct {
 }
 
 func (t *listTarget) Traits() sink.Traits {
-	return sink.Traits{Name: "steer:" + t.name, CheckEvery: tick, Atomic: true, TakesPartial: true}
+	return sink.Traits{Name: "steer:" + t.name, CheckEvery: longestRest, Suspect: t.suspect, Atomic: true, TakesPartial: true}
 }
 
 func (t *listTarget) Read(ctx context.Context) (sink.Holding, error) {
 	// If Read after Read leads to no Apply, the list cannot be shaped, and nobody should wait for it.
 	const stuckAfter = 3
 	t.reads++
-	t.controller.lists.update(t.name, func(s *listState) { s.stuck = t.reads > stuckAfter })
+	t.controller.lists.update(t.name, func(s *listState) { s.stuck, s.suspect = t.reads > stuckAfter, t.suspect })
 	holding, err := t.Target.Read(ctx)
 	if err != nil {
 		t.controller.lists.update(t.name, func(s *listState) { s.stuck, s.fault = true, err })
@@ -119,7 +120,7 @@ func (t *listTarget) Apply(ctx context.Context, ops []sink.Op) error {
 	}
 	t.reads, t.started = 0, true
 	inForce := make(chan struct{})
-	t.controller.lists.update(t.name, func(s *listState) { *s = listState{checked: time.Now(), inForce: inForce} })
+	t.controller.lists.update(t.name, func(s *listState) { *s = listState{checked: time.Now(), inForce: inForce, suspect: t.suspect} })
 	t.controller.nudge()
 	select {
 	case <-inForce:
@@ -207,6 +208,7 @@ type listRegistry struct {
 type listState struct {
 	checked time.Time     // when its sets were last known to be right
 	inForce chan struct{} // its reconciler waits for this to be closed; nil if it does not
+	suspect chan struct{} // asks its reconciler for a check
 	stuck   bool          // its sets cannot be filled at present
 	fault   error
 }
@@ -227,6 +229,15 @@ func (r *listRegistry) remove(name string) {
 	defer r.mu.Unlock()
 	delete(r.states, name)
 	r.closed.Store(true)
+}
+
+// suspect has every list's sets checked now.
+func (r *listRegistry) suspect() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, s := range r.states {
+		nudge(s.suspect)
+	}
 }
 
 // names returns the lists whose reconcilers are running. Each would create its sets again.

@@ -35,9 +35,7 @@ type network struct {
 // keep a busy routing daemon from making that expensive.
 func (c *controller) readNetwork(ctx context.Context) (err error) {
 	n, k := &c.network, c.kernel
-	if err := k.notices.Receive(ctx, func(nlsock.Message) { n.changed = true }); err != nil {
-		n.changed = true // some notices were lost
-	}
+	c.takeNotices(ctx)
 	start := time.Now()
 	if !n.changed || start.Before(n.nextRead) {
 		return nil
@@ -62,6 +60,12 @@ func (c *controller) readNetwork(ctx context.Context) (err error) {
 	// On a busy machine even a short table takes a while, which must not delay the next change.
 	n.nextRead = time.Now().Add(min(readPauseFactor*time.Since(start), time.Duration(len(local))*time.Millisecond/10))
 	return nil
+}
+
+func (c *controller) takeNotices(ctx context.Context) {
+	if err := c.kernel.notices.Receive(ctx, func(nlsock.Message) { c.network.changed = true }); err != nil {
+		c.network.changed = true // some notices were lost
+	}
 }
 
 // addressOn returns our address in the network that addr belongs to, if there is one.

@@ -54,6 +54,7 @@ func (c *controller) syncTable(ctx context.Context) error {
 	lists := listsOf(c.policy)
 	ready := c.lists.checkedSince(lists, t.damagedAt) && (t.chains != nil || c.endpoints.known())
 	if !ready && min(time.Since(t.damagedAt), time.Since(c.configuredAt)) < longestFill {
+		c.lists.suspect()
 		return errFilling
 	}
 	t.endpoints = c.endpoints.version()
@@ -85,6 +86,7 @@ func (c *controller) checkTable(ctx context.Context) error {
 			return err
 		}
 		t.othersCommits = commits
+		c.lists.suspect()
 		if digest != t.digest {
 			t.chains, t.outdated, t.damagedAt = nil, true, time.Now()
 			t.repairing = digest != ^t.digest // otherwise commit only had a doubt

@@ -14,7 +14,8 @@ func BenchmarkIdle(b *testing.B) {
 	if !inNamespace(b) {
 		return
 	}
-	const span = 3 * time.Second
+	// It spans one look at the catalog's files.
+	const span = 5 * time.Second
 	rig.NewNetwork(b)
 	n := newNovelties(b, 1)
 	const oneRule = "exit spare {\ndev tun1\n}\nsteer all spare\n"
@@ -28,11 +29,13 @@ func BenchmarkIdle(b *testing.B) {
 	} {
 		s := c.start()
 		awaitSteering(b, s)
-		shares := interleave(roundsOr(5), func() float64 {
+		share := func() float64 {
 			before, start := processorTime(b, s.Process), time.Now()
 			time.Sleep(span)
 			return 100 * (processorTime(b, s.Process) - before).Seconds() / time.Since(start).Seconds()
-		})
+		}
+		share() // the start leaves work behind, such as returning memory
+		shares := interleave(roundsOr(5), share)
 		report(b, "idle, with the catalog and "+c.what, "%.2f%% of a core", shares[0])
 		teardown(b, s)
 	}

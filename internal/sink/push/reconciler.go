@@ -13,6 +13,7 @@ import (
 	"github.com/portalset/portalset/internal/engine"
 	"github.com/portalset/portalset/internal/list/shaping"
 	"github.com/portalset/portalset/internal/sink"
+	"github.com/portalset/portalset/internal/sys/clock"
 	"github.com/portalset/portalset/internal/sys/diag"
 	"github.com/portalset/portalset/internal/sys/health"
 	"github.com/portalset/portalset/setbuilder"
@@ -192,7 +193,7 @@ func (r *reconciler) readAndApply(ctx context.Context) (admitted bool, err error
 // A batch that fails may only mean that someone else has changed the target, so
 // its answers keep waiting, and the sink is down only if the repair fails too.
 func (r *reconciler) follow(ctx context.Context) {
-	check := time.NewTimer(r.traits.CheckEvery)
+	check := time.NewTimer(r.untilCheck())
 	defer check.Stop()
 	for intact, flushed := true, (time.Time{}); intact; {
 		select {
@@ -210,11 +211,21 @@ func (r *reconciler) follow(ctx context.Context) {
 				nudge(r.wake)
 			}
 			intact = err == nil
+		case <-r.traits.Suspect:
+			intact = r.check(ctx)
 		case <-check.C:
 			intact = r.check(ctx)
-			check.Reset(r.traits.CheckEvery)
+			check.Reset(r.untilCheck())
 		}
 	}
+}
+
+// untilCheck lets all the frequent checks of the process fall together.
+func (r *reconciler) untilCheck() time.Duration {
+	if r.traits.CheckEvery > time.Second {
+		return r.traits.CheckEvery
+	}
+	return clock.UntilNext(r.traits.CheckEvery)
 }
 
 // check asks the target whether someone else has changed it. If so, the sink stays

@@ -9,6 +9,7 @@ import (
 
 	"github.com/portalset/portalset/internal/engine"
 	"github.com/portalset/portalset/internal/state/store"
+	"github.com/portalset/portalset/internal/sys/clock"
 	"github.com/portalset/portalset/internal/sys/diag"
 	"github.com/portalset/portalset/internal/sys/health"
 )
@@ -61,7 +62,7 @@ func (s *Saver) run() {
 	for retry := flushEvery; ; {
 		err := s.trySave(false)
 		s.report(err)
-		pause := min(flushEvery-time.Since(s.flushed), s.sweeps.Until(s.engine.Current()))
+		pause := min(flushEvery-time.Since(s.flushed), clock.UntilNext(flushEvery), s.sweeps.Until(s.engine.Current()))
 		if err != nil {
 			pause, retry = retry, min(2*retry, longestRetry)
 		} else {
