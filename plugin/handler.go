@@ -12,6 +12,7 @@ import (
 	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/internal/query"
 	"github.com/portalset/portalset/internal/query/flood"
+	"github.com/portalset/portalset/internal/query/recording"
 )
 
 // handler stands in the chain of one server block.
@@ -20,6 +21,8 @@ type handler struct {
 	block  *dnsserver.Config
 	engine func() *engine.Engine
 	flood  func() *flood.Detector
+
+	recorder func() *recording.Recorder // it may be nil
 }
 
 // Name implements [plugin.Handler].
@@ -56,12 +59,13 @@ func (h *handler) ServeDNS(ctx context.Context, w dns.ResponseWriter, r *dns.Msg
 		e.NoteQuery()
 		turn := h.beginTurn(ctx, w)
 		defer turn.End()
+		recorder := h.record(ctx, w, r, asker)
 		if own := h.redirection(p, r, asker); own != nil {
 			return own.ServeDNS(ctx, w, r) // without our writer, which would learn and filter
 		}
 		ours := newWriter(ctx, w, r, e, flaggedBy, asker)
 		w, ctx = ours, &ours.ctx
-		ours.ctx.turn = turn
+		ours.ctx.turn, ours.recorder = turn, recorder
 	}
 	return h.next.ServeDNS(ctx, w, r) // NextOrFailure would allocate
 }

@@ -51,7 +51,7 @@ func setup(c *caddy.Controller) error {
 		if next == nil {
 			next = plugin.HandlerFunc(endOfChain)
 		}
-		return &handler{next: next, block: block, engine: shared.deployment.Engine, flood: shared.deployment.Flood}
+		return &handler{next: next, block: block, engine: shared.deployment.Engine, flood: shared.deployment.Flood, recorder: shared.deployment.Recorder}
 	})
 	return nil
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/internal/query"
 	"github.com/portalset/portalset/internal/query/flood"
+	"github.com/portalset/portalset/internal/query/recording"
 )
 
 // writer passes a reply through [query.Observe] on its way to the client. It is
@@ -22,6 +23,8 @@ type writer struct {
 	request *dns.Msg
 	name    string // a copy, since the rewrite plugin changes the request in place
 	ctx     queryContext
+
+	recorder *recording.Recorder // nil unless the client is being recorded
 }
 
 // queryContext marks a query as seen, for the plugins that enter the server
@@ -51,13 +54,16 @@ func outerQuery(ctx context.Context) *queryContext {
 }
 
 func newWriter(ctx context.Context, w dns.ResponseWriter, r *dns.Msg, e *engine.Engine, flaggedBy *flood.Detector, asker asker) *writer {
-	return &writer{w, e, r, r.Question[0].Name, queryContext{Context: ctx, flaggedBy: flaggedBy, asker: asker, qtype: r.Question[0].Qtype}}
+	return &writer{w, e, r, r.Question[0].Name, queryContext{Context: ctx, flaggedBy: flaggedBy, asker: asker, qtype: r.Question[0].Qtype}, nil}
 }
 
 // WriteMsg learns first, so that the lists and sinks have an address before the client.
 func (w *writer) WriteMsg(reply *dns.Msg) error {
 	g := w.engine.Current()
 	decision := query.Observe(g, w.query(g.Policy), reply)
+	if w.recorder != nil {
+		w.recorder.NoteAnswer(w.query(g.Policy), reply, decision.Reply)
+	}
 	if decision.Ignored > 0 {
 		w.ctx.flaggedBy.NoteIgnored(decision.Ignored)
 	}
@@ -70,7 +76,7 @@ func (w *writer) query(p *policy.Policy) query.Query {
 	if len(w.request.Question) > 0 {
 		q.Rewritten = w.request.Question[0].Name
 	}
-	if p.LearnFrom.Limited {
+	if p.LearnFrom.Limited || w.recorder != nil {
 		q.Client = w.ctx.asker.address(w.ResponseWriter)
 	}
 	if outer := outerQuery(w.ctx.Context); outer != nil && outer.qtype == q.Type {

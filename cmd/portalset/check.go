@@ -52,6 +52,8 @@ func check(path string) error {
 	if _, err := service.LoadTLS(cfg.HTTP); err != nil {
 		return err
 	}
+	p, warnings = p.WithEditsFile()
+	warn(warnings)
 	var domains, addresses int
 	for _, portal := range p.Portals {
 		domains, addresses = domains+len(portal.Domains), addresses+portal.Hosts.Len()

@@ -34,7 +34,12 @@ func (f localFiles) Policy() (*policy.Policy, error) {
 	}
 	p, warnings, err := policy.Load(cfg)
 	f.Warn(warnings...)
-	return p, err
+	if err != nil {
+		return nil, err
+	}
+	p, warnings = p.WithEditsFile()
+	f.Warn(warnings...)
+	return p, nil
 }
 
 func (f localFiles) config() (*corefile.Config, error) {

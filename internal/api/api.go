@@ -12,6 +12,8 @@ import (
 	"github.com/portalset/portalset/internal/engine"
 	"github.com/portalset/portalset/internal/list/pull"
 	"github.com/portalset/portalset/internal/list/shaping"
+	"github.com/portalset/portalset/internal/query/recording"
+	"github.com/portalset/portalset/internal/state/editor"
 	"github.com/portalset/portalset/internal/sys/health"
 	"github.com/portalset/portalset/internal/sys/memory"
 	"github.com/portalset/portalset/internal/sys/turns"
@@ -25,6 +27,9 @@ type Backend struct {
 	Health  func() health.Report
 	Metrics http.Handler
 	Router  Router
+
+	Editor   *editor.Editor
+	Recorder *recording.Recorder
 }
 
 type api struct {
@@ -69,6 +74,8 @@ func New(backend Backend) http.Handler {
 	} {
 		a.routes.Handle(pattern, serve)
 	}
+	a.addEditRoutes()
+	a.addRecordingRoutes()
 	return a
 }
 

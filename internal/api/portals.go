@@ -21,10 +21,11 @@ type portalSizes struct {
 	Addresses engine.PerFamily `json:"addresses"`
 	Learned   engine.PerFamily `json:"learned"`
 	Prefixes  engine.PerFamily `json:"prefixes"`
+	portalEdits
 }
 
 func sizesOf(s *engine.State) portalSizes {
-	return portalSizes{s.Name, s.Group, len(s.Domains), s.Addresses(), s.Learned, engine.CountPrefixes(s.Served())}
+	return portalSizes{s.Name, s.Group, len(s.Domains), s.Addresses(), s.Learned, engine.CountPrefixes(s.Served()), editsOf(s.Portal)}
 }
 
 func (a *api) servePortals(w http.ResponseWriter, _ *http.Request) error {
@@ -36,15 +37,10 @@ func (a *api) servePortals(w http.ResponseWriter, _ *http.Request) error {
 }
 
 func (a *api) servePortal(w http.ResponseWriter, r *http.Request) error {
-	name, snapshot := r.PathValue("name"), a.Engine.Snapshot()
-	if _, found := snapshot.Policy.PortalIndex(name); !found {
-		return shaping.UnknownError{Kind: "portal", Name: name}
-	}
-	list, err := shaping.Select(snapshot, shaping.Query{List: name})
+	portal, err := shaping.SelectPortal(a.Engine.Snapshot(), r.PathValue("name"))
 	if err != nil {
 		return err
 	}
-	portal := list.Members[0]
 	const perPrefix = 250 // as a prefix and as JSON, each with its copies
 	release, err := shaping.Reserve("this portal", perPrefix*int64(len(portal.Rules.Zones)+portal.Served().Len()))
 	if err != nil {
@@ -57,9 +53,10 @@ func (a *api) servePortal(w http.ResponseWriter, r *http.Request) error {
 	}
 	return writeJSON(w, struct {
 		portalSizes
+		portalNames
 		Zones   []netip.Prefix                  `json:"zones"`
 		Replace map[netip.Prefix][]netip.Prefix `json:"replace"`
-	}{sizesOf(portal.State), orEmpty(portal.Zones(shaping.CIDR).Prefixes.Prefixes()), keys})
+	}{sizesOf(portal.State), namesOf(portal.Portal), orEmpty(portal.Zones(shaping.CIDR).Prefixes.Prefixes()), keys})
 }
 
 // covered counts addresses. It uses decimal strings, because JSON numbers are too
@@ -89,9 +86,11 @@ func (a *api) serveLists(w http.ResponseWriter, _ *http.Request) error {
 		Prefixes engine.PerFamily `json:"prefixes"`
 		Covered  covered          `json:"covered"`
 		Error    string           `json:"error"`
+		listMembers
 	}
 	var all []listSizes
-	for _, list := range shaping.Named(a.Engine.Snapshot()) {
+	snapshot := a.Engine.Snapshot()
+	for _, list := range shaping.Named(snapshot) {
 		measured, err := measure(a.Memo, list)
 		if err != nil {
 			return err
@@ -99,7 +98,7 @@ func (a *api) serveLists(w http.ResponseWriter, _ *http.Request) error {
 		if list.Pending() {
 			measured.Err = pull.ErrPending
 		}
-		sizes := listSizes{list.Name, []string{}, []string{}, measured.Prefixes, coveredBy(measured), health.StatusOf(measured.Err).Error}
+		sizes := listSizes{list.Name, []string{}, []string{}, measured.Prefixes, coveredBy(measured), health.StatusOf(measured.Err).Error, membersOf(snapshot.Policy, list.Name)}
 		for _, m := range list.Members {
 			if m.IsSet {
 				sizes.Sets = append(sizes.Sets, m.Name)
@@ -125,9 +124,10 @@ func (a *api) serveStatus(w http.ResponseWriter, _ *http.Request) error {
 		Addresses int        `json:"addresses"`
 		Learned   int        `json:"learned"`
 		Listeners []string   `json:"listeners"`
+		editingStatus
 		health.Report
 		steeringStatus
-	}{report.OrNull(activity.Started), report.OrNull(activity.LastQuery), len(portals), addresses, learned, orEmpty(a.Engine.Current().Policy.Config.Listeners), a.Health(), statusOfSteering(a.Router.Steering)})
+	}{report.OrNull(activity.Started), report.OrNull(activity.LastQuery), len(portals), addresses, learned, orEmpty(a.Engine.Current().Policy.Config.Listeners), a.statusOfEditing(), a.Health(), statusOfSteering(a.Router.Steering)})
 }
 
 func (a *api) serveForget(w http.ResponseWriter, r *http.Request) error {

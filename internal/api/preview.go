@@ -10,14 +10,16 @@ import (
 	"github.com/portalset/portalset/internal/list/shaping"
 )
 
-func (a *api) serveSets(w http.ResponseWriter, _ *http.Request) error {
+func (a *api) serveSets(w http.ResponseWriter, r *http.Request) error {
 	type setSizes struct {
 		Name     string           `json:"name"`
 		Prefixes engine.PerFamily `json:"prefixes"`
+		setEntries
 	}
 	sets := []setSizes{}
-	for _, state := range a.Engine.Snapshot().Sets {
-		sets = append(sets, setSizes{state.Name, engine.CountPrefixes(state.Served())})
+	snapshot := a.Engine.Snapshot()
+	for i, state := range snapshot.Sets {
+		sets = append(sets, setSizes{state.Name, engine.CountPrefixes(state.Served()), entriesOf(snapshot.Policy, snapshot.Policy.Sets[i], r)})
 	}
 	return writeJSON(w, map[string]any{"sets": sets})
 }

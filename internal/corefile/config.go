@@ -51,6 +51,7 @@ type Config struct {
 	WriteBack bool
 
 	Store Word // its Text is empty for "off"
+	Edits Word // likewise
 	HTTP  HTTP
 
 	Cluster Cluster

@@ -41,6 +41,7 @@ func (p *parser) topOptions() map[string]Option {
 		"write_back": flagOption(&p.WriteBack),
 
 		"store": {Usage: "FILE|off", Min: 1, Max: 1, Single: true, Read: p.readStore},
+		"edits": {Usage: "FILE|off", Min: 1, Max: 1, Single: true, Read: p.readEdits},
 		"http":  {Usage: "ADDR|off", Max: 1, Block: true, Single: true, Read: p.readHTTP},
 
 		"cluster": {Usage: "URL", Min: 1, Max: 1, Single: true, Read: p.readCluster},
@@ -54,10 +55,24 @@ func (p *parser) readPools(n Node) error {
 	return nil
 }
 
-func (p *parser) readStore(n Node) error {
-	p.Store = p.path(n.Word(0))
+func (p *parser) readStore(n Node) error { p.Store = p.pathOrOff(n); return nil }
+
+func (p *parser) readEdits(n Node) error { p.Edits = p.pathOrOff(n); return nil }
+
+func (p *parser) pathOrOff(n Node) Word {
 	if n.Args[0] == "off" {
-		p.Store.Text = ""
+		return Word{Place: n.Place}
+	}
+	return p.path(n.Word(0))
+}
+
+// completeEdits puts the edits beside the store, unless the Corefile has the option.
+func (p *parser) completeEdits() error {
+	if p.Edits == (Word{}) && p.Store.Text != "" {
+		p.Edits = Word{p.Store.Text + ".edits.json", p.Store.Place}
+	}
+	if p.Edits.Text != "" && p.Edits.Text == p.Store.Text {
+		return p.Edits.Errorf("%s is the store; edits need a file of their own", p.Edits.Text)
 	}
 	return nil
 }

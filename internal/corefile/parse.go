@@ -91,6 +91,9 @@ func (r *Reader) parse(directive Node, root string) (*Config, error) {
 	if err := p.readOptions(directive, options); err != nil {
 		return nil, err
 	}
+	if err := p.completeEdits(); err != nil {
+		return nil, err
+	}
 	if p.AutoReplace && !p.Replace.Escalate {
 		return nil, directive.Errorf("auto_replace needs escalate, or a shared zone would leave nothing in its place")
 	}

@@ -33,16 +33,27 @@ func Build(cfg *corefile.Config, inputs source.Contents, previous *Policy) (*Pol
 	if !cfg.AllowPrivate {
 		b.NonPublic = setbuilder.Minimise(cidr.NonPublic()...)
 	}
-	for _, step := range []func() error{b.addPortals, b.addSets, b.addPools, b.addLists, b.resolveSpaces, b.addFilters, b.addSteering} {
+	for _, step := range []func() error{b.addPortals, b.addSets, b.addPools} {
 		if err := step(); err != nil {
 			return nil, err
 		}
 	}
-	b.addMatcher()
-	if err := b.addResolving(); err != nil {
+	b.origin = &origin{*b.Policy, inputs.Lists}
+	if err := b.derive(); err != nil {
 		return nil, err
 	}
 	return b.Policy, nil
+}
+
+// derive adds all that follows from the portals and sets. It runs again for edits.
+func (b builder) derive() error {
+	for _, step := range []func() error{b.addLists, b.resolveSpaces, b.addFilters, b.addSteering} {
+		if err := step(); err != nil {
+			return err
+		}
+	}
+	b.addMatcher()
+	return b.addResolving()
 }
 
 // addMatcher keeps the previous matcher if no portal's domains have changed,

@@ -11,6 +11,7 @@ type List struct {
 	Name    string
 	Portals []int // indexes into Policy.Portals, in order
 	Sets    []int // indexes into Policy.Sets, in order
+	Paused  []int // the portals that it has again once their pause ends
 	// NamesNone is true if the block names no member. The list then has every
 	// portal, except for bystanders and those that it subtracts or avoids.
 	NamesNone bool
@@ -18,9 +19,12 @@ type List struct {
 }
 
 // Removable returns what a name in subtract or avoid stands for: a list, portal
-// or set, or else a group.
+// or set, or else a group. A portal or a group counts even while paused.
 func (p *Policy) Removable(name string) (*List, bool) {
 	if list, found := p.Defined(name); found {
+		if len(list.Paused) > 0 && !slices.Contains(p.Lists, list) {
+			return &List{Name: name, Portals: sortedOnce(slices.Concat(list.Portals, list.Paused))}, true
+		}
 		return list, true
 	}
 	group := p.Group(name)
@@ -57,11 +61,15 @@ func (b builder) addLists() error {
 		}
 		b.Lists = append(b.Lists, list)
 	}
+	b.editMembers()
 	finished := map[*List]bool{}
 	for _, list := range b.Lists {
 		if err := b.resolveRemovals(list, finished); err != nil {
 			return err
 		}
+	}
+	for _, list := range b.Lists {
+		b.withoutPaused(list)
 	}
 	return nil
 }

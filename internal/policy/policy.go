@@ -14,6 +14,7 @@ import (
 	"github.com/portalset/portalset/internal/match/domain"
 	"github.com/portalset/portalset/internal/match/hostset"
 	"github.com/portalset/portalset/internal/match/member"
+	"github.com/portalset/portalset/internal/policy/edit"
 	"github.com/portalset/portalset/internal/source"
 	"github.com/portalset/portalset/internal/source/catalog"
 	"github.com/portalset/portalset/internal/source/ippool"
@@ -64,6 +65,10 @@ type Policy struct {
 	// list may be served before then.
 	Pending bool
 
+	Edits    []edit.Edit      // all that lie over the Corefile, in their order
+	SetAside map[string]error // why an edit has no effect, by its ID
+	origin   *origin          // nil once it has edits
+
 	portalIndex map[string]int
 	awaited     *Portal // see [Awaited]; nil once every catalog has a copy
 }
@@ -83,6 +88,10 @@ type Portal struct {
 	Keep        time.Duration // 0 for the global one; see [Policy.KeepOf]
 	Pending     bool          // a source awaits its first download
 	Incomplete  bool          // a source has no copy, so domains may be missing
+
+	MadeByEdit  bool
+	Paused      bool      // it is a member of no list
+	PausedUntil time.Time // zero for a pause with no end
 
 	// These fields come from the catalog. File is empty for a portal that is not in a
 	// folder of this machine.
@@ -113,7 +122,7 @@ func (p *Policy) Group(name string) (indexes []int) {
 }
 
 // List returns the list of that name. The name of a portal or a set gives a list with
-// that one member.
+// that one member, or with none while the portal is paused.
 func (p *Policy) List(name string) (*List, bool) {
 	if list, found := p.Defined(name); found || !p.AwaitsCatalog() {
 		return list, found
@@ -127,7 +136,7 @@ func (p *Policy) Defined(name string) (*List, bool) {
 		return p.Lists[i], true
 	}
 	if i, found := p.portalIndex[name]; found {
-		return &List{Name: name, Portals: []int{i}}, true
+		return p.withoutPaused(&List{Name: name, Portals: []int{i}}), true
 	}
 	if i, found := p.SetIndex(name); found {
 		return &List{Name: name, Sets: []int{i}}, true

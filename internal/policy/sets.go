@@ -8,6 +8,7 @@ import (
 	"github.com/portalset/portalset/internal/match/hostset"
 	"github.com/portalset/portalset/internal/match/mac"
 	"github.com/portalset/portalset/internal/match/member"
+	"github.com/portalset/portalset/internal/policy/edit"
 	"github.com/portalset/portalset/internal/source/listfile"
 	"github.com/portalset/portalset/setbuilder"
 )
@@ -24,6 +25,9 @@ type Set struct {
 
 	sources []*listfile.Content
 	index   *member.Index // nil unless queries need it
+
+	unedited *Set // nil unless edits have changed it
+	edits    []edit.Edit
 }
 
 // NewSet returns the union of the lists' addresses.

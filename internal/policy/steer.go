@@ -142,8 +142,9 @@ func (b builder) ruleList(name corefile.Word) (*List, error) {
 	case list.NamesNone && list.Name != All:
 		return nil, name.Errorf("the list %q has no member, which means every portal; if you mean that, write all", name.Text)
 	case !isList:
-		b.groupLists = append(b.groupLists, list)
+		b.groupLists = append(b.groupLists, b.withoutPaused(list))
 	}
+	list, _ = b.Defined(name.Text) // without its paused portals
 	return list, nil
 }
 

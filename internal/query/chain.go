@@ -107,20 +107,23 @@ func ttlOf(record dns.RR) time.Duration { return time.Duration(secondsOf(record)
 // appendAddresses appends the addresses and hints that the answer section has for name.
 func appendAddresses(dst []engine.Record, reply *dns.Msg, name string) []engine.Record {
 	for _, record := range reply.Answer {
-		if !owns(name, record) {
-			continue
+		if owns(name, record) {
+			dst = appendAddressesOf(dst, record)
 		}
-		ttl := ttlOf(record)
-		switch record := record.(type) {
-		case *dns.A:
-			dst = appendIP(dst, record.A.To4(), ttl)
-		case *dns.AAAA:
-			dst = appendIP(dst, record.AAAA, ttl)
-		case *dns.HTTPS:
-			dst = appendHints(dst, record.Value, ttl)
-		case *dns.SVCB:
-			dst = appendHints(dst, record.Value, ttl)
-		}
+	}
+	return dst
+}
+
+func appendAddressesOf(dst []engine.Record, record dns.RR) []engine.Record {
+	switch record := record.(type) {
+	case *dns.A:
+		return appendIP(dst, record.A.To4(), ttlOf(record))
+	case *dns.AAAA:
+		return appendIP(dst, record.AAAA, ttlOf(record))
+	case *dns.HTTPS:
+		return appendHints(dst, record.Value, ttlOf(record))
+	case *dns.SVCB:
+		return appendHints(dst, record.Value, ttlOf(record))
 	}
 	return dst
 }
@@ -147,4 +150,17 @@ func appendIP(dst []engine.Record, ip net.IP, ttl time.Duration) []engine.Record
 		return append(dst, engine.Record{Addr: addr, TTL: ttl})
 	}
 	return dst
+}
+
+// EachAddress visits the addresses and hints of the answer section, whatever their names.
+func EachAddress(reply *dns.Msg, visit func(netip.Addr)) {
+	s := scratches.Get().(*scratch)
+	defer scratches.Put(s)
+	s.records = s.records[:0]
+	for _, record := range reply.Answer {
+		s.records = appendAddressesOf(s.records, record)
+	}
+	for _, record := range s.records {
+		visit(record.Addr)
+	}
 }

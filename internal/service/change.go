@@ -17,8 +17,8 @@ import (
 // change is a Corefile for which all that can fail has been done: its sources are
 // read, its store is open and its HTTP port is bound. It ends in commit or discard.
 type change struct {
-	service *service // the running one, or a new one that has not started
-	policy  *policy.Policy
+	service *service       // the running one, or a new one that has not started
+	policy  *policy.Policy // without the edits
 	loader  *policy.Loader
 	chain   refresh.Resolver
 	saver   *saver.Saver        // nil if the store is off, or stays as it is
@@ -66,7 +66,7 @@ func prepare(cfg *corefile.Config, chain refresh.Resolver, running *service) (_ 
 			// The catalog may be on a volume that is not mounted yet. Starting without
 			// its portals would delete all that they have learned.
 			c.awaitSaver()
-			if portal, found := c.saver.Orphan(c.policy.PortalIndex); found {
+			if portal, found := c.saver.Orphan(c.policy.WithEdits(c.service.editor.Policy().Edits, nil).PortalIndex); found {
 				return nil, dir.Errorf("%s has no portals, but the store has addresses of %q; to drop them, start once without this catalog", dir.Text, portal)
 			}
 		}
@@ -80,12 +80,14 @@ func (c *change) commit() {
 	s := c.service
 	s.perCorefile.stop()
 	s.library.Store(c.loader.Sources)
-	s.upstream = c.chain
-	s.apply(c.policy, c.saver)
+	s.editor.Reload(c.policy, editServer{s}, func(p *policy.Policy) {
+		s.upstream = c.chain
+		s.apply(p, c.saver)
+	})
 	s.start()
 	s.perCorefile = c.startTasks()
 	s.web.commit(c.web)
-	diag.Log.Infof("serving %d portals", len(c.policy.Portals))
+	diag.Log.Infof("serving %d portals", len(s.engine.Current().Policy.Portals))
 	// Loading takes more memory than serving does, so return the rest to the system.
 	go debug.FreeOSMemory()
 }
@@ -93,8 +95,7 @@ func (c *change) commit() {
 // startTasks starts what lives as long as this Corefile.
 func (c *change) startTasks() *tasks {
 	t, s, cfg := newTasks(), c.service, c.policy.Config
-	apply := func(p *policy.Policy) { s.apply(p, nil) }
-	t.run("following the sources", func(ctx context.Context) { c.loader.Run(ctx, apply, s.engine) })
+	t.run("following the sources", func(ctx context.Context) { c.loader.Run(ctx, s.editor.Follow, s.engine) })
 	if cfg.Refresh.On {
 		t.run("refreshing", func(ctx context.Context) { s.refresher.Run(ctx, s.engine, c.chain, s.router) })
 	}

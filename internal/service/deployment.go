@@ -14,6 +14,7 @@ import (
 	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/engine"
 	"github.com/portalset/portalset/internal/query/flood"
+	"github.com/portalset/portalset/internal/query/recording"
 	"github.com/portalset/portalset/internal/query/refresh"
 	"github.com/portalset/portalset/internal/query/resolve"
 	"github.com/portalset/portalset/internal/sys/diag"
@@ -37,6 +38,7 @@ type Deployment struct {
 	isFirst    bool           // it is a start, and not a reload
 	flood      *flood.Detector
 	router     *resolve.Router
+	recorder   *recording.Recorder
 	committing sync.Once
 	settled    chan struct{} // closed once the commit has ended, or taken longer than startPatience
 }
@@ -55,7 +57,7 @@ func (d *Deployment) Prepare(cfg *corefile.Config, ownResolver refresh.Resolver)
 	change, err := prepare(cfg, ownResolver, process.service)
 	if err == nil {
 		process.pending, process.pendingChange, d.flood = d, change, change.service.flood
-		d.router = change.service.router
+		d.router, d.recorder = change.service.router, &change.service.recorder
 		d.meanwhile, d.isFirst, d.settled = change.service.engine, process.service == nil, make(chan struct{})
 	}
 	return err

@@ -13,10 +13,12 @@ import (
 	"github.com/portalset/portalset/internal/list/shaping"
 	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/internal/query/flood"
+	"github.com/portalset/portalset/internal/query/recording"
 	"github.com/portalset/portalset/internal/query/refresh"
 	"github.com/portalset/portalset/internal/query/resolve"
 	"github.com/portalset/portalset/internal/sink/push"
 	"github.com/portalset/portalset/internal/source"
+	"github.com/portalset/portalset/internal/state/editor"
 	"github.com/portalset/portalset/internal/state/saver"
 	"github.com/portalset/portalset/internal/steer"
 	"github.com/portalset/portalset/internal/sys/clock"
@@ -39,6 +41,8 @@ type service struct {
 	library   atomic.Pointer[source.Library]
 	refresher refresh.Refresher
 	router    *resolve.Router
+	editor    *editor.Editor
+	recorder  recording.Recorder
 
 	lasting     *tasks // run until the service closes; nil until it starts
 	perCorefile *tasks // run until the next reload
@@ -47,8 +51,10 @@ type service struct {
 }
 
 // newService starts nothing, so a service that is never used needs no clean-up.
-func newService(p *policy.Policy) *service {
-	s := &service{engine: engine.NewSteady(p, clock.System()), flood: newDetector(), saverClosed: make(chan struct{})}
+func newService(unedited *policy.Policy) *service {
+	edits := editor.Open(unedited, time.Now)
+	p := edits.Policy()
+	s := &service{editor: edits, engine: engine.NewSteady(p, clock.System()), flood: newDetector(), saverClosed: make(chan struct{})}
 	close(s.saverClosed)
 	s.router = resolve.NewRouter(&s.steering)
 	s.engine.InUse = conntrack.InUse
@@ -61,7 +67,7 @@ func newService(p *policy.Policy) *service {
 	s.collector = &api.Collector{Engine: s.engine, Memo: memo, Flood: s.flood, Health: s.health, Steering: s.steering.Report, Others: s.sinks.Collectors()}
 	s.web.handler = api.New(api.Backend{
 		Engine: s.engine, Memo: memo, Cache: cache, Health: s.health, Metrics: s.collector.Handler(),
-		Router: api.Router{Steering: &s.steering, Sinks: s.sinks},
+		Router: api.Router{Steering: &s.steering, Sinks: s.sinks}, Editor: s.editor, Recorder: &s.recorder,
 	})
 	return s
 }
@@ -70,9 +76,9 @@ func (s *service) health() health.Report {
 	return health.Report{Store: s.saver.Load().Health(), Sources: s.library.Load().Health(), Sinks: s.sinks.Health(), Cluster: s.cluster.health()}
 }
 
-// apply is the one way by which a policy comes into force, whether a reload or a
-// changed source brought it. newSaver is nil unless the policy names another
-// store. Calls must not overlap.
+// apply is the one way by which a policy comes into force, whether a reload, a changed
+// source or an edit brought it. newSaver is nil unless the policy names another
+// store. Only the editor calls it, one call at a time.
 func (s *service) apply(p *policy.Policy, newSaver *saver.Saver) {
 	s.flood.Configure(p.Config.Flood.Hits, p.Config.Flood.Window)
 	// The exits come first, so that no query meets a rule whose exit is unknown.
@@ -100,6 +106,7 @@ func (s *service) start() {
 	}
 	s.lasting = newTasks()
 	s.lasting.run("expiring addresses", s.expire)
+	s.lasting.run("ending edits", s.editor.Run)
 	s.lasting.run("publishing the flooders", s.publishFlooders)
 	// The prometheus plugin serves the default registry.
 	if err := prometheus.Register(s.collector); err != nil {
@@ -150,6 +157,8 @@ func (s *service) switchSaver(next *saver.Saver) {
 func (s *service) close(removed bool) {
 	s.web.close()
 	s.perCorefile.stop()
+	s.editor.Close()
+	s.recorder.Close()
 	s.cluster.close()
 	s.sinks.Close()
 	s.router.Close()

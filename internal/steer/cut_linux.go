@@ -18,6 +18,7 @@ const resetTime = time.Second
 // cutting is the reasons to go through the kernel's connections, which is a sweep.
 type cutting struct {
 	fallen          []exitID // exits that have gone down
+	edits           []editedRules
 	newEndpoints    bool
 	newInterception bool
 	resetting       bool // the last sweep has marked connections as cut
@@ -40,14 +41,14 @@ func (cut *cutting) note(err error) {
 
 func (c *controller) sweepIfDue(ctx context.Context) {
 	cut := &c.cutting
-	urgent := len(cut.fallen) > 0 || cut.newEndpoints || cut.newInterception || c.marks.anyRetiring()
+	urgent := len(cut.fallen)+len(cut.edits) > 0 || cut.newEndpoints || cut.newInterception || c.marks.anyRetiring()
 	if urgent || cut.isWaiting() && time.Since(cut.last) >= resetTime {
 		c.sweep(ctx)
 	}
 }
 
-// sweep cuts the connections whose exit is down or gone, moves those of the other
-// retiring slots, and then frees these slots.
+// sweep cuts the connections whose exit is down or gone, or that an edit has given
+// another. It moves those of the other retiring slots, and then frees these slots.
 func (c *controller) sweep(ctx context.Context) {
 	cut, moves := &c.cutting, map[slot]slot{}
 	for s, used := range c.marks.slots {
@@ -59,9 +60,13 @@ func (c *controller) sweep(ctx context.Context) {
 		}
 	}
 	endpoints, own, resetting := c.table.endpointSet, c.network.ownAddresses(), false
+	isEdited := c.changedByEdits(ctx)
 	cut.note(conntrack.Revise(ctx, func(flow conntrack.Flow) conntrack.Change {
 		s := c.marks.slot(flow.Mark)
 		next, moved := moves[s]
+		if isEdited(flow, s) {
+			next = cutSlot
+		}
 		used := c.marks.slots[s]
 		// A tunnel's own packets are steered into it until its endpoint is known.
 		swallowed := used != nil && !used.own && used.exit != directID && endpoints.Contains(flow.Destination.Addr())
@@ -77,6 +82,9 @@ func (c *controller) sweep(ctx context.Context) {
 		}
 		return conntrack.Change{Mark: c.marks.mark(next), Mask: uint32(c.marks.mask)}
 	}))
+	for _, edit := range cut.edits {
+		close(edit.done)
+	}
 	*cut = cutting{resetting: resetting, last: time.Now(), failing: cut.failing}
 	if c.marks.anyRetiring() {
 		c.marks.dropRetiring()

@@ -23,6 +23,9 @@ func (*Steering) Configure(*policy.Policy, Upstream) {}
 // Lists returns none.
 func (*Steering) Lists(*policy.Policy) []push.Extra { return nil }
 
+// CutChanged does nothing.
+func (*Steering) CutChanged(context.Context, Coverage, Coverage) {}
+
 // Close does nothing.
 func (*Steering) Close(bool) {}
 

@@ -45,14 +45,18 @@ func (c *controller) publish() {
 			}
 		}
 	}
-	v.spared = []sparedSpace{
+	v.spared = c.sparedSpaces()
+	c.steering.view.Store(v)
+}
+
+func (c *controller) sparedSpaces() []sparedSpace {
+	return []sparedSpace{
 		{c.network.ownAddresses(), "it is an address of the router"},
 		{linkScope, "it is not routed beyond its link"},
 		{c.network.local, "the main routing table has a route for its network"},
 		{c.policy.Never, "the option `never` covers it"},
 		{c.table.endpointSet, IsEndpoint},
 	}
-	c.steering.view.Store(v)
 }
 
 func (e *exit) drivers() map[string]string {

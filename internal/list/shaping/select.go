@@ -60,6 +60,15 @@ func Select(snapshot *engine.Snapshot, q Query) (*List, error) {
 	return newList(snapshot, definition, q), nil
 }
 
+// SelectPortal returns one portal as a member, even while it is paused.
+func SelectPortal(snapshot *engine.Snapshot, name string) (Member, error) {
+	i, found := snapshot.Policy.PortalIndex(name)
+	if !found {
+		return Member{}, UnknownError{"portal", name}
+	}
+	return newList(snapshot, &policy.List{Name: name, Portals: []int{i}}, Query{List: name}).Members[0], nil
+}
+
 func newList(snapshot *engine.Snapshot, definition *policy.List, q Query) *List {
 	p := snapshot.Policy
 	list := &List{Name: q.List, policy: p, generation: snapshot.Generation, query: q}

@@ -97,3 +97,9 @@ func lower(c byte) byte {
 }
 
 func isDigit(c byte) bool { return '0' <= c && c <= '9' }
+
+// IsUnder reports whether name is zone, or lies below it. Both must be canonical.
+func IsUnder(name, zone string) bool {
+	rest, found := strings.CutSuffix(name, zone)
+	return found && (rest == "" || strings.HasSuffix(rest, "."))
+}

@@ -22,16 +22,21 @@ func (s *Sinks) SinksWith(addr netip.Addr) (names []string) {
 	return names
 }
 
-// wants gives up after a second, since listMu is also held while a source is awaited.
 func (r *reconciler) wants(addr netip.Addr) (found bool) {
+	r.withWanted(func() { _, found = r.wanted.Lookup(addr) })
+	return found
+}
+
+// withWanted calls read under listMu, if there is a wanted list. It gives up after a
+// second, since listMu is also held while a source is awaited.
+func (r *reconciler) withWanted(read func()) {
 	for start := time.Now(); !r.listMu.TryLock(); time.Sleep(time.Millisecond) {
 		if time.Since(start) > time.Second {
-			return false
+			return
 		}
 	}
 	defer r.listMu.Unlock()
 	if r.wanted != nil {
-		_, found = r.wanted.Lookup(addr)
+		read()
 	}
-	return found
 }

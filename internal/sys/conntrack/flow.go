@@ -7,6 +7,7 @@ type Flow struct {
 	Mark        uint32
 	TCP, UDP    bool
 	Source      netip.Addr
+	SourcePort  uint16
 	Destination netip.AddrPort
 	Translated  netip.Addr // the destination's address after NAT
 	Replied     bool

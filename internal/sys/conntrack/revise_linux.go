@@ -77,6 +77,9 @@ func flowOf(attributes []byte) Flow {
 	if value := nlsock.Find(transport, nl.CTA_PROTO_DST_PORT); len(value) == 2 {
 		port = binary.BigEndian.Uint16(value)
 	}
+	if value := nlsock.Find(transport, nl.CTA_PROTO_SRC_PORT); len(value) == 2 {
+		flow.SourcePort = binary.BigEndian.Uint16(value)
+	}
 	flow.Source = address(attributes, nl.CTA_TUPLE_ORIG, nl.CTA_IP_V4_SRC, nl.CTA_IP_V6_SRC)
 	flow.Destination = netip.AddrPortFrom(address(attributes, nl.CTA_TUPLE_ORIG, nl.CTA_IP_V4_DST, nl.CTA_IP_V6_DST), port)
 	flow.Translated = address(attributes, nl.CTA_TUPLE_REPLY, nl.CTA_IP_V4_SRC, nl.CTA_IP_V6_SRC)

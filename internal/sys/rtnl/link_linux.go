@@ -117,13 +117,24 @@ func Neighbour(ctx context.Context, socket *nlsock.Socket, addr netip.Addr) (har
 
 // DeviceTowards returns the index of the device by which the kernel would send to addr.
 func DeviceTowards(ctx context.Context, socket *nlsock.Socket, addr netip.Addr) (index uint32, err error) {
+	err = routeTowards(ctx, socket, addr, func(attributes []byte) { index = nlsock.Uint32(nlsock.Find(attributes, unix.RTA_OIF)) })
+	return index, err
+}
+
+// GatewayTowards returns the router by which the kernel would send to addr, or the zero Addr.
+func GatewayTowards(ctx context.Context, addr netip.Addr) (gateway netip.Addr) {
+	if socket, err := nlsock.Open(unix.NETLINK_ROUTE, 0); err == nil {
+		defer socket.Close()
+		_ = routeTowards(ctx, socket, addr, func(attributes []byte) { gateway = nlsock.Addr(nlsock.Find(attributes, unix.RTA_GATEWAY)) })
+	}
+	return gateway
+}
+
+func routeTowards(ctx context.Context, socket *nlsock.Socket, addr netip.Addr, read func(attributes []byte)) error {
 	var request nlsock.Batch
 	begin(&request, unix.RTM_GETROUTE, 0, unix.RtMsg{Family: familyOf(addr.Is6()), Dst_len: byte(addr.BitLen())})
 	request.Addr(unix.RTA_DST, addr)
-	err = socket.Send(ctx, &request, func(body []byte) {
-		index = nlsock.Uint32(nlsock.Find(nlsock.After(body, unix.SizeofRtMsg), unix.RTA_OIF))
-	})
-	return index, err
+	return socket.Send(ctx, &request, func(body []byte) { read(nlsock.After(body, unix.SizeofRtMsg)) })
 }
 
 func familyOf(ipv6 bool) byte {

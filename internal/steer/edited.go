@@ -1,0 +1,12 @@
+package steer
+
+import (
+	"github.com/portalset/portalset/internal/policy"
+	"github.com/portalset/portalset/setbuilder"
+)
+
+// Coverage is the rules at one moment, with the addresses of their lists.
+type Coverage struct {
+	Policy *policy.Policy
+	Lists  map[string]setbuilder.Set // by the name that the rule gives
+}
