@@ -66,6 +66,7 @@ var srsBodies = []struct{ name, body, want, warning string }{
 var binaries = []struct{ name, data, pick, want, warning string }{
 	{name: "mrs of addresses", data: zstdOf(unhex("'MRS' 01 01 0000000000000001 0000000000000000 01 0000000000000001 00000000000000000000ffff00000000 00000000000000000000ffffffffffff")), want: "0.0.0.0/0"},
 	{name: "mrs of names", data: zstdOf(unhex("'MRS' 01 00 0000000000000001 0000000000000000 01 0000000000000001 0000000000000050 0000000000000001 0000000000001aaa 0000000000000006 'oi.a.+'")), want: "a.io"},
+	{name: "mrs of a private top-level domain", data: zstdOf(unhex("'MRS' 01 00 0000000000000001 0000000000000000 01 0000000000000001 0000000000000028 0000000000000001 00000000000006aa 0000000000000005 'ksp.+'")), want: "psk"},
 	{name: "geoip", data: unhex(geoIP), want: "192.0.2.0/24 10.0.0.0/8", warning: `"ru", "yt"`},
 	{name: "a country of geoip", data: unhex(geoIP), pick: "RU", want: "10.0.0.0/8"},
 	{name: "a category of geosite", data: unhex(geoSite), pick: "video", want: "a.test full:b.test", warning: "1 in all"},

@@ -1,6 +1,9 @@
 package listfile
 
-import "net/netip"
+import (
+	"net/netip"
+	"strings"
+)
 
 // The behaviours of mihomo's binary rule provider.
 const mrsDomains, mrsAddresses = 0, 1
@@ -20,7 +23,12 @@ func (r *reader) readMRS() error {
 		switch behaviour {
 		case mrsDomains:
 			d.eachKey(d.trie(d.uint64), func(key string) error {
-				r.skip(r.clashItem(key))
+				// A top-level domain is stored as "+.lan" and "lan", and the latter is no header here.
+				if strings.ContainsAny(key, ".*") {
+					r.skip(r.clashItem(key))
+				} else {
+					r.skip(r.addParsed(parseFullName(key)))
+				}
 				return nil
 			})
 		case mrsAddresses:
