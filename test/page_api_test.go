@@ -119,3 +119,27 @@ func TestEventsLeaveOutBystandersAndEndWithTheirToken(t *testing.T) {
 	}
 	must(t, lines.Err())
 }
+
+func TestLearnedAddressesAreTheHundredNewestOfAllPortals(t *testing.T) {
+	t.Parallel()
+	s := serve(t, video+"portal music.test\nbystanders")
+	var want []string
+	for i := range 250 {
+		want = append(want, fmt.Sprint("203.0.113.", i))
+		resolve(t, s, []string{"video.test", "music.test", "music.test"}[i%3], want[i])
+	}
+	resolve(t, s, "video.test", want[0]) // seen again, but not new
+	resolve(t, s, "other.test", "192.0.2.1")
+	var got []string
+	for _, learned := range decode[struct{ Addresses []struct{ Address string } }](t, s.Get("/api/v1/learned")).Addresses {
+		got = append(got, learned.Address)
+	}
+	slices.Reverse(want)
+	wantEntries(t, "learned addresses", got, want[:100])
+}
+
+func TestStatusSaysWhereDNSListens(t *testing.T) {
+	t.Parallel()
+	s := serve(t, video)
+	wantEntries(t, "listeners", decode[struct{ Listeners []string }](t, s.Get("/api/v1/status")).Listeners, []string{s.DNSAddr})
+}
