@@ -13,6 +13,7 @@ export async function firstSteps(page: Page): Promise<void> {
   await call("dig", command);
   await link(page, "Live").click();
   await see(page.getByRole("row", { name: "198.51.100.7" }), "chat.test");
+  await see(page, /^0 in \d+ s of listening/); // and not "in two minutes", which had one
   await page.getByRole("group", { name: "command" }).waitFor({ state: "detached" });
 
   await call("resolve", "new.video.test 203.0.113.9");

@@ -7,7 +7,7 @@ export async function live(page: Page): Promise<void> {
   await see(page, "Listening");
   await call("resolve", "new.youtube.com 203.0.113.5");
   await see(page.getByRole("row", { name: "203.0.113.5" }), "new.youtube.com");
-  await see(page, "1 in two minutes");
+  await see(page, /^1 in \d+ s of listening/);
   await audit(page);
 
   await tabTo(link(page, "203.0.113.5"), "Enter");

@@ -18,7 +18,7 @@ export function Overlaps() {
     <Card title="Zones that portals share" aside={<Search label="Search addresses and portals" value={search} onInput={setSearch} />}>
       <p class="hint">Routing such a zone for one portal routes the others too. A replace key, auto_replace or tight narrows it.</p>
       {!data || busy ? <Awaited error={error} /> : shown.length === 0 ? <Empty>No shared zone was found.</Empty> : (
-        <Table columns={["Zone", "Shared by", "Replaced in"]}>
+        <Table columns={["Zone", "Shared by", "Narrowed"]}>
           {shown.map(({ zone, portals, replaced }) => (
             <tr key={zone}>
               <td><WhyLink q={zone} /></td>
@@ -31,7 +31,7 @@ export function Overlaps() {
                   </details>
                 )}
               </td>
-              <td class="muted">{count(replaced.length)} of {count(portals.length)}</td>
+              <td class="muted">{count(replaced.length)} of {count(portals.length)} replace it</td>
             </tr>
           ))}
         </Table>

@@ -50,7 +50,7 @@ function Maps({ params, catalog }: { params: URLSearchParams; catalog: Catalog }
           )}
         </Field>
         <Field label="Limit">
-          {(control) => <input {...control} type="text" inputMode="numeric" placeholder={usualLimit} value={choice.limit} onInput={(e) => set("limit", e.currentTarget.value)} />}
+          {(control) => <input {...control} type="text" inputMode="numeric" placeholder={list ? usualLimit : "none"} value={choice.limit} onInput={(e) => set("limit", e.currentTarget.value)} />}
         </Field>
         <ul class="legend">
           <li class="whole">The whole /16</li>

@@ -23,7 +23,7 @@ export function LiveView({ status }: { status?: Status }) {
   const [arrivals, setArrivals] = useState<Arrival[]>([]);
   const [paused, setPaused] = useState<Arrival[]>();
   const [trouble, setTrouble] = useState<string>();
-  const [rate, addToRate] = useRate();
+  const [rate, addToRate] = useRate(trouble === "");
   // They are read each time that the stream has begun, so that none falls between the two.
   const earlier = useLoad<{ addresses: Arrival[] }>(trouble === "" ? "api/v1/learned" : null);
   useEffect(() => setArrivals((streamed) => joined(streamed, earlier.data?.addresses ?? []).sort((a, b) => Date.parse(b.time) - Date.parse(a.time))), [earlier.data]);
