@@ -1,4 +1,4 @@
-.PHONY: soak build run test test-all test-quick test-race api bench lint consumers dist test-install
+.PHONY: soak soak-fast build run test test-all test-fast test-quick test-race api bench lint consumers dist test-install
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/portalset ./cmd/portalset
@@ -18,6 +18,10 @@ test: web-modules
 test-all:
 	$(MAKE) test SHORT=
 
+# The end-to-end tests, with the option fast added to each server's Corefile.
+test-fast: web-modules
+	PORTALSET_FAST=1 go test $(SHORT) -count=1 -timeout 45m -parallel 12 ./test
+
 UNIT_TESTS = ./cmd/... ./internal/... ./plugin ./replace ./setbuilder
 
 # The unit tests, less the packages that wait for a database or a disk, or run
@@ -26,11 +30,11 @@ SLOW_PACKAGES = ./internal/state/... ./internal/list/shaping ./internal/source/l
 test-quick:
 	go test -short -p 4 $(filter-out $(shell go list $(SLOW_PACKAGES)),$(shell go list $(UNIT_TESTS)))
 
-# It needs cgo and a 64-bit system. One end-to-end test puts a server with the
+# It needs cgo and a 64-bit system. Two end-to-end tests put a server with the
 # detector under load; the others would check only the tests' own code.
 test-race:
 	go test -race -count=1 -timeout 40m $(UNIT_TESTS)
-	go test -race -count=1 -timeout 40m -run '^TestQueriesPullsAndReloadsAtOnceLoseNothing$$' ./test
+	go test -race -count=1 -timeout 40m -run '^(TestQueriesPullsAndReloadsAtOnceLoseNothing|TestAHundredReloadsWithFastLoseNoAnswer)$$' ./test
 
 # `make test` includes this. After a release, `make api RELEASE=.` records its API.
 api:
@@ -54,6 +58,9 @@ bench: web-modules
 SOAK = 10m
 soak:
 	go test -v -count=1 -timeout 0 -tags soak ./test/soak -soak $(SOAK)
+
+soak-fast:
+	PORTALSET_FAST=1 $(MAKE) soak
 
 # docs/install.md describes ARCHES, TAGS and VERSION.
 dist:

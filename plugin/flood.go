@@ -10,6 +10,7 @@ import (
 	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/engine"
 	"github.com/portalset/portalset/internal/policy"
+	"github.com/portalset/portalset/internal/query/fast"
 	"github.com/portalset/portalset/internal/query/flood"
 	"github.com/portalset/portalset/internal/sys/diag"
 )
@@ -20,6 +21,13 @@ func (h *handler) countForFlood(ctx context.Context, client netip.Addr, p *polic
 	defer diag.Recover("counting a query")
 	if outer := outerQuery(ctx); outer != nil {
 		return outer.flaggedBy, corefile.FloodIgnore
+	}
+	if h.fast != nil {
+		if detector, counted := fast.QueryOf(ctx).Counted(); detector != nil {
+			return detector, p.Config.Flood.Action
+		} else if counted {
+			return nil, corefile.FloodIgnore
+		}
 	}
 	if detector := h.flood(); !p.Exempt.Contains(client) && detector.Count(client) {
 		return detector, p.Config.Flood.Action

@@ -19,6 +19,7 @@ import (
 type handler struct {
 	next   plugin.Handler
 	block  *dnsserver.Config
+	fast   *fastBlock // nil without that option
 	engine func() *engine.Engine
 	flood  func() *flood.Detector
 
@@ -65,7 +66,7 @@ func (h *handler) ServeDNS(ctx context.Context, w dns.ResponseWriter, r *dns.Msg
 		}
 		ours := newWriter(ctx, w, r, e, flaggedBy, asker)
 		w, ctx = ours, &ours.ctx
-		ours.ctx.turn, ours.recorder = turn, recorder
+		ours.ctx.turn, ours.recorder, ours.fast = turn, recorder, h.fast
 	}
 	return h.next.ServeDNS(ctx, w, r) // NextOrFailure would allocate
 }

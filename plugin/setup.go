@@ -12,6 +12,7 @@ import (
 	"github.com/coredns/coredns/plugin"
 
 	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/query/fast"
 	"github.com/portalset/portalset/internal/service"
 	"github.com/portalset/portalset/internal/sink/push"
 )
@@ -24,6 +25,7 @@ type instance struct {
 	deployment service.Deployment
 	chain      ownChain
 	blocks     []*serverBlock
+	fast       *fastPath // nil without that option
 }
 
 type instanceKey struct{}
@@ -42,7 +44,8 @@ func setup(c *caddy.Controller) error {
 		return plugin.Error(corefile.Directive, err)
 	}
 	keys := c.ServerBlockKeys
-	shared.blocks = append(shared.blocks, &serverBlock{Config: block, keys: keys})
+	ours := &serverBlock{Config: block, keys: keys}
+	shared.blocks = append(shared.blocks, ours)
 	if err := shared.checkResolvers(); err != nil {
 		return plugin.Error(corefile.Directive, err)
 	}
@@ -51,7 +54,7 @@ func setup(c *caddy.Controller) error {
 		if next == nil {
 			next = plugin.HandlerFunc(endOfChain)
 		}
-		return &handler{next: next, block: block, engine: shared.deployment.Engine, flood: shared.deployment.Flood, recorder: shared.deployment.Recorder}
+		return &handler{next: next, block: block, fast: ours.fast, engine: shared.deployment.Engine, flood: shared.deployment.Flood, recorder: shared.deployment.Recorder}
 	})
 	return nil
 }
@@ -71,9 +74,11 @@ func (i *instance) followLifecycle(c *caddy.Controller) {
 		if err := i.deployment.Prepare(cfg, i.chain.resolve); err != nil {
 			return plugin.Error(corefile.Directive, err)
 		}
+		i.fast.prepare()
 		return nil
 	})
 	c.OnRestartFailed(infallible(service.Discard))
+	c.OnShutdown(infallible(func() { i.fast.retire() }))
 	c.OnShutdown(infallible(i.deployment.Retire))
 	c.OnFinalShutdown(infallible(service.Close))
 }
@@ -95,6 +100,7 @@ func onEvent(event caddy.EventName, subject any) error {
 	shared, hasDirective := started.Storage[instanceKey{}].(*instance)
 	started.StorageMu.RUnlock()
 	if hasDirective {
+		fast.SetStatus(shared.fast.status)
 		shared.deployment.Commit()
 	} else {
 		service.Discard()

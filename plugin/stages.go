@@ -31,6 +31,7 @@ type serverBlock struct {
 	keys []string
 	// lengthAfter has the length of the chain after each directive, from ours on.
 	lengthAfter []int
+	fast        *fastBlock // nil without that option
 }
 
 // awaitLaterDirectives has caddy report the end of our directive and of each later one.
@@ -87,6 +88,9 @@ func (i *instance) addStages(block *serverBlock) {
 	cfg := i.reader.Config()
 	resolves := len(cfg.Resolvers()) > 0
 	cache, afterCache := block.span("cache")
+	if cfg.Fast {
+		i.addFast(block, cache, afterCache)
+	}
 	forward, _ := block.span("forward")
 	grpc, _ := block.span("grpc")
 	upstream := min(forward, grpc)

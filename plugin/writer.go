@@ -25,6 +25,7 @@ type writer struct {
 	ctx     queryContext
 
 	recorder *recording.Recorder // nil unless the client is being recorded
+	fast     *fastBlock          // nil unless the reply may be stored
 }
 
 // queryContext marks a query as seen, for the plugins that enter the server
@@ -54,11 +55,17 @@ func outerQuery(ctx context.Context) *queryContext {
 }
 
 func newWriter(ctx context.Context, w dns.ResponseWriter, r *dns.Msg, e *engine.Engine, flaggedBy *flood.Detector, asker asker) *writer {
-	return &writer{w, e, r, r.Question[0].Name, queryContext{Context: ctx, flaggedBy: flaggedBy, asker: asker, qtype: r.Question[0].Qtype}, nil}
+	return &writer{
+		ResponseWriter: w, engine: e, request: r, name: r.Question[0].Name,
+		ctx: queryContext{Context: ctx, flaggedBy: flaggedBy, asker: asker, qtype: r.Question[0].Qtype},
+	}
 }
 
 // WriteMsg learns first, so that the lists and sinks have an address before the client.
 func (w *writer) WriteMsg(reply *dns.Msg) error {
+	if w.fast != nil && !w.ctx.brief && w.ctx.flaggedBy == nil {
+		w.fast.keep(w.ctx.Context, w.request, reply)
+	}
 	g := w.engine.Current()
 	decision := query.Observe(g, w.query(g.Policy), reply)
 	if w.recorder != nil {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/portalset/portalset/internal/engine"
 	"github.com/portalset/portalset/internal/list/shaping"
+	"github.com/portalset/portalset/internal/query/fast"
 	"github.com/portalset/portalset/internal/query/flood"
 	"github.com/portalset/portalset/internal/steer"
 	"github.com/portalset/portalset/internal/sys/diag"
@@ -40,6 +41,8 @@ var (
 	listCovered  = define(gauge, "list_covered_addresses", "Addresses that a list covers.", "list", "family")
 	ignored      = define(counter, "ignored_total", "Addresses in a portal's answers that were not learned.", "reason")
 	flooders     = define(gauge, "flooders", "Clients that are red.")
+	fastAnswers  = define(counter, "fast_answers_total", "Queries that the option fast has answered from stored bytes.")
+	fastDropped  = define(counter, "fast_dropped_total", "Queries that the option fast has dropped, since too many were being worked on.")
 	sourceUp     = define(gauge, "source_up", "Whether the last reading of a file, catalog or URL was good.", "source")
 	sinkUp       = define(gauge, "sink_up", "Whether a sink, or a BGP peer, has its list.", "sink")
 	sinkErrors   = define(counter, "sink_errors_total", "Failed tries to reach or change a sink.", "sink")
@@ -103,6 +106,9 @@ func (c Collector) Collect(metrics chan<- prometheus.Metric) {
 	out.send(ignored, float64(activity.IgnoredClient), "client")
 	out.send(ignored, float64(c.Flood.Ignored()), "flood")
 	out.send(flooders, float64(c.Flood.Flooders()))
+	answers, drops := fast.Counts()
+	out.send(fastAnswers, float64(answers))
+	out.send(fastDropped, float64(drops))
 	out.health(c.Health())
 	out.steering(c.Steering())
 	for _, other := range c.Others {

@@ -56,6 +56,8 @@ type Config struct {
 
 	Cluster Cluster
 
+	Fast bool
+
 	Hold  time.Duration // 0 for "off"
 	Sinks []Sink
 

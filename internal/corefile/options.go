@@ -47,6 +47,7 @@ func (p *parser) topOptions() map[string]Option {
 		"cluster": {Usage: "URL", Min: 1, Max: 1, Single: true, Read: p.readCluster},
 
 		"hold": ValueOption("DURATION|off", &p.Hold, parseHold),
+		"fast": flagOption(&p.Fast),
 	}
 }
 

@@ -27,6 +27,7 @@ type rememberedTarget struct {
 // changed, but replaced as a whole. The zero value is empty.
 type targetTable struct {
 	used    atomic.Bool
+	added   atomic.Uint64
 	buckets [targetBuckets]atomic.Pointer[[]targetSlot] // each from its oldest to its newest
 }
 
@@ -103,6 +104,7 @@ func (t *targetTable) add(target *rememberedTarget, now int64) {
 		}
 		added = bucket.CompareAndSwap(old, new(append(slots, targetSlot{hash, target})))
 	}
+	t.added.Add(1)
 }
 
 // oldestOfLargestPortal chooses the target that must make room. So a portal whose

@@ -12,6 +12,7 @@ import (
 	"github.com/portalset/portalset/internal/list/pull"
 	"github.com/portalset/portalset/internal/list/shaping"
 	"github.com/portalset/portalset/internal/policy"
+	"github.com/portalset/portalset/internal/query/fast"
 	"github.com/portalset/portalset/internal/query/flood"
 	"github.com/portalset/portalset/internal/query/recording"
 	"github.com/portalset/portalset/internal/query/refresh"
@@ -73,7 +74,7 @@ func newService(unedited *policy.Policy) *service {
 }
 
 func (s *service) health() health.Report {
-	return health.Report{Store: s.saver.Load().Health(), Sources: s.library.Load().Health(), Sinks: s.sinks.Health(), Cluster: s.cluster.health()}
+	return health.Report{Store: s.saver.Load().Health(), Sources: s.library.Load().Health(), Sinks: s.sinks.Health(), Cluster: s.cluster.health(), Fast: fast.Status()}
 }
 
 // apply is the one way by which a policy comes into force, whether a reload, a changed

@@ -151,6 +151,9 @@ func (s *Server) Path(name string) string { return filepath.Join(s.Dir, name) }
 func (s *Server) WriteFile(name, content string) {
 	s.t.Helper()
 	path := s.Path(name)
+	if name == "Corefile" && Fast {
+		content = withFast(content)
+	}
 	must(s.t, os.MkdirAll(filepath.Dir(path), 0o750))
 	must(s.t, os.WriteFile(path+".new", []byte(content), 0o600))
 	must(s.t, os.Rename(path+".new", path))

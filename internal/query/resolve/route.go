@@ -133,3 +133,23 @@ func (r *rule) warn(cause error) {
 		diag.Log.Warning(r.List.Errorf("a name of %q gets SERVFAIL, since no resolver answers: %w", r.List.Text, cause))
 	}
 }
+
+// ExitsUp returns a number that changes when an exit that may decide a route goes up or
+// down. t may be nil.
+func (t *Table) ExitsUp() (state uint64) {
+	if t == nil {
+		return 0
+	}
+	if t.exits.Broken() {
+		return 1
+	}
+	for _, rule := range t.rules {
+		for _, way := range rule.Ways {
+			state *= 3
+			if t.exits.Up(way.Exit) {
+				state += 2
+			}
+		}
+	}
+	return state
+}

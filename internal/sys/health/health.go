@@ -9,6 +9,13 @@ type Report struct {
 	Sources []Source `json:"sources"`
 	Sinks   []Sink   `json:"sinks"`
 	Cluster Cluster  `json:"cluster"`
+	Fast    Fast     `json:"fast"`
+}
+
+// Fast says whether repeated questions are answered from stored bytes, and where not, why.
+type Fast struct {
+	On     bool   `json:"on"`
+	Reason string `json:"reason"`
 }
 
 // Status says whether a part works, and if not, why.

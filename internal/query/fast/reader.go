@@ -1,0 +1,95 @@
+package fast
+
+import (
+	"errors"
+	"runtime"
+
+	"github.com/miekg/dns"
+
+	"github.com/portalset/portalset/internal/sys/diag"
+	"github.com/portalset/portalset/internal/sys/udpbatch"
+)
+
+const (
+	batchSize = 64
+	// querySize is where CoreDNS's own socket cuts a packet, too.
+	querySize = dns.MinMsgSize
+)
+
+// reader takes batches from a loop's socket, and serves them.
+type reader struct {
+	loop     *loop
+	batch    *udpbatch.Batch
+	repeater repeater
+	replies  []udpbatch.Packet
+	room     []byte // for the bytes of the replies
+}
+
+func newReader(l *loop) *reader {
+	return &reader{loop: l, batch: l.socket.NewBatch(batchSize, querySize), room: make([]byte, 0, batchSize*querySize)}
+}
+
+// lead is the reader that waits for packets. It returns nil once the loop has been
+// stopped and the socket is empty.
+func (r *reader) lead() (err error) {
+	err = errors.New("an internal fault")
+	defer diag.Recover("reading queries")
+	for {
+		// Waiting in the kernel is cheapest, but it keeps a processor from the workers.
+		stopping := r.loop.stopping.Load()
+		wait := !stopping && pool.busy.Load() == 0
+		count, err := r.serveBatch(wait)
+		switch {
+		case err != nil || count == 0 && stopping:
+			return err
+		case count == batchSize:
+			r.loop.callHelper()
+		case !wait && !stopping && pool.busy.Load() > 0:
+			if err := r.loop.socket.Await(); err != nil {
+				return err
+			}
+		}
+	}
+}
+
+// help reads beside the lead for as long as the batches are full.
+func (r *reader) help() {
+	defer diag.Recover("reading queries")
+	for !r.loop.stopping.Load() {
+		if count, _ := r.serveBatch(false); count < batchSize {
+			return // the lead meets any error too
+		}
+		r.loop.callHelper()
+	}
+}
+
+func (r *reader) serveBatch(wait bool) (count int, err error) {
+	// While the workers lack processors, queries wait in the socket, where they cost nothing.
+	for pool.isBehind() {
+		runtime.Gosched()
+	}
+	packets, err := r.batch.Receive(wait)
+	if len(packets) == 0 {
+		return 0, err
+	}
+	r.loop.noteOwnPackets()
+	server := r.loop.enter()
+	defer server.busy.Add(-1)
+	r.repeater.begin(server)
+	replies, room := r.replies[:0], r.room
+	for i := range packets {
+		reply, progress := r.repeater.repeat(room, &packets[i])
+		switch {
+		case reply != nil:
+			replies, room = append(replies, udpbatch.Packet{Data: reply, Peer: packets[i].Peer}), reply[len(reply):]
+		case pool.isFull():
+			dropped.Add(1)
+		default:
+			pool.start(newQuery(server, &packets[i], progress))
+		}
+	}
+	r.repeater.end(len(replies))
+	r.batch.Send(replies)
+	r.replies = replies
+	return len(packets), nil
+}

@@ -1,0 +1,36 @@
+// Package fast is the option "fast": a loop of our own for a listener's UDP queries. It
+// answers a repeated question from stored bytes, and hands every other query to CoreDNS's
+// server. docs/fast.md says when a stored answer may be used.
+package fast
+
+import (
+	"sync/atomic"
+	"time"
+
+	"github.com/portalset/portalset/internal/sys/health"
+)
+
+// These belong to the process, like the listeners.
+var (
+	answered, dropped atomic.Uint64
+	status            atomic.Pointer[func() health.Fast]
+	started           = time.Now()
+)
+
+// Now returns the time by a clock that never jumps.
+func Now() time.Duration { return time.Since(started) }
+
+// Counts returns how many queries were answered from stored bytes, and how many were
+// dropped since too many were being worked on.
+func Counts() (answers, drops uint64) { return answered.Load(), dropped.Load() }
+
+// SetStatus names the function that knows the status under the Corefile in force.
+func SetStatus(report func() health.Fast) { status.Store(&report) }
+
+// Status says whether repeated questions are answered from stored bytes.
+func Status() health.Fast {
+	if report := status.Load(); report != nil {
+		return (*report)()
+	}
+	return health.Fast{Reason: "the server is starting"}
+}

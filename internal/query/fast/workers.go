@@ -1,0 +1,56 @@
+package fast
+
+import (
+	"sync/atomic"
+
+	"github.com/portalset/portalset/internal/sys/diag"
+)
+
+const (
+	// maxBusy is twice the number of answers that may be held, so that those leave room
+	// for the others.
+	maxBusy = 8192
+	// maxUnstarted is how many queries may wait for a processor. More would only use memory.
+	maxUnstarted = 256
+	// maxIdle is how many workers stay, with their grown stacks, when there is no work.
+	maxIdle = 128
+)
+
+// workers take queries through the plugins. No query waits for another: each goes to an
+// idle worker, or to a new one.
+type workers struct {
+	queries               chan *Query
+	busy, unstarted, idle atomic.Int32
+}
+
+var pool = workers{queries: make(chan *Query)}
+
+func (w *workers) start(q *Query) {
+	w.busy.Add(1)
+	w.unstarted.Add(1)
+	q.server.busy.Add(1)
+	select {
+	case w.queries <- q:
+	default:
+		go w.work(q)
+	}
+}
+
+func (w *workers) isFull() bool { return w.busy.Load() >= maxBusy }
+
+func (w *workers) isBehind() bool { return w.unstarted.Load() >= maxUnstarted }
+
+func (w *workers) work(q *Query) {
+	for {
+		w.unstarted.Add(-1)
+		diag.Safely("serving a query", q.serve)
+		q.server.busy.Add(-1)
+		w.busy.Add(-1)
+		if w.idle.Add(1) > maxIdle {
+			w.idle.Add(-1)
+			return
+		}
+		q = <-w.queries
+		w.idle.Add(-1)
+	}
+}
