@@ -55,5 +55,5 @@ export async function markup(page: Page): Promise<void> {
   await link(page, "Portals").click();
   await shows("1 portal ·", portal, group);
   await page.goto(`${address}#/why?q=${encodeURIComponent(portal)}`);
-  await shows(`"${portal}" is not an address`);
+  await shows(`"${portal}" is not a name`);
 }

@@ -31,7 +31,7 @@ async function calculate(page: Page): Promise<void> {
   await tabTo(link(page, "Why?"), "Enter");
   const box = field(page, "Address, prefix or name");
   await typeInto(box, "what is this", "Enter");
-  await seeBeside(box, '"what is this" is not an address, a prefix or a name.');
+  await seeBeside(box, '"what is this" is not a name, a URL, an address, a prefix or a range.');
   await typeInto(box, "192.0.2.1-192.0.2.9", "Enter");
   await link(page, "192.0.2.0/28").waitFor();
   await typeInto(box, "10.0.0.1", "Enter");
