@@ -68,9 +68,11 @@ export function Members({ choice, change, clear, catalog, error }: Props) {
               </div>
               {isOpen && (
                 <div class="leaves">
-                  {portals.map(({ name }) => (
+                  {portals.map(({ name, paused }) => (
                     <Check key={name} checked={isWhole || choice.portal.includes(name)} disabled={isWhole}
-                      onChange={(on) => change({ portal: toggled(choice.portal, name, on) })}>{name}</Check>
+                      onChange={(on) => change({ portal: toggled(choice.portal, name, on) })}>
+                      {name}{paused && <span class="hint"> paused, so in no list</span>}
+                    </Check>
                   ))}
                 </div>
               )}

@@ -36,7 +36,8 @@ export function PortalView({ name }: { name: string }) {
       <Recent portal={name} forget={forget} />
       <div class="thirds">
         <Entries title="Domains" entries={domains.data} error={domains.error}
-          none={name === "bystanders" ? "It takes the names that match no other portal." : portal.domains > 0 ? "None of its domains is in force." : "It has no domain, so DNS teaches it nothing."} />
+          none={name === "bystanders" ? "It takes the names that match no other portal." : portal.domains === 0 ? "It has no domain, so DNS teaches it nothing."
+            : portal.paused ? "Its domains are in no list while it is paused." : "None of its domains is in force."} />
         <Entries title="Zones" entries={portal.zones} none="It has no zone." />
         <Entries title="Replace keys" entries={keys} none="It has no key that narrows a zone." />
       </div>
