@@ -61,6 +61,7 @@ function Group({ name, portals, matched }: { name: string; portals: Portal[]; ma
             <tr key={portal.name}>
               <th scope="row">
                 <PortalLink name={portal.name} />
+                {portal.paused && <p class="hint">paused</p>}
                 {(matched.get(portal.name) ?? portal.name) !== portal.name && <p class="hint">has {matched.get(portal.name)}</p>}
               </th>
               <td>{count(portal.domains)}</td>
