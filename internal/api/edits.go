@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/netip"
+	"path"
 	"time"
 
 	"github.com/portalset/portalset/internal/api/report"
@@ -14,22 +15,17 @@ import (
 	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/internal/policy/edit"
 	"github.com/portalset/portalset/internal/state/editor"
-	"github.com/portalset/portalset/internal/sys/memory"
 )
 
 func (a *api) addEditRoutes() {
-	// A prefix holds a slash, so its wildcard takes the rest of the path.
-	for path, kind := range map[string]edit.Kind{
-		"portals/{name}":                    edit.Portal,
-		"portals/{name}/domains/{value...}": edit.Domain,
-		"portals/{name}/zones/{value...}":   edit.Zone,
-		"portals/{name}/pause":              edit.Pause,
-		"lists/{name}/members/{value}":      edit.Member,
-		"sets/{name}/entries/{value...}":    edit.Entry,
-	} {
+	for kind, where := range edit.Routes {
+		pattern := path.Join("/api/v1", where.Collection, "{name}", where.Below)
+		if kind.HasValue() {
+			pattern += "/{value...}" // a prefix holds a slash
+		}
 		serve := route(func(w http.ResponseWriter, r *http.Request) error { return a.serveEdit(w, r, kind) })
-		a.routes.Handle("PUT /api/v1/"+path, serve)
-		a.routes.Handle("DELETE /api/v1/"+path, serve)
+		a.routes.Handle("PUT "+pattern, serve)
+		a.routes.Handle("DELETE "+pattern, serve)
 	}
 	a.routes.Handle("GET /api/v1/edits", a.forAdmin(a.gathered(a.serveEdits)))
 	a.routes.Handle("DELETE /api/v1/edits/{id}", route(a.serveUndo))
@@ -99,6 +95,11 @@ func (a *api) serveEdit(w http.ResponseWriter, r *http.Request, kind edit.Kind) 
 			return err
 		}
 	}
+	release, err := shaping.Reserve("the edit", a.Engine.Current().Policy.EditCost(subject))
+	if err != nil {
+		return err
+	}
+	defer release()
 	outcome, err := a.Editor.Change(request)
 	return writeOutcome(w, outcome, err)
 }
@@ -137,7 +138,7 @@ func writeOutcome(w http.ResponseWriter, outcome editor.Outcome, err error) erro
 		return statusError{http.StatusNotFound, err}
 	case errors.Is(err, editor.ErrOff):
 		return statusError{http.StatusForbidden, err}
-	case shaping.IsImpossible(err), memory.IsShort(err):
+	case shaping.IsImpossible(err):
 		return err
 	case err != nil:
 		return statusError{http.StatusConflict, err}

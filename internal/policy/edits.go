@@ -105,6 +105,21 @@ func (p *Policy) Satisfies(e edit.Edit) bool {
 	return err == nil && p.Portals[i].satisfies(e)
 }
 
+// EditCost estimates the memory that an edit takes. It copies the set that it changes,
+// and a change of domains indexes those of all portals anew.
+func (p *Policy) EditCost(subject edit.Subject) (bytes int64) {
+	const perDomain, perEntry = 64, 150
+	if i, found := p.SetIndex(subject.Target); found && subject.Kind == edit.Entry {
+		return perEntry * int64(p.Sets[i].Prefixes.Len())
+	}
+	if subject.Kind == edit.Domain || subject.Kind == edit.Portal {
+		for _, portal := range p.Portals {
+			bytes += perDomain * int64(len(portal.Domains))
+		}
+	}
+	return bytes
+}
+
 // listMember is a portal or a set, by its index.
 type listMember struct {
 	index int

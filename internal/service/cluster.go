@@ -8,6 +8,7 @@ import (
 	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/engine"
 	"github.com/portalset/portalset/internal/state/cluster"
+	"github.com/portalset/portalset/internal/state/editor"
 	"github.com/portalset/portalset/internal/sys/health"
 )
 
@@ -17,7 +18,7 @@ type membership struct {
 }
 
 // configure joins or leaves the cluster. It keeps the connection if the settings are the same.
-func (m *membership) configure(e *engine.Engine, cfg *corefile.Config) {
+func (m *membership) configure(e *engine.Engine, edits *editor.Editor, cfg *corefile.Config) {
 	var forgets string
 	if cfg.Store.Text != "" {
 		forgets = cfg.Store.Text + ".forgotten"
@@ -29,7 +30,7 @@ func (m *membership) configure(e *engine.Engine, cfg *corefile.Config) {
 	}
 	m.close()
 	if cfg.Cluster.URL != "" {
-		m.member.Store(cluster.Join(e, cfg.Cluster, forgets, old))
+		m.member.Store(cluster.Join(e, edits, cfg.Cluster, forgets, old))
 	}
 }
 

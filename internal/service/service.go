@@ -92,7 +92,7 @@ func (s *service) apply(p *policy.Policy, newSaver *saver.Saver) {
 	if newSaver != nil || p.Config.Store.Text == "" && s.saver.Load() != nil {
 		s.switchSaver(newSaver)
 	}
-	s.cluster.configure(s.engine, p.Config)
+	s.cluster.configure(s.engine, s.editor, p.Config)
 	// The sinks come last, so that a new one starts with the stored addresses.
 	s.sinks.Configure(p, s.steering.Lists(p)...)
 	if !p.Config.Steering.InUse() {
@@ -107,7 +107,7 @@ func (s *service) start() {
 	}
 	s.lasting = newTasks()
 	s.lasting.run("expiring addresses", s.expire)
-	s.lasting.run("ending edits", s.editor.Run)
+	s.lasting.run("following the edits", s.editor.Run)
 	s.lasting.run("publishing the flooders", s.publishFlooders)
 	// The prometheus plugin serves the default registry.
 	if err := prometheus.Register(s.collector); err != nil {

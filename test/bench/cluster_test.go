@@ -41,7 +41,7 @@ func clusterAddress(n int) netip.Addr {
 func joinInProcess(b *testing.B, db *rig.Valkey) (*engine.Engine, *cluster.Member) {
 	p := enginetest.Policy(b, clusterOptions(db))
 	e := engine.New(p, time.Now)
-	member := cluster.Join(e, p.Config.Cluster, "", nil)
+	member := cluster.Join(e, nil, p.Config.Cluster, "", nil)
 	rig.Eventually(b, "the member to be in step", func() bool { return isInStep(member.Health()) })
 	return e, member
 }

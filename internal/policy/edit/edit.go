@@ -30,6 +30,18 @@ const (
 	Pause  Kind = "pause"  // a portal; no value
 )
 
+// Route says where the API takes a kind of edit: COLLECTION/TARGET[/BELOW[/VALUE]].
+type Route struct{ Collection, Below string }
+
+// Routes has the route of each kind.
+var Routes = map[Kind]Route{
+	Portal: {"portals", ""}, Domain: {"portals", "domains"}, Zone: {"portals", "zones"}, Pause: {"portals", "pause"},
+	Member: {"lists", "members"}, Entry: {"sets", "entries"},
+}
+
+// HasValue reports whether edits of this kind have a value.
+func (k Kind) HasValue() bool { return k != Portal && k != Pause }
+
 // longestName bounds the names that an edit holds.
 const longestName = 253
 
@@ -65,6 +77,22 @@ func (e Edit) Term() time.Duration {
 
 // EndedBy reports whether the edit's time has run out.
 func (e Edit) EndedBy(now time.Time) bool { return !e.Until.IsZero() && !now.Before(e.Until) }
+
+// normalise makes an edit that was read compare equal to the same one in another
+// spelling. A subject that is wrong stays as it is, and is set aside later.
+func (e *Edit) normalise() {
+	e.Subject, _ = e.Canonical()
+	// JSON has no year past 9999, which a change of the time zone could lead to.
+	first, last := time.Unix(0, 0).UTC(), time.Date(9999, 1, 1, 0, 0, 0, 0, time.UTC)
+	for _, t := range []*time.Time{&e.Made, &e.Until} {
+		switch *t = t.UTC(); {
+		case t.After(last):
+			*t = last
+		case t.Before(first) && !t.IsZero():
+			*t = first
+		}
+	}
+}
 
 // Needs reports whether the subject is a part of that portal, or puts it in a list.
 func (s Subject) Needs(portal string) bool {

@@ -42,8 +42,7 @@ func (b Book) Live(now time.Time) []Edit {
 func (b Book) Encode() []byte {
 	var lines []string
 	for _, e := range b.Edits {
-		line, _ := json.Marshal(e) // it holds only text and times
-		lines = append(lines, "\n    "+string(line))
+		lines = append(lines, "\n    "+e.Encode())
 	}
 	text := fmt.Appendf(nil, "{\n  \"format\": %d,\n  \"edits\": [%s\n  ]", format, strings.Join(lines, ","))
 	if len(b.Undone) > 0 {
@@ -121,14 +120,13 @@ func lineOf(err error, text []byte) string {
 // depends on the file alone, so that each reading gives the same IDs.
 func complete(edits []Edit) {
 	taken := map[string]bool{}
-	var previous time.Time
+	previous := time.Unix(0, 0)
 	for i := range edits {
 		e := &edits[i]
-		e.Subject, _ = e.Canonical() // a subject that is wrong is set aside, with its cause
-		e.Made, e.Until = e.Made.UTC(), e.Until.UTC()
 		if e.Made.IsZero() {
-			e.Made = slices.MaxFunc([]time.Time{previous, time.Unix(0, 0).UTC()}, time.Time.Compare).Add(time.Millisecond)
+			e.Made = previous.Add(time.Millisecond)
 		}
+		e.normalise()
 		for !IsID(e.ID) || taken[e.ID] {
 			sum := sha256.Sum256(fmt.Appendf(nil, "%v", *e))
 			e.ID = hex.EncodeToString(sum[:IDBytes])

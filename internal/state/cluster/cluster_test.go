@@ -49,7 +49,7 @@ func join(t *testing.T, db *rig.Valkey, options string, skew time.Duration) *ser
 
 func (s *server) join() {
 	s.t.Helper()
-	s.member = cluster.Join(s.Engine.Engine, s.Current().Policy.Config.Cluster, s.file, nil)
+	s.member = cluster.Join(s.Engine.Engine, nil, s.Current().Policy.Config.Cluster, s.file, nil)
 	s.settle()
 }
 

@@ -58,6 +58,7 @@ type Member struct {
 	// Only the goroutine of run uses these.
 	shards     [addressShards + 1]shard
 	fetched    fetched
+	edits      editsExchange
 	policy     *policy.Policy
 	started    time.Time // the engine's start; a change shows that its clock has jumped
 	checked    time.Time
@@ -65,13 +66,13 @@ type Member struct {
 	warned     bool
 }
 
-// Join starts to share e, and does not wait for the database. Forgets are kept
-// in the file at path, unless that is empty. It takes over those of previous, which
-// may be nil.
-func Join(e *engine.Engine, settings corefile.Cluster, path string, previous *Member) *Member {
+// Join starts to share e and edits, and does not wait for the database. Forgets are kept
+// in the file at path, unless that is empty. It takes over those of previous. Both edits
+// and previous may be nil.
+func Join(e *engine.Engine, edits Edits, settings corefile.Cluster, path string, previous *Member) *Member {
 	m := &Member{
 		settings: settings, engine: e, id: rand.Text(), wake: make(chan struct{}, 1), stop: make(chan struct{}),
-		policy: e.Current().Policy, started: e.Activity().Started,
+		policy: e.Current().Policy, started: e.Activity().Started, edits: newEditsExchange(edits, settings.Prefix),
 	}
 	for i := range m.shards {
 		m.shards[i] = newShard(settings.Prefix, i)
@@ -193,6 +194,7 @@ func (m *Member) session(ctx context.Context) error {
 		case <-m.stop:
 			return m.sendLast(db)
 		case <-m.wake:
+		case <-m.edits.outdated():
 		case <-time.After(min(checkEvery-time.Since(m.checked), m.outbox.sweeps.Until(m.engine.Current()))):
 		}
 	}
@@ -203,6 +205,9 @@ func (m *Member) round(db *database) (more bool, err error) {
 	m.followEngine()
 	more = m.gather()
 	if err := m.write(db, time.Since(m.checked) >= checkEvery); err != nil {
+		return false, err
+	}
+	if err := m.exchangeEdits(db); err != nil {
 		return false, err
 	}
 	if err := m.readLogs(db); err != nil {
@@ -229,7 +234,7 @@ func (m *Member) sendLast(db *database) error {
 		}
 		more = more || m.anyShard((*shard).hasUnsent)
 	}
-	return nil
+	return m.exchangeEdits(db)
 }
 
 // report logs a change of health, and not each failed retry.

@@ -30,7 +30,7 @@ func (m *Member) readableShards(chosen func(*shard) bool) (numbers []int) {
 }
 
 func (m *Member) readLogs(db *database) error {
-	announced := m.announced.Swap(0)
+	announced := m.announced.And(editsBit) // exchangeEdits takes that one
 	for i := range m.shards {
 		m.shards[i].unread = m.shards[i].unread || announced&(1<<i) != 0
 	}

@@ -109,6 +109,10 @@ func (e *Editor) adoptLocked(book edit.Book, p *policy.Policy) {
 	book.Edits = p.Edits
 	e.book, e.current = book, p
 	e.shared.publish(book, e.file.path != "")
+	e.nudge()
+}
+
+func (e *Editor) nudge() {
 	select {
 	case e.wake <- struct{}{}:
 	default:
@@ -127,12 +131,12 @@ func (e *Editor) enforceLocked(book edit.Book, p *policy.Policy) (wait func()) {
 	return e.server.ApplyEdited(p)
 }
 
-// Run ends each edit when its time has come, until ctx ends.
+// Run takes in the edits of a cluster, and ends each edit when its time has come, until ctx ends.
 func (e *Editor) Run(ctx context.Context) {
 	for {
 		var due <-chan time.Time
-		diag.Safely("ending edits", func() {
-			if next, found := e.endDue(); found {
+		diag.Safely("following the edits", func() {
+			if next, found := e.catchUp(); found {
 				due = time.After(min(next.Sub(e.now()), longestSleep))
 			}
 		})
@@ -145,13 +149,14 @@ func (e *Editor) Run(ctx context.Context) {
 	}
 }
 
-// endDue returns the time at which the next edit ends.
-func (e *Editor) endDue() (next time.Time, found bool) {
+// catchUp returns the time at which the next edit ends.
+func (e *Editor) catchUp() (next time.Time, found bool) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	if e.server == nil {
 		return next, false
 	}
+	e.takeOfferLocked()
 	if len(e.book.Live(e.now())) < len(e.book.Edits) {
 		book, _ := e.rereadLocked()
 		book = e.without(book, func(made edit.Edit) bool { return made.EndedBy(e.now()) })

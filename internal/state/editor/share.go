@@ -10,19 +10,11 @@ import (
 	"github.com/portalset/portalset/internal/sys/diag"
 )
 
-// In a cluster, each server ends up with all the edits that any has made, less all that
-// any has undone. An edit never changes, so the order in which they meet plays no part.
-
-const (
-	// maxUndone is how many undone edits are remembered, the latest first.
-	maxUndone = 4096
-	// maxShared bounds the edits that come from others, who may each have made [edit.Max].
-	maxShared = 4 * edit.Max
-)
-
-// sharing lets the cluster read the book without waiting for a disk.
+// sharing is where the editor and the cluster meet. The cluster takes no lock of the
+// editor's, so a slow disk does not hold it up, and a reload can wait for it to end.
 type sharing struct {
-	latest atomic.Pointer[Shared]
+	ours   atomic.Pointer[Shared]
+	theirs atomic.Pointer[edit.Book] // nil once it is taken in
 }
 
 // Shared is the edits at one moment. It must not be changed.
@@ -33,68 +25,59 @@ type Shared struct {
 }
 
 func (s *sharing) publish(book edit.Book, on bool) {
-	if old := s.latest.Swap(&Shared{book, on, make(chan struct{})}); old != nil {
+	old := s.ours.Load()
+	if old != nil && old.On == on && isSame(old.Book, book) {
+		return
+	}
+	s.ours.Store(&Shared{book, on, make(chan struct{})})
+	if old != nil {
 		close(old.Outdated)
 	}
 }
 
-// Shared returns the edits in force. It takes no lock.
-func (e *Editor) Shared() *Shared { return e.shared.latest.Load() }
+func isSame(a, b edit.Book) bool {
+	return slices.Equal(a.Edits, b.Edits) && maps.EqualFunc(a.Undone, b.Undone, time.Time.Equal)
+}
 
-// Merge takes in what the other servers have. They have saved it, so it is put in force
-// even if this server's disk refuses it.
-func (e *Editor) Merge(theirs edit.Book) {
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	if e.server == nil || e.file.path == "" {
+// Shared returns the edits in force.
+func (e *Editor) Shared() *Shared { return e.shared.ours.Load() }
+
+// Offer hands over what the other servers have. [Editor.Run] takes it in.
+func (e *Editor) Offer(theirs edit.Book) {
+	e.shared.theirs.Store(&theirs)
+	e.nudge()
+}
+
+// takeOfferLocked puts the other servers' edits in force even if this server's disk
+// refuses them, since they have been saved elsewhere.
+func (e *Editor) takeOfferLocked() {
+	theirs := e.shared.theirs.Swap(nil)
+	if theirs == nil || e.file.path == "" {
 		return
 	}
 	ours, _ := e.rereadLocked()
-	merged := edit.Book{Undone: map[string]time.Time{}}
-	maps.Copy(merged.Undone, ours.Undone)
-	maps.Copy(merged.Undone, theirs.Undone)
-	taken := map[string]bool{}
-	for _, made := range slices.Concat(ours.Live(e.now()), theirs.Live(e.now())) {
-		if _, undone := merged.Undone[made.ID]; !undone && !taken[made.ID] && len(taken) < maxShared {
-			merged.Edits, taken[made.ID] = append(merged.Edits, made), true
-		}
-	}
-	slices.SortFunc(merged.Edits, edit.Edit.Compare)
-	KeepLatestUndone(merged.Undone)
-	if slices.Equal(merged.Edits, e.book.Edits) && maps.Equal(merged.Undone, e.book.Undone) {
+	united := edit.Unite(ours, *theirs)
+	if united.Edits = united.Live(e.now()); isSame(united, e.book) {
 		return
 	}
-	if err := e.saveLocked(merged); err != nil {
+	if err := e.saveLocked(united); err != nil {
 		diag.Log.Warningf("edits: %v; those of the cluster are in force, and are saved with the next one", err)
 	}
-	e.enforceLocked(merged, e.overlay(merged))
+	e.enforceLocked(united, e.overlay(united))
 }
 
 // notingUndone returns book with only the kept edits. In a cluster it remembers the others.
 func (e *Editor) notingUndone(book edit.Book, kept []edit.Edit) edit.Book {
+	next := edit.Book{Edits: kept, Undone: book.Undone}
 	if e.base.Config.Cluster.URL == "" {
-		return edit.Book{Edits: kept, Undone: book.Undone}
+		return next
 	}
 	undone, now := map[string]time.Time{}, e.now().UTC().Truncate(time.Millisecond)
-	maps.Copy(undone, book.Undone)
 	for _, made := range book.Live(now) {
 		undone[made.ID] = now
 	}
 	for _, made := range kept {
 		delete(undone, made.ID)
 	}
-	KeepLatestUndone(undone)
-	return edit.Book{Edits: kept, Undone: undone}
-}
-
-// KeepLatestUndone cuts undone down to its bound. Every server keeps the same ones.
-func KeepLatestUndone(undone map[string]time.Time) {
-	if len(undone) <= maxUndone {
-		return
-	}
-	ids := slices.Sorted(maps.Keys(undone))
-	slices.SortStableFunc(ids, func(a, b string) int { return undone[b].Compare(undone[a]) })
-	for _, id := range ids[maxUndone:] {
-		delete(undone, id)
-	}
+	return edit.Unite(next, edit.Book{Undone: undone})
 }

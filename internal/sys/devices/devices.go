@@ -46,6 +46,8 @@ func List(ctx context.Context) ([]Device, error) {
 		devices[i].Name = names[devices[i].MAC]
 		slices.SortFunc(devices[i].Addresses, func(a, b netip.Addr) int { return cmp.Or(rank(a)-rank(b), a.Compare(b)) })
 	}
+	// One that has only a link-local address sends nothing through the router.
+	devices = slices.DeleteFunc(devices, func(d Device) bool { return rank(d.Addresses[0]) > 0 })
 	slices.SortFunc(devices, func(a, b Device) int { return a.Addresses[0].Compare(b.Addresses[0]) })
 	return devices, err
 }
