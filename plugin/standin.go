@@ -15,18 +15,14 @@ import (
 	"github.com/portalset/portalset/internal/query/fast"
 )
 
-const (
-	// standInBytes holds some 20,000 usual answers, which is what the cache plugin does.
-	standInBytes = 5 << 20
-	// cachedSize is that of a [cached].
-	cachedSize = 48
-)
+// standInBytes holds some 20,000 usual answers, which is what the cache plugin does.
+const standInBytes = 3 << 20
 
 // standIn gives the answers of a cache plugin that has no options. It keeps them packed,
 // where that plugin copies each message several times and keeps it as a tree.
 type standIn struct {
 	zones   plugin.Zones
-	replies *fast.Table[*cached]
+	replies *fast.Ring // each is its two times, and then the packed message
 }
 
 type cached struct {
@@ -35,7 +31,33 @@ type cached struct {
 }
 
 func newStandIn(zones []string) *standIn {
-	return &standIn{zones, fast.NewTable[*cached](standInBytes)}
+	return &standIn{zones, fast.NewRing(standInBytes)}
+}
+
+// get reports false if there is no reply that is still good.
+func (s *standIn) get(key []byte) (c cached, now time.Duration, found bool) {
+	stored := s.replies.Get(key)
+	if stored == nil {
+		return c, 0, false
+	}
+	c = cached{stored[16:], time.Duration(binary.BigEndian.Uint64(stored)), time.Duration(binary.BigEndian.Uint64(stored[8:]))}
+	now = fast.Now()
+	return c, now, now < c.until
+}
+
+func (s *standIn) put(key []byte, reply *dns.Msg, life time.Duration) {
+	if reply.Rcode == dns.RcodeServerFailure {
+		if _, _, found := s.get(key); found {
+			return // another query has got an answer meanwhile
+		}
+	}
+	var times [16]byte
+	now := fast.Now()
+	binary.BigEndian.PutUint64(times[:], uint64(now))
+	binary.BigEndian.PutUint64(times[8:], uint64(now+life))
+	if packed, err := fast.Pack(reply); err == nil {
+		s.replies.Put(key, times[:], packed)
+	}
 }
 
 func (s *standIn) serve(ctx context.Context, w dns.ResponseWriter, r *dns.Msg, next plugin.Handler) (int, error) {
@@ -49,7 +71,7 @@ func (s *standIn) serve(ctx context.Context, w dns.ResponseWriter, r *dns.Msg, n
 	m := &miss{ResponseWriter: w, standIn: s, request: *r, wantsAD: do || r.AuthenticatedData}
 	m.key = append(fast.AppendLower(m.room[:0], r.Question[0].Name), fast.Bits(do, r.CheckingDisabled))
 	m.key = binary.BigEndian.AppendUint32(m.key, uint32(r.Question[0].Qtype)<<16|uint32(r.Question[0].Qclass))
-	if c, now := s.replies.Get(m.key), fast.Now(); c != nil && now < c.until {
+	if c, now, found := s.get(m.key); found {
 		since := c.since + (now - c.since).Truncate(time.Second)
 		if reply := c.replyTo(r, c.until-since, m.wantsAD); reply != nil {
 			q.NoteCache(since)
@@ -61,12 +83,12 @@ func (s *standIn) serve(ctx context.Context, w dns.ResponseWriter, r *dns.Msg, n
 	m.request.AuthenticatedData = true // so that the stored reply also serves those who ask for that bit
 	code, err := next.ServeDNS(ctx, m, &m.request)
 	if err != nil && code == dns.RcodeServerFailure && ctx.Err() == nil && !m.answered {
-		m.store(new(dns.Msg).SetRcode(r, code), dnsutil.MinimalDefaultTTL)
+		s.put(m.key, new(dns.Msg).SetRcode(r, code), dnsutil.MinimalDefaultTTL)
 	}
 	return code, err
 }
 
-func (c *cached) replyTo(r *dns.Msg, left time.Duration, wantsAD bool) *dns.Msg {
+func (c cached) replyTo(r *dns.Msg, left time.Duration, wantsAD bool) *dns.Msg {
 	reply := new(dns.Msg)
 	if reply.Unpack(c.packed) != nil {
 		return nil
@@ -97,20 +119,10 @@ func (m *miss) WriteMsg(given *dns.Msg) error {
 	reply, ttl := *given, uint32(life/time.Second)
 	reply.Answer, reply.Ns, reply.Extra = withTTL(given.Answer, ttl), withTTL(given.Ns, ttl), withTTL(given.Extra, ttl)
 	if mayStore && isReplyTo(&m.request, &reply) {
-		m.store(&reply, life)
+		m.standIn.put(m.key, &reply, life)
 	}
 	reply.AuthenticatedData = reply.AuthenticatedData && m.wantsAD
 	return m.ResponseWriter.WriteMsg(&reply)
-}
-
-func (m *miss) store(reply *dns.Msg, life time.Duration) {
-	now := fast.Now()
-	if old := m.standIn.replies.Get(m.key); reply.Rcode == dns.RcodeServerFailure && old != nil && now < old.until {
-		return // another query has got an answer meanwhile
-	}
-	if packed, err := fast.Pack(reply); err == nil {
-		m.standIn.replies.Put(m.key, &cached{packed, now, now + life}, cachedSize+cap(packed))
-	}
 }
 
 func isReplyTo(request, reply *dns.Msg) bool {

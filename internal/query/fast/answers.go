@@ -1,6 +1,7 @@
 package fast
 
 import (
+	"bytes"
 	"math"
 	"net/netip"
 	"sync/atomic"
@@ -131,10 +132,11 @@ func (q *Query) Keep(block *Block, request, reply *dns.Msg) {
 	if opt := request.IsEdns0(); opt != nil {
 		a.ednsSize = opt.UDPSize()
 	}
-	var err error
-	if a.packed, err = Pack(reply); err != nil {
+	packed, err := Pack(reply)
+	if err != nil {
 		return
 	}
+	a.packed = bytes.Clone(packed) // it has the capacity of the uncompressed message
 	a.meter = block.NewMeter(q.server.Name, q, request, reply)
 	var asked question
 	asked.read(q.packet)
@@ -166,9 +168,5 @@ func EachHeader(m *dns.Msg, visit func(*dns.RR_Header)) {
 func Pack(m *dns.Msg) ([]byte, error) {
 	copied := *m
 	copied.Compress = len(m.Answer)+len(m.Ns)+len(m.Extra) > 2
-	packed, err := copied.Pack()
-	if copied.Compress {
-		packed = append([]byte(nil), packed...) // it has the capacity of the whole message
-	}
-	return packed, err
+	return copied.Pack()
 }

@@ -44,7 +44,7 @@ func (r *reader) lead() (err error) {
 			return err
 		case count == batchSize:
 			r.loop.callHelper()
-		case !wait && !stopping && pool.busy.Load() > 0:
+		case !stopping && pool.busy.Load() > 0:
 			if err := r.loop.socket.Await(); err != nil {
 				return err
 			}
