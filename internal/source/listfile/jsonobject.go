@@ -34,9 +34,14 @@ var (
 
 // hold takes a string or a number, if it may be half of an entry.
 func (f *objectFields) hold(key, text string) bool {
+	text = asWholeNumber(text)
 	isAddress := isAddressShaped(text) && !strings.ContainsAny(text, "/-")
 	isNumber := len(text) <= 4 && consistsOf(strings.TrimPrefix(text, "/"), digits)
 	if !isAddress && !isNumber {
+		// An unreadable mask is kept, so that its address draws a warning and is no host.
+		if text != "" && (strings.Contains(key, "mask") || strings.Contains(key, "len")) && slices.Contains(maskKeys, withoutJoints.Replace(key)) {
+			f.mask = objectField{key, text}
+		}
 		return false
 	}
 	switch key = withoutJoints.Replace(key); {

@@ -6,6 +6,7 @@ import (
 	"math/big"
 	"net/netip"
 	"slices"
+	"strconv"
 	"strings"
 
 	"go4.org/netipx"
@@ -22,6 +23,8 @@ type networkTable struct {
 	as, country int // columns, or -1
 	place       int // the column of MaxMind's number for a place, or -1
 	hasHeader   bool
+	// namesCountry is true if the header names the country's column, which may then hold whole names.
+	namesCountry bool
 }
 
 // networkForm is a way to write a network in one cell or two.
@@ -106,9 +109,28 @@ func appendCells(cells []string, row, separators string, count int) []string {
 
 func trimCell(cell string) string {
 	if cell == "" || isAlphanumeric(cell[0]) && isAlphanumeric(cell[len(cell)-1]) {
-		return cell
+		return asWholeNumber(cell)
 	}
-	return unquote(cell)
+	return asWholeNumber(unquote(cell))
+}
+
+// asWholeNumber rewrites "24.0" and "6.4500E+04", as spreadsheets save numbers. It leaves
+// any other text as it is, and so a number that may have lost digits.
+func asWholeNumber(text string) string {
+	if strings.Count(text, ".") != 1 {
+		return text
+	}
+	whole, fraction, _ := strings.Cut(text, ".")
+	fraction, exponent, scaled := strings.Cut(fraction, "E+")
+	shift, err := strconv.Atoi(exponent)
+	switch {
+	case !consistsOf(whole, digits):
+	case !scaled && fraction == "0":
+		return whole
+	case err == nil && consistsOf(fraction, digits) && 0 <= shift && shift <= len(fraction) && strings.Trim(fraction[shift:], "0") == "":
+		return whole + fraction[:shift]
+	}
+	return text
 }
 
 func isAlphanumeric(c byte) bool { return '0' <= c && c <= '9' || 'a' <= c|' ' && c|' ' <= 'z' }
@@ -195,13 +217,20 @@ func columnNamed(header []string, names ...string) int {
 }
 
 func (t *networkTable) findParts(header []string, rows [][]string) {
-	// column returns the first one from a column on whose cells all pass the test.
+	// column returns the first one from a column on whose cells nearly all pass the test.
 	column := func(from int, test func(string) bool) int {
 		for i := from; i < maxColumns; i++ {
-			isNetwork := t.network <= i && i < t.network+t.form.cells
-			fails := func(cells []string) bool { return i < len(cells) && cells[i] != "" && !test(cells[i]) }
-			filled := func(cells []string) bool { return i < len(cells) && cells[i] != "" && cells[i] != "-" }
-			if !isNetwork && !slices.ContainsFunc(rows, fails) && slices.ContainsFunc(rows, filled) {
+			passed, failed := 0, 0
+			for _, cells := range rows {
+				switch {
+				case i >= len(cells) || cells[i] == "" || cells[i] == "-":
+				case test(cells[i]):
+					passed++
+				default:
+					failed++
+				}
+			}
+			if isNetwork := t.network <= i && i < t.network+t.form.cells; !isNetwork && passed > failed && failed <= 1+len(rows)/10 {
 				return i
 			}
 		}
@@ -209,12 +238,13 @@ func (t *networkTable) findParts(header []string, rows [][]string) {
 	}
 	t.as, t.country, t.place = columnNamed(header, asHeaders...), columnNamed(header, countryHeaders...), columnNamed(header, "geonameid")
 	t.hasHeader = header != nil && (max(t.as, t.country, t.place) >= 0 || !slices.ContainsFunc(header, isAddressShaped))
-	if t.hasHeader {
+	t.namesCountry = t.country >= 0
+	if max(t.as, t.country, t.place) >= 0 {
 		return
 	}
-	// A number counts only beside the network. Further off, it may be anything.
+	// A number counts only beside the network, and under no other name. Else it may be anything.
 	t.as = column(0, isASNumber)
-	if t.as > t.network+t.form.cells+1 {
+	if t.as > t.network+t.form.cells+1 || t.hasHeader && 0 <= t.as && t.as < len(header) && header[t.as] != "" {
 		t.as = -1
 	}
 	t.country = column(0, isCountry)
@@ -257,12 +287,18 @@ func (r *reader) readNetworkTable(t *networkTable) error {
 			r.skip(fmt.Errorf("%.40q is not the number of an AS, so the row is in none", cells[t.as]))
 			cells[t.as] = ""
 		}
+		if !t.namesCountry && 0 <= t.country && t.country < len(cells) && cells[t.country] != "" && !isCountry(cells[t.country]) {
+			r.skip(fmt.Errorf("%.40q is not the code of a country, so the row is in none", cells[t.country]))
+			cells[t.country] = ""
+		}
 		parts = t.appendParts(parts[:0], cells)
 		if len(parts) > 0 && !r.enter(parts...) {
 			return nil
 		}
 		if e, err := t.parse(cells); err == nil {
 			return r.addParsed(e, nil)
+		} else if t.form.cells > 1 && len(cells) > t.network+1 {
+			return fmt.Errorf("%.40q and %.40q do not make a network", cells[t.network], cells[t.network+1])
 		}
 		return r.plainLine(line)
 	})

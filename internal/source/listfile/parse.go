@@ -31,6 +31,9 @@ func Read(location string, input textfile.Input, include Includer, pick ...strin
 	root.mergeIncludes(lists)
 	all := &root.entries
 	if err := cmp.Or(all.Err, root.parts.checkPick()); err != nil {
+		if all.Err == nil && len(root.badLines) > 0 {
+			err = fmt.Errorf("%w; the first bad line is %s", err, root.badLines[0])
+		}
 		return nil, root.fault(err)
 	}
 	if root.foldsFull {

@@ -79,7 +79,7 @@ func isOpenVPNConfig(head []line) bool {
 }
 
 func (r *reader) openVPNLine(line string) error {
-	if hasPrefix(line, "route ", "route\t", "route-ipv6", "iroute", "push") {
+	if word, _ := cutWord(line); strings.EqualFold(word, "route") || hasPrefix(word, "route-ipv6", "iroute", "push") {
 		_, err := r.commandLine(line)
 		return err
 	}
@@ -105,7 +105,7 @@ func (r *reader) readKeeneticConfig() error {
 			e.negated = words[0] == "exclude"
 			r.enter(group)
 			return r.addParsed(e, err)
-		case hasPrefix(line, "ip route ", "ipv6 route "):
+		case len(words) > 2 && (words[0] == "ip" || words[0] == "ipv6") && words[1] == "route":
 			return r.staticRoute(line, words[2:])
 		case words[0] == "!":
 			group = ""
