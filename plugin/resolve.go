@@ -3,6 +3,7 @@ package portalset
 import (
 	"context"
 	"errors"
+	"net/netip"
 
 	"github.com/coredns/coredns/plugin"
 	"github.com/miekg/dns"
@@ -95,6 +96,7 @@ func (c *chooser) ask(p *passage, request *dns.Msg) (reply *dns.Msg, rcode int, 
 type sender struct {
 	stage
 	dohCanaries bool
+	pools       []netip.Prefix
 }
 
 // ServeDNS implements [plugin.Handler].
@@ -103,6 +105,9 @@ func (s *sender) ServeDNS(ctx context.Context, w dns.ResponseWriter, r *dns.Msg)
 		return s.next.ServeDNS(ctx, w, r)
 	}
 	if reply := query.DiscoveryReply(r, s.dohCanaries); reply != nil {
+		return dns.RcodeSuccess, w.WriteMsg(reply)
+	}
+	if reply := query.PoolReply(r, s.pools); reply != nil {
 		return dns.RcodeSuccess, w.WriteMsg(reply)
 	}
 	p := passageOf(ctx)

@@ -106,7 +106,9 @@ func (i *instance) addStages(block *serverBlock) {
 		})
 	}
 	// Each goes in ahead of the one before, so that the places stay true.
-	insert(upstream, func(next plugin.Handler) plugin.Handler { return &sender{stage{next}, cfg.DoHCanaries} })
+	insert(upstream, func(next plugin.Handler) plugin.Handler {
+		return &sender{stage{next}, cfg.DoHCanaries, cfg.Steering.Pool.Prefixes}
+	})
 	if !resolves {
 		return
 	}

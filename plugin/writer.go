@@ -68,13 +68,13 @@ func (w *writer) WriteMsg(reply *dns.Msg) error {
 	}
 	g := w.engine.Current()
 	decision := query.Observe(g, w.query(g.Policy), reply)
-	if w.recorder != nil {
-		w.recorder.NoteAnswer(w.query(g.Policy), reply, decision.Reply)
-	}
 	if decision.Ignored > 0 {
 		w.ctx.flaggedBy.NoteIgnored(decision.Ignored)
 	}
 	w.ctx.turn.Wait(decision.Hold)
+	if w.recorder != nil {
+		w.recorder.NoteAnswer(w.query(g.Policy), reply, decision.Reply)
+	}
 	return w.ResponseWriter.WriteMsg(decision.Reply)
 }
 
@@ -82,6 +82,9 @@ func (w *writer) query(p *policy.Policy) query.Query {
 	q := query.Query{Name: w.name, Rewritten: w.name, Type: w.ctx.qtype, Flooding: w.ctx.flaggedBy != nil, Brief: w.ctx.brief}
 	if len(w.request.Question) > 0 {
 		q.Rewritten = w.request.Question[0].Name
+	}
+	if p.Config.Steering.Pool.InUse() {
+		q.DNSSECOK = query.HasDO(w.request)
 	}
 	if p.LearnFrom.Limited || w.recorder != nil {
 		q.Client = w.ctx.asker.address(w.ResponseWriter)

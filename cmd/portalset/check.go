@@ -13,6 +13,7 @@ import (
 	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/internal/service"
 	"github.com/portalset/portalset/internal/sink/push"
+	"github.com/portalset/portalset/internal/steer"
 )
 
 var checkCommand = command{
@@ -46,7 +47,7 @@ func check(path string) error {
 		return err
 	}
 	warn(warnings)
-	if err := cmp.Or(push.Check(cfg), shaping.CheckLimits(p)); err != nil {
+	if err := cmp.Or(push.Check(cfg), steer.CheckPools(cfg), shaping.CheckLimits(p)); err != nil {
 		return err
 	}
 	if _, err := service.LoadTLS(cfg.HTTP); err != nil {

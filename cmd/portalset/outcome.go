@@ -52,6 +52,11 @@ func describePath(out io.Writer, r report.Explanation) {
 	if len(steps) > 1 {
 		fmt.Fprintln(out, "  way:", printable(strings.Join(steps, " > ")))
 	}
+	for _, w := range r.Ways {
+		if m := w.Mapped; m != nil {
+			fmt.Fprintf(out, "  mapped: clients dial %s, which leads to %s\n", m.Pool, m.Real)
+		}
+	}
 	if r.Connections != nil {
 		fmt.Fprintln(out, "  connections:", printable(describeConnections(r.Connections)))
 	}
@@ -88,7 +93,7 @@ func describeWay(w report.Way) string {
 		text = fmt.Sprintf("has an unknown way until its address is known, and then likely %s (steer %s)", s.Exit, s.List)
 	case w.Outcome == report.Unknown:
 		text = "has an unknown way until its address is known"
-	case w.Outcome == report.Blocked:
+	case w.Outcome == report.Blocked && s != nil:
 		text += fmt.Sprintf(" (steer %s)", s.List)
 	case s != nil && s.Exit != corefile.Direct:
 		text += fmt.Sprintf(" by the exit %s (steer %s)", s.Exit, s.List)

@@ -33,7 +33,7 @@ func (a *api) serveExplain(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	explanation, err := report.Explain(a.Engine, a.Memo, strings.TrimSpace(query.Get("q")))
+	explanation, err := report.ExplainMapped(a.Engine, a.Memo, a.Router.Mappings(), strings.TrimSpace(query.Get("q")))
 	if err != nil {
 		return err
 	}

@@ -19,6 +19,7 @@ type steeringStatus struct {
 	Steering kernelStatus        `json:"steering"`
 	Exits    []steer.ExitReport  `json:"exits"`
 	Rules    []steer.RuleDetails `json:"rules"`
+	Mappings mappingsStatus      `json:"mappings"`
 }
 
 // kernelStatus says whether the kernel has the rules.
@@ -29,7 +30,7 @@ type kernelStatus struct {
 
 func statusOfSteering(s *steer.Steering) steeringStatus {
 	r := s.Report()
-	return steeringStatus{kernelStatus{r.Enabled, r.Status}, orEmpty(r.Exits), orEmpty(s.Rules())}
+	return steeringStatus{kernelStatus{r.Enabled, r.Status}, orEmpty(r.Exits), orEmpty(s.Rules()), statusOfMappings(r.Mappings)}
 }
 
 var (
@@ -42,6 +43,7 @@ func (out metricsOutput) steering(r steer.Report) {
 	if r.Enabled {
 		out.up(steeringUp, r.Up)
 	}
+	out.mappings(r.Mappings)
 	for _, exit := range r.Exits {
 		out.up(exitUp, exit.Up, strings.ToValidUTF8(exit.Name, "?"))
 	}

@@ -100,6 +100,9 @@ func (r *Reader) parse(directive Node, root string) (*Config, error) {
 	if p.Hold < 0 {
 		p.Hold = max(defaultHold, p.sinksHold)
 	}
+	if err := p.finishMapPool(); err != nil {
+		return nil, err
+	}
 	p.Poll = cmp.Or(p.Poll, p.Refresh.Interval, defaultPoll)
 	if p.DNS64 == nil {
 		p.DNS64 = []netip.Prefix{defaultDNS64}

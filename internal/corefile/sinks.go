@@ -22,6 +22,10 @@ type Sink struct {
 	// DstList names a dstlist whose hosts the policy makes the Neighbours. Its Text
 	// is empty for none.
 	DstList Word
+	// Stated leaves out what the list's portals have learned, as a rule with "map" does.
+	Stated bool
+	// Label tells a rule's sink from another of the same list. It is empty for other sinks.
+	Label string
 }
 
 // Neighbour is a next hop or a peer. Device is empty unless one was given.

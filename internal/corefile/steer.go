@@ -23,13 +23,14 @@ const (
 	defaultMarks = 0x7f000000
 )
 
-// Steering is the options "exit", "steer", "intercept" and "marks".
+// Steering is the options "exit", "steer", "intercept", "marks" and "map_pool".
 type Steering struct {
 	Exits      []Exit
 	Rules      []Rule
 	Intercepts []Intercept
 	Marks      uint32 // the bits of a packet's mark that are ours
 	MarksPlace Place  // of the option, or else of the directive
+	Pool       MapPool
 
 	// Upstreams are the servers that the forward plugin asks. The plugin fills them in.
 	Upstreams []netip.Addr
@@ -62,6 +63,7 @@ type Rule struct {
 	List    Word     // a list, portal, set or group, or Everything
 	Exits   []string // in order of preference; only the last can be Direct or Block
 	Clients []Client
+	Map     *Place // nil without the option
 }
 
 // Intercept is an intercept option.
@@ -80,6 +82,7 @@ func (p *parser) steeringOptions() map[string]Option {
 		"steer":     needingLinux(Option{Usage: "LIST EXIT...", Min: 2, Max: Many, Block: true, Read: p.readRule}),
 		"intercept": needingLinux(Option{Usage: "[!]CLIENT...", Max: Many, Block: true, Read: p.readIntercept}),
 		"marks":     {Usage: "MASK", Min: 1, Max: 1, Single: true, Read: p.readMarks},
+		"map_pool":  p.warningOfHostBits(Option{Usage: "V4 [V6]", Min: 1, Max: 2, Single: true, Read: p.readMapPool}),
 	}
 }
 
@@ -166,6 +169,7 @@ func (p *parser) readRule(n Node) error {
 	}
 	err := p.readOptions(n, map[string]Option{
 		"clients": {Usage: "[!]CLIENT...", Min: 1, Max: Many, Read: func(n Node) error { return appendClients(&rule.Clients, n) }},
+		"map":     {Read: func(n Node) error { rule.Map = &n.Place; return nil }},
 	})
 	p.Steering.Rules = append(p.Steering.Rules, rule)
 	return err

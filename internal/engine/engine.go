@@ -60,6 +60,8 @@ type Engine struct {
 	// InUse returns those of the candidates that have a live connection. They do not
 	// expire, and are evicted last. Set it, if at all, before anything is learned.
 	InUse func(candidates map[netip.Addr]bool) map[netip.Addr]bool
+	// Mapper serves the option "map". Set it, if at all, before the first query.
+	Mapper Mapper
 }
 
 // Generation is the engine under one policy. A query reads it without a lock, and

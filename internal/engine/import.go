@@ -30,7 +30,7 @@ func (e *Engine) Import(observations []Observation, push bool, entered func(int,
 		}
 		names := slices.DeleteFunc(appendUnmatched(nil, o.Names), func(n matchedName) bool { return g.isRedirected(n.name) })
 		names, stays := g.justify(index, o.Addr, names)
-		if !stays || g.asRouted(o.Addr) != o.Addr {
+		if !stays || g.AsRouted(o.Addr) != o.Addr {
 			refused++
 			continue
 		}

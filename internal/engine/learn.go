@@ -70,7 +70,7 @@ func (g *Generation) Learn(matches []Match, records []Record) (hold Hold) {
 	now, pusher := g.engine.Now(), g.engine.pusher.Load()
 	var offers []Offer
 	for _, record := range records {
-		addr := g.asRouted(record.Addr)
+		addr := g.AsRouted(record.Addr)
 		if g.Policy.NonPublic.Contains(addr) {
 			g.countIgnored(&g.engine.ignoredNonPublic, matches, 1)
 			continue
@@ -105,8 +105,8 @@ func (g *Generation) isRedirected(name string) bool {
 	return list != nil
 }
 
-// asRouted returns the address that a router will see when a client dials addr.
-func (g *Generation) asRouted(addr netip.Addr) netip.Addr {
+// AsRouted returns the address that a router will see when a client dials addr.
+func (g *Generation) AsRouted(addr netip.Addr) netip.Addr {
 	if addr.Is4() {
 		return addr
 	}

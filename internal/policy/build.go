@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"unicode/utf8"
@@ -53,7 +54,7 @@ func (b builder) derive() error {
 		}
 	}
 	b.addMatcher()
-	return b.addResolving()
+	return cmp.Or(b.addResolving(), b.addMapping())
 }
 
 // addMatcher keeps the previous matcher if no portal's domains have changed,

@@ -20,6 +20,12 @@ type Rule struct {
 	List    *List         // nil for corefile.Everything
 	Exits   []string      // in order of preference; only the last can be corefile.Direct or corefile.Block
 	Clients Selection
+	Map     bool
+	// SetsName names the kernel's sets of its list's addresses. It is the list's name, unless
+	// this rule has "map" and another has the list without it, and so needs other sets.
+	SetsName string
+
+	names *Names // nil unless some rule has "map"
 }
 
 // EndsDirect reports whether the rule lets traffic out by the system's own routing
@@ -116,7 +122,10 @@ func (b builder) addSteering() (err error) {
 }
 
 func (b builder) newRule(given corefile.Rule) (rule *Rule, err error) {
-	rule = &Rule{Name: given.List, Exits: given.Exits}
+	rule = &Rule{Name: given.List, Exits: given.Exits, Map: given.Map != nil, SetsName: given.List.Text}
+	if rule.Map && slices.ContainsFunc(b.Config.Steering.Rules, func(r corefile.Rule) bool { return r.Map == nil && r.List.Text == given.List.Text }) {
+		rule.SetsName += " (mapped)"
+	}
 	if rule.List, err = b.ruleList(given.List); err != nil {
 		return nil, err
 	}

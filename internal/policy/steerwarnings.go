@@ -67,7 +67,7 @@ func (g *ClientGroup) oneFamily() (named, other string, is bool) {
 // isHiddenBy reports whether earlier takes every connection that r could, whatever
 // addresses are learned.
 func (r *Rule) isHiddenBy(earlier *Rule) bool {
-	if !earlier.Clients.covers(&r.Clients) {
+	if !earlier.Clients.covers(&r.Clients) || earlier.Map && !r.Map {
 		return false
 	}
 	wide, narrow := earlier.List, r.List

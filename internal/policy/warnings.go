@@ -45,7 +45,7 @@ func (p *Policy) warnings() (warnings []string) {
 	if p.AwaitsCatalog() { // all unknown names are then one portal, so rules would seem to hide each other
 		return warnings
 	}
-	return slices.Concat(warnings, p.resolveWarnings(), p.steeringWarnings())
+	return slices.Concat(warnings, p.resolveWarnings(), p.steeringWarnings(), p.mappingWarnings())
 }
 
 // lacksOwnName reports whether a portal is named like a domain, and has domains, but

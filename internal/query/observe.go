@@ -39,12 +39,14 @@ type Query struct {
 	Origin    Origin
 	Flooding  bool       // the client asks too often, so its answers teach nothing
 	Brief     bool       // the answer is a stand-in, and teaches only for [engine.BriefLife]
+	DNSSECOK  bool       // the query has the DO bit; needed only with the option "map"
 	Client    netip.Addr // needed only with the option "learn_from"
 }
 
 // Decision is what to do with a reply.
 type Decision struct {
-	// Reply is the message to send: the given one, or a filtered copy.
+	// Reply is the message to send: the given one, or a filtered copy. It is final only once
+	// Hold has been waited for, since that may put pool addresses in it.
 	Reply *dns.Msg
 	// Hold is what to wait for before sending it.
 	Hold engine.Hold
@@ -55,15 +57,16 @@ type Decision struct {
 // scratch is room for reading one reply. It is not on the stack: each UDP query
 // has a new goroutine, and growing its stack costs more than all of our work.
 type scratch struct {
-	matches []engine.Match
-	records []engine.Record
-	targets []engine.Target
+	matches      []engine.Match
+	records      []engine.Record
+	targets      []engine.Target
+	translations []engine.Translation
 }
 
 var scratches = sync.Pool{New: func() any { return new(scratch) }}
 
-// Observe filters a reply by the options "no_aaaa" and "block_answers", and
-// teaches the engine its addresses and targets. It never changes reply, and never waits for a
+// Observe filters a reply by the options "no_aaaa" and "block_answers", teaches the engine
+// its addresses and targets, and maps them. It never changes reply, and never waits for a
 // sink. After a fault of ours, the decision still has a reply to send.
 func Observe(g *engine.Generation, q Query, reply *dns.Msg) (d Decision) {
 	d.Reply = reply
@@ -75,7 +78,9 @@ func Observe(g *engine.Generation, q Query, reply *dns.Msg) (d Decision) {
 	defer scratches.Put(s)
 	end := s.findPortals(g, &q, reply)
 
-	if slices.ContainsFunc(s.matches, func(m engine.Match) bool { return g.Policy.Portals[m.Portal].NoAAAA }) {
+	mapped := s.mapRequest(g, &q, reply, end)
+	lacksPool := mapped.Owner != "" && !mapped.Signed && !g.Policy.Config.Steering.Pool.HasIPv6()
+	if lacksPool || slices.ContainsFunc(s.matches, func(m engine.Match) bool { return g.Policy.Portals[m.Portal].NoAAAA }) {
 		d.Reply = withoutIPv6(d.Reply, &q, end)
 	}
 	allowed := d.Reply
@@ -109,6 +114,10 @@ func Observe(g *engine.Generation, q Query, reply *dns.Msg) (d Decision) {
 		if q.Origin == FromClient { // an inner look-up does not wait, so that a query waits once
 			d.Hold = hold
 		}
+		mapped.KnownOnly = false
+	}
+	if mapped.Owner != "" {
+		s.mapAnswer(g, mapped, end, &d)
 	}
 	return d
 }

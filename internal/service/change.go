@@ -1,6 +1,7 @@
 package service
 
 import (
+	"cmp"
 	"context"
 	"runtime/debug"
 
@@ -11,6 +12,7 @@ import (
 	"github.com/portalset/portalset/internal/sink/push"
 	"github.com/portalset/portalset/internal/source"
 	"github.com/portalset/portalset/internal/state/saver"
+	"github.com/portalset/portalset/internal/steer"
 	"github.com/portalset/portalset/internal/sys/diag"
 )
 
@@ -29,7 +31,7 @@ type change struct {
 // prepare changes nothing in running, which is nil at the first start.
 func prepare(cfg *corefile.Config, chain refresh.Resolver, running *service) (_ *change, err error) {
 	c := &change{service: running, chain: chain}
-	if err := push.Check(cfg); err != nil {
+	if err := cmp.Or(push.Check(cfg), steer.CheckPools(cfg)); err != nil {
 		return nil, err
 	}
 	var previous *source.Library

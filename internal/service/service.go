@@ -59,6 +59,7 @@ func newService(unedited *policy.Policy) *service {
 	close(s.saverClosed)
 	s.router = resolve.NewRouter(&s.steering)
 	s.engine.InUse = conntrack.InUse
+	s.steering.MapFor(s.engine)
 	// Queries can come before the first apply has ended.
 	s.engine.AwaitPusher()
 	s.flood.Configure(p.Config.Flood.Hits, p.Config.Flood.Window)

@@ -51,6 +51,7 @@ type controller struct {
 	network  network
 	routing  routing
 	table    table
+	mapped   mappedState
 	cutting  cutting
 
 	missingDevices map[corefile.Client]bool // the clients that have had their warning
@@ -100,6 +101,7 @@ func (c *controller) configure(p *policy.Policy, upstream Upstream) {
 	defer c.mu.Unlock()
 	isReload := c.policy == nil || c.policy.Config.Revision != p.Config.Revision
 	c.policy, c.configuredAt, c.assigned, c.table.outdated = p, time.Now(), false, true
+	c.steering.Mappings().Configure(p)
 	if isReload {
 		c.replaceExits()
 		c.missingDevices = nil
@@ -198,6 +200,7 @@ func (c *controller) stepLocked(ctx context.Context) {
 		c.restUntil = time.Now().Add(longestRest)
 	}
 	c.publish()
+	c.reportRules()
 	if !errors.Is(err, errFilling) {
 		c.lists.release(waiting)
 	}
@@ -248,6 +251,7 @@ func (c *controller) close(removed bool) {
 	if c.stopWatching != nil {
 		c.stopWatching()
 	}
+	c.closeMappings(removed)
 	var err error
 	switch steering := &c.policy.Config.Steering; {
 	case !c.adopted:

@@ -8,5 +8,5 @@ import (
 // Coverage is the rules at one moment, with the addresses of their lists.
 type Coverage struct {
 	Policy *policy.Policy
-	Lists  map[string]setbuilder.Set // by the name that the rule gives
+	Lists  map[string]setbuilder.Set // by [policy.Rule.SetsName]
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/policy"
+	"github.com/portalset/portalset/internal/steer/mapping"
 	"github.com/portalset/portalset/internal/sys/conntrack"
 )
 
@@ -70,9 +71,10 @@ func (c *controller) changedByEdits(ctx context.Context) func(conntrack.Flow, sl
 			}
 			return clients[flow.Source]
 		}
+		owners := c.steering.Mappings().OwnersOf(to)
 		return slices.ContainsFunc(c.cutting.edits, func(e editedRules) bool {
-			rule := e.after.ruleFor(to, client)
-			return rule != e.before.ruleFor(to, client) && !c.takesWayOf(used, e.after.Policy.Rules, rule)
+			rule := e.after.ruleFor(to, owners, client)
+			return rule != e.before.ruleFor(to, owners, client) && !c.takesWayOf(used, e.after.Policy.Rules, rule)
 		})
 	}
 }
@@ -91,11 +93,13 @@ func (c *controller) takesWayOf(used *usedSlot, rules []*policy.Rule, rule int) 
 	return e != nil && e.id == taken || name == corefile.Direct && taken == directID
 }
 
-// ruleFor returns the index of the rule that takes a new connection, or -1. It calls
-// client only if a rule with clients covers the address.
-func (c Coverage) ruleFor(addr netip.Addr, client func() policy.Client) int {
+// ruleFor returns the index of the rule that takes a new connection, or -1. The owners are
+// those of the address as a mapping or a fallback. It calls client only if a rule with
+// clients covers the address.
+func (c Coverage) ruleFor(addr netip.Addr, owners []string, client func() policy.Client) int {
 	for i, rule := range c.Policy.Rules {
-		covers := rule.List == nil || c.Lists[rule.Name.Text].Contains(addr)
+		covers := rule.List == nil || c.Lists[rule.SetsName].Contains(addr) ||
+			slices.ContainsFunc(owners, func(owner string) bool { return mapping.Covers(c.Policy, rule, owner) })
 		if covers && (rule.Clients.Everybody() || rule.Clients.Admits(client())) {
 			return i
 		}

@@ -37,25 +37,29 @@ func setsOf(lists []string) (all []string) {
 	return all
 }
 
-// listsOf returns the lists that the rules name, each once.
+// listsOf returns the [policy.Rule.SetsName] of the rules' lists, each once.
 func listsOf(p *policy.Policy) (names []string) {
 	for _, rule := range p.Rules {
-		if rule.List != nil && !slices.Contains(names, rule.Name.Text) {
-			names = append(names, rule.Name.Text)
+		if rule.List != nil && !slices.Contains(names, rule.SetsName) {
+			names = append(names, rule.SetsName)
 		}
 	}
 	return names
 }
 
 // listOptions tell a list's reconciler from the others across a reload.
-type listOptions struct{ name string }
+type listOptions struct {
+	name   string
+	stated bool
+}
 
 // Lists returns the sinks that keep the rules' sets filled. Call it after [Steering.Configure].
 func (s *Steering) Lists(p *policy.Policy) (sinks []push.Extra) {
 	for _, name := range listsOf(p) {
-		sets := setNamesOf(name)
+		rule := p.Rules[slices.IndexFunc(p.Rules, func(r *policy.Rule) bool { return r.SetsName == name })]
+		list, sets := corefile.Word{Text: rule.Name.Text, Place: corefile.Place{Option: "steer"}}, setNamesOf(name)
 		sinks = append(sinks, push.Extra{
-			Sink:   corefile.Sink{List: corefile.Word{Text: name, Place: corefile.Place{Option: "steer"}}, Options: listOptions{name}},
+			Sink:   corefile.Sink{List: list, Options: listOptions{name, rule.Map}, Stated: rule.Map, Label: name},
 			Target: &listTarget{Target: nftables.InTable(string(ourTable), sets.prefixes, sets.hosts), name: name, controller: s.controller, suspect: make(chan struct{}, 1)},
 		})
 	}

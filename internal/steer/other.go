@@ -7,6 +7,7 @@ import (
 	"errors"
 	"net/netip"
 
+	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/internal/sink/push"
 )
@@ -16,6 +17,11 @@ import (
 var errNeedsLinux = errors.New("steering needs Linux")
 
 type controller struct{}
+
+func (*controller) nudge() {}
+
+// CheckPools finds no fault.
+func CheckPools(*corefile.Config) error { return nil }
 
 // Configure does nothing.
 func (*Steering) Configure(*policy.Policy, Upstream) {}

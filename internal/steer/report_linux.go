@@ -45,7 +45,7 @@ func (c *controller) publish() {
 			}
 		}
 	}
-	v.spared = c.sparedSpaces()
+	v.spared, v.pools = c.sparedSpaces(), c.poolSpace()
 	c.steering.view.Store(v)
 }
 
@@ -53,8 +53,8 @@ func (c *controller) sparedSpaces() []sparedSpace {
 	return []sparedSpace{
 		{c.network.ownAddresses(), "it is an address of the router"},
 		{linkScope, "it is not routed beyond its link"},
-		{c.network.local, "the main routing table has a route for its network"},
-		{c.policy.Never, "the option `never` covers it"},
+		{c.network.local.Subtract(c.poolSpace()), "the main routing table has a route for its network"},
+		{c.policy.Never.Subtract(c.poolSpace()), "the option `never` covers it"},
 		{c.table.endpointSet, IsEndpoint},
 	}
 }
@@ -86,9 +86,12 @@ func (v *view) decide(ctx context.Context, addr, clientAddr netip.Addr) (Decisio
 		set := nft.Set{Family: unix.NFPROTO_INET, Table: string(ourTable), Name: name, IPv6: f == ipv6}
 		return set.Has(ctx, socket, addr)
 	}
+	if v.pools.Contains(addr) && !holds(mappedSet("", f).Name) {
+		return Decision{Rejected: true, Reason: "it is a pool address that stands for no real one"}, ctx.Err()
+	}
 	d, err := v.firstRule(ctx, clientAddr, func(rule *policy.Rule) bool {
-		sets := setNamesOf(rule.Name.Text)
-		return holds(sets.hosts[f]) || holds(sets.prefixes[f])
+		sets := setNamesOf(rule.SetsName)
+		return holds(sets.hosts[f]) || holds(sets.prefixes[f]) || holds(mappedSet(rule.Name.Text, f).Name)
 	})
 	if d.Rule != nil && !d.Rejected && d.Exit != corefile.Direct && !v.exits[d.Exit].path[f].exists() {
 		d.Rejected, d.Reason = true, fmt.Sprintf("the exit does not carry %s", f)

@@ -30,6 +30,8 @@ const (
 	markPriority = -140
 	// Our NAT comes just before the firewall's own.
 	dstnatPriority, srcnatPriority = -101, 99
+	// A query to a pool address that "intercept" takes has been given its server by then.
+	poolNATPriority = dstnatPriority + 1
 
 	dnsPort, dhcpClientPort, ntpPort, ntsPort = 53, 68, 123, 4460
 	// Clients send from ports of firstClientPort and above, and servers mostly listen below serverPorts.
@@ -178,14 +180,15 @@ func (b rulesetBuilder) addUndecided() {
 func (b rulesetBuilder) addDecide() {
 	// Space that often changes has its own chain, so that a change rewrites little.
 	addIfIn(b.chain(localChain), nft.Destination, b.network.local, nft.Accept())
-	addIfIn(b.chain("local_networks"), nft.Destination, b.network.local, nft.Goto(passChain))
-	addIfIn(b.chain("never"), nft.Destination, setbuilder.Union(linkScope, b.policy.Never), nft.Goto(passChain))
+	addIfIn(b.chain("local_networks"), nft.Destination, b.network.local.Subtract(b.poolSpace()), nft.Goto(passChain))
+	addIfIn(b.chain("never"), nft.Destination, setbuilder.Union(linkScope, b.policy.Never).Subtract(b.poolSpace()), nft.Goto(passChain))
 	addIfIn(b.chain(endpointsChain), nft.Destination, b.table.endpointSet, nft.Goto(passChain))
 
 	decide := b.chain(decideChain)
 	decide.Add(nft.Destination.IsOwn(), nft.Goto(passChain))
 	decide.Add(nft.UDP(), nft.Destination.Port(dnsPort), nft.Jump(interceptChain))
 	decide.Add(nft.TCP(), nft.Destination.Port(dnsPort), nft.Jump(interceptChain))
+	b.addTranslation(decide)
 	for _, spared := range []string{"local_networks", "never", endpointsChain} {
 		decide.Add(nft.Jump(spared))
 	}
@@ -197,7 +200,8 @@ func (b rulesetBuilder) addDecide() {
 			decide.Add(nft.Jump(name))
 			continue
 		}
-		sets := setNamesOf(rule.Name.Text)
+		b.addMappedLookups(decide, rule.Name.Text, nft.Jump(name))
+		sets := setNamesOf(rule.SetsName)
 		for _, f := range families {
 			decide.Add(nft.Destination.InSet(sets.hosts[f], f == ipv6), nft.Jump(name))
 			decide.Add(nft.Destination.InSet(sets.prefixes[f], f == ipv6), nft.Jump(name))
@@ -327,6 +331,7 @@ func (b rulesetBuilder) addSourceNAT() {
 		chain.Add(nft.Jump(localChain))
 		chain.Add(nft.Drop())
 	}
+	b.addTurningBack(leaving)
 }
 
 // addMasquerade gives the packets that leave by the exit's device the source that it asks for.

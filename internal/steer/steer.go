@@ -19,15 +19,17 @@ import (
 
 	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/policy"
+	"github.com/portalset/portalset/internal/steer/mapping"
 	"github.com/portalset/portalset/internal/sys/health"
 	"github.com/portalset/portalset/setbuilder"
 )
 
-// Steering lives through reloads. The zero value steers nothing. Calls of
+// Steering lives through reloads. It steers nothing until MapFor and Configure. Calls of
 // Configure, Lists and Close must not overlap; all else is safe for concurrent use.
 type Steering struct {
 	view       atomic.Pointer[view] // nil while nothing is steered
 	controller *controller          // likewise
+	mappings   atomic.Pointer[mapping.Table]
 }
 
 // Upstream asks the usual upstream. It serves to look up the exits' endpoints.
@@ -42,7 +44,8 @@ type Report struct {
 	Exits []ExitReport // in the Corefile's order
 	Rules []RuleReport // likewise
 	// Traffic has one item for each list and each exit of its rules, other than "block".
-	Traffic []Traffic
+	Traffic  []Traffic
+	Mappings mapping.Report
 }
 
 // ExitReport is the state of one exit.
@@ -73,7 +76,8 @@ type Decision struct {
 	Rule *policy.Rule
 	// Exit is the rule's current one, as in [RuleReport].
 	Exit string
-	// Rejected is true for "block", and if no exit is up, or the exit lacks the family.
+	// Rejected is true for "block", if no exit is up or the exit lacks the family, and,
+	// with no Rule, for a pool address that has no mapping.
 	Rejected bool
 	// Reason says why an exit other than "block" rejects, or why its address is never steered.
 	Reason string
@@ -92,6 +96,7 @@ type view struct {
 	policy *policy.Policy
 	exits  map[string]exitView
 	spared []sparedSpace
+	pools  setbuilder.Set // an address in them is translated, or else rejected
 	broken bool
 	// directMark keeps a socket from being steered. It is 0 if marks cannot be set.
 	directMark uint32
@@ -111,11 +116,13 @@ type exitView struct {
 	drivers map[string]string
 }
 
-// Report returns the state of the exits and rules. It takes no lock, and its byte
+// Report returns the state of the exits and rules. Its byte
 // counts are a tenth of a second old at most.
 func (s *Steering) Report() Report {
 	if v := s.view.Load(); v != nil {
-		return v.Report
+		report := v.Report
+		report.Mappings = s.Mappings().Report()
+		return report
 	}
 	return Report{}
 }

@@ -44,6 +44,9 @@ func (c *controller) syncTable(ctx context.Context) error {
 	if err := c.checkTable(ctx); err != nil {
 		return fmt.Errorf("reading the nftables table: %w", err)
 	}
+	if err := c.syncMappings(ctx); err != nil {
+		return err
+	}
 	someListClosed := c.lists.closed.Swap(false)
 	t.outdated = t.outdated || someListClosed || c.endpoints.version() != t.endpoints
 	if !t.outdated {
@@ -69,6 +72,7 @@ func (c *controller) syncTable(ctx context.Context) error {
 	if t.repairing {
 		diag.Log.Warning("steer: another program removed or changed the nftables rules; they are restored")
 	}
+	c.mapped.written = c.mapped.wanted
 	t.outdated, t.repairing, t.revision = false, false, c.policy.Config.Revision
 	return nil
 }
@@ -121,7 +125,7 @@ func (c *controller) writeTable(ctx context.Context, wanted *ruleset, lists []st
 	}
 	counters := slices.Collect(maps.Keys(found.Counters))
 	staleChains := without(found.Chains, slices.Collect(maps.Keys(chains)))
-	staleSets := without(found.Sets, setsOf(append(c.lists.names(), lists...)))
+	staleSets := without(found.Sets, append(setsOf(append(c.lists.names(), lists...)), c.mapped.wanted.sets()...))
 	staleCounters := without(counters, wanted.counters)
 	if len(changed)+len(staleChains)+len(staleSets)+len(staleCounters) == 0 {
 		return nil

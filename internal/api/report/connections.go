@@ -30,7 +30,11 @@ func (r *Explanation) CountConnections(ctx context.Context, steering *steer.Stee
 	ofName := map[netip.Addr]bool{}
 	if r.Subject.Kind == KindName {
 		for _, host := range r.addresses() {
-			ofName[host.Addr()] = true
+			if m := r.mappings[host.Addr()]; m != nil { // other sites may share the real address
+				ofName[m.Pool] = true
+			} else {
+				ofName[host.Addr()] = true
+			}
 		}
 		if len(ofName) == 0 {
 			r.LeaveConnections("no address of the name is known")

@@ -12,6 +12,7 @@ import (
 	"github.com/portalset/portalset/internal/list/shaping"
 	"github.com/portalset/portalset/internal/match/cidr"
 	"github.com/portalset/portalset/internal/policy"
+	"github.com/portalset/portalset/internal/steer/mapping"
 	"github.com/portalset/portalset/replace"
 	"github.com/portalset/portalset/setbuilder"
 )
@@ -47,6 +48,8 @@ type Explanation struct {
 	// offered is the part of inSets whose sets have no use but to be pulled as lists.
 	offered      []netip.Addr
 	namesDropped []string // see [engine.NameFindings]
+	// mappings has the real addresses that clients do not dial. One is nil until an answer maps it.
+	mappings map[netip.Addr]*mapping.Mapping
 }
 
 // Finding is what one portal does with one address.

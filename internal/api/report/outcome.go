@@ -11,6 +11,7 @@ import (
 	"github.com/portalset/portalset/internal/match/cidr"
 	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/internal/steer"
+	"github.com/portalset/portalset/internal/steer/mapping"
 	"github.com/portalset/portalset/internal/sys/health"
 )
 
@@ -47,6 +48,8 @@ type Way struct {
 	Steered *Steered `json:"steered"` // nil if no rule matches
 	Sinks   []string `json:"sinks"`   // those that are up and have the address
 	Cause   string   `json:"cause"`   // why it is rejected, or why no rule or sink acts on it
+	// Mapped is nil unless clients dial a pool address, to which the way then belongs.
+	Mapped *mapping.Mapping `json:"mapped"`
 }
 
 // Steered is the rule that matches.
@@ -79,9 +82,7 @@ func ParseClient(text string) (netip.Addr, error) {
 // blocked, since a client uses the one that works.
 func (r *Explanation) FindWays(ctx context.Context, router Router, client netip.Addr) {
 	for _, addr := range r.addressesToFollow() {
-		way := r.wayOf(router.Decide(ctx, addr, client))
-		way.Sinks = append(way.Sinks, router.SinksWith(addr)...)
-		r.Ways = append(r.Ways, AddressWay{addr, r.withSinksAndLists(way, addr)})
+		r.Ways = append(r.Ways, AddressWay{addr, r.wayTo(ctx, router, addr, client)})
 	}
 	var chosen AddressWay
 	if order := []Outcome{Routed, Unknown, Blocked, NotRouted}; len(r.Ways) > 0 {
@@ -127,6 +128,8 @@ func (r *Explanation) wayOf(d steer.Decision, err error) Way {
 	case d.Unjudged != nil:
 		way.Outcome = Unknown
 		way.Cause = fmt.Sprintf("steer %s, in line %d, chooses clients by a MAC address or device that is not known for this one", d.Unjudged.Name.Text, d.Unjudged.Name.Line)
+	case d.Rule == nil && d.Rejected:
+		way.Outcome = Blocked
 	case d.Rule != nil:
 		place := slices.IndexFunc(r.policy.Rules, func(rule *policy.Rule) bool { return rule.Name == d.Rule.Name })
 		way.Steered = &Steered{d.Rule.Name.Text, cmp.Or(d.Exit, corefile.Block), place + 1}

@@ -57,15 +57,16 @@ type Offer struct {
 	portal     int
 }
 
-// OfferFor prepares o for the list of that name. It reports false if the portal's
-// addresses have no bearing on that list.
-func OfferFor(g *engine.Generation, name string, o engine.Offer) (_ Offer, bears bool) {
+// OfferFor prepares o for the list of that name, which is [Query.Stated] or not. It reports
+// false if the portal's addresses have no bearing on that list.
+func OfferFor(g *engine.Generation, name string, stated bool, o engine.Offer) (_ Offer, bears bool) {
 	list, listFound := g.Policy.List(name)
 	portal, portalFound := g.Policy.PortalIndex(o.Portal)
 	if !listFound || !portalFound {
 		return Offer{}, false
 	}
 	r := roleOf(g.Policy, list, portal)
+	r.member = r.member && !stated
 	return Offer{o.Addr, r, g, list, portal}, r != role{}
 }
 

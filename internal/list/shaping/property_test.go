@@ -212,7 +212,7 @@ func (w *world) checkExplain(memo *shaping.Memo, name string, lines setbuilder.S
 // offer reports whether the live list took the address in by itself, and checks
 // that the ops lead from its old entries to its new ones.
 func (w *world) offer(f *follower, learned engine.Offer) (done bool) {
-	o, bears := shaping.OfferFor(w.Current(), f.name, learned)
+	o, bears := shaping.OfferFor(w.Current(), f.name, false, learned)
 	held := map[netip.Prefix]bool{}
 	for p := range f.live.Set().All() {
 		held[p] = true
@@ -301,7 +301,7 @@ func TestBatchLiveExplainAndVersionAgreeUnderEveryOption(t *testing.T) {
 				w.checkLines(f.name, lines, shape, fates, everywhere)
 				w.checkExplain(memo, f.name, lines, fates, offer.Addr)
 				w.checkExplain(memo, f.name, lines, fates, w.addr())
-				if o, bears := shaping.OfferFor(w.Current(), f.name, offer); bears && o.IsSurelyListed() {
+				if o, bears := shaping.OfferFor(w.Current(), f.name, false, offer); bears && o.IsSurelyListed() {
 					seen["surely listed"]++
 					if !lines.Contains(o.Addr) {
 						w.fail("%s is %v, but is said to have %v", f.name, lines, o.Addr)

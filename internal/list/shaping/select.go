@@ -22,6 +22,7 @@ type Query struct {
 
 	Wildcard bool // cut each domain down to its registrable domain
 	Native   bool // serve the zones without applying replace
+	Stated   bool // leave out what the members have learned
 }
 
 // UnknownError says that a query names something that does not exist.
@@ -76,6 +77,9 @@ func newList(snapshot *engine.Snapshot, definition *policy.List, q Query) *List 
 	list.fitted, list.shares = map[Data]setbuilder.Set{}, map[Data]map[*engine.State]setbuilder.Set{}
 	for _, i := range q.portalsOf(p, definition) {
 		if state := snapshot.Portals[i]; q.admits(state.Portal) {
+			if q.Stated {
+				state = state.Stated(p)
+			}
 			list.Members = append(list.Members, Member{state, list})
 		}
 	}

@@ -23,7 +23,7 @@ const (
 func (r *reconciler) offer(g *engine.Generation, learned engine.Offer, hold time.Duration) (done <-chan struct{}, tooBusy bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	o, bears := shaping.OfferFor(g, r.options.List.Text, learned)
+	o, bears := shaping.OfferFor(g, r.options.List.Text, r.options.Stated, learned)
 	if !bears {
 		return nil, false
 	}

@@ -1,6 +1,7 @@
 package push
 
 import (
+	"cmp"
 	"context"
 	"sync"
 
@@ -64,7 +65,7 @@ func (s *Sinks) Wanted(chosen func(corefile.Sink) bool) map[string]setbuilder.Se
 		var known bool
 		r.locked(func() { options, known = r.options, r.state == up && r.takes != sink.Takes{} })
 		if known && chosen(options) {
-			r.withWanted(func() { lists[options.List.Text] = r.wanted.Set() })
+			r.withWanted(func() { lists[cmp.Or(options.Label, options.List.Text)] = r.wanted.Set() })
 		}
 	}
 	return lists

@@ -44,9 +44,9 @@ func (r *reconciler) currentList() (*shaping.List, trust) {
 	unoffered := r.engine.Unoffered() // before the snapshot, so that no change falls between
 	snapshot := r.engine.Snapshot()
 	r.mu.Lock()
-	revision, name := r.revision, r.options.List.Text
+	revision, query := r.revision, shaping.Query{List: r.options.List.Text, Stated: r.options.Stated}
 	r.mu.Unlock()
-	if list, err := shaping.Select(snapshot, shaping.Query{List: name}); err == nil && snapshot.Policy.Config.Revision == revision {
+	if list, err := shaping.Select(snapshot, query); err == nil && snapshot.Policy.Config.Revision == revision {
 		return r.withInherited(list), trust{revision, unoffered, time.Now().Add(trustFor)}
 	}
 	return nil, trust{}

@@ -115,14 +115,10 @@ func (s *Set) Flush(b *nlsock.Batch) { s.begin(b, unix.NFT_MSG_DELSETELEM, 0) }
 // Adding an entry that is there already fails, so a transaction that succeeds has
 // surely changed the ruleset. What is added never expires.
 func (s *Set) Write(b *nlsock.Batch, entries []netip.Prefix, remove bool) {
-	kind, flags := uint16(unix.NFT_MSG_NEWSETELEM), uint16(unix.NLM_F_CREATE|unix.NLM_F_EXCL)
-	if remove {
-		kind, flags = unix.NFT_MSG_DELSETELEM, 0
-	}
 	// The kernel expects a range that has no end to come last.
 	slices.SortFunc(entries, func(a, b netip.Prefix) int { return a.Addr().Compare(b.Addr()) })
 	for chunk := range slices.Chunk(entries, entriesPerRequest) {
-		s.begin(b, kind, flags)
+		s.beginElements(b, remove)
 		list := b.Nest(unix.NFTA_SET_ELEM_LIST_ELEMENTS)
 		for _, p := range chunk {
 			element{addr: p.Addr()}.write(b, !remove && s.Flags&unix.NFT_SET_TIMEOUT != 0)
@@ -134,11 +130,17 @@ func (s *Set) Write(b *nlsock.Batch, entries []netip.Prefix, remove bool) {
 	}
 }
 
+func (s *Set) beginElements(b *nlsock.Batch, remove bool) {
+	if remove {
+		s.begin(b, unix.NFT_MSG_DELSETELEM, 0)
+	} else {
+		s.begin(b, unix.NFT_MSG_NEWSETELEM, unix.NLM_F_CREATE|unix.NLM_F_EXCL)
+	}
+}
+
 func (e element) write(b *nlsock.Batch, overrideTimeout bool) {
 	item := b.Nest(unix.NFTA_LIST_ELEM)
-	key := b.Nest(unix.NFTA_SET_ELEM_KEY)
-	b.Addr(unix.NFTA_DATA_VALUE, e.addr)
-	b.Close(key)
+	writeAddr(b, unix.NFTA_SET_ELEM_KEY, e.addr)
 	if e.end {
 		b.BigEndian32(unix.NFTA_SET_ELEM_FLAGS, unix.NFT_SET_ELEM_INTERVAL_END)
 	}

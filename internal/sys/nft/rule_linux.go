@@ -16,6 +16,7 @@ type Rule []step
 // step is one of the kernel's expressions, or a look-up in a set of the rule's own.
 type step struct {
 	expression expr.Any
+	encoded    []byte // an expression that the library cannot write
 	literal    *literal
 }
 

@@ -108,7 +108,9 @@ func (t Table) appendRule(b *nlsock.Batch, chain string, rule Rule, literals *ui
 			*literals++
 			s.expression = s.literal.declare(b, t, *literals)
 		}
-		if encoded[i], err = expr.Marshal(unix.NFPROTO_INET, s.expression); err != nil {
+		if s.encoded != nil {
+			encoded[i] = s.encoded
+		} else if encoded[i], err = expr.Marshal(unix.NFPROTO_INET, s.expression); err != nil {
 			return err
 		}
 	}

@@ -1,0 +1,87 @@
+package report
+
+import (
+	"context"
+	"fmt"
+	"net/netip"
+	"slices"
+
+	"github.com/portalset/portalset/internal/engine"
+	"github.com/portalset/portalset/internal/list/shaping"
+	"github.com/portalset/portalset/internal/query"
+	"github.com/portalset/portalset/internal/steer/mapping"
+)
+
+// ExplainMapped is [Explain] for a server that may give out pool addresses. A pool
+// address is explained by its real one, but its way is its own.
+func ExplainMapped(e *engine.Engine, memo *shaping.Memo, table *mapping.Table, q string) (Explanation, error) {
+	r, err := Explain(e, memo, q)
+	switch {
+	case err != nil:
+	case r.Subject.Kind == KindName:
+		r.findMappingsOfName(table)
+	case len(r.Subject.regions) == 1 && r.Subject.regions[0].IsSingleIP():
+		if m, found := table.Lookup(r.Subject.regions[0].Addr()); found {
+			return explainPoolAddress(e, memo, r.Subject, m)
+		}
+		r.noteMappingsOfAddress(table)
+	}
+	return r, err
+}
+
+func explainPoolAddress(e *engine.Engine, memo *shaping.Memo, subject Subject, m mapping.Mapping) (Explanation, error) {
+	r, err := Explain(e, memo, m.Real.String())
+	r.Subject, r.mappings = subject, map[netip.Addr]*mapping.Mapping{m.Real: &m}
+	// The other portals on the real address have no bearing on this one.
+	r.Portals = slices.DeleteFunc(r.Portals, func(f Finding) bool { return f.Name != m.Portal })
+	r.inSets = append(r.inSets, m.Real) // so that it is followed even if its portal has forgotten it
+	return r, err
+}
+
+func (r *Explanation) findMappingsOfName(table *mapping.Table) {
+	var matches []engine.Match
+	for _, owner := range r.Owners {
+		if i, found := r.policy.PortalIndex(owner.Portal); found {
+			matches = append(matches, engine.Match{Portal: i, Name: owner.Name})
+		}
+	}
+	owner := query.MappingOwner(r.policy, matches)
+	if owner == "" || r.policy.Resolving.IsPinned(r.name) {
+		return
+	}
+	r.mappings = map[netip.Addr]*mapping.Mapping{}
+	for _, host := range r.addresses() {
+		if m, found := table.Find(owner, host.Addr()); found {
+			r.mappings[m.Real] = &m
+		} else if table.CouldMap(host.Addr()) {
+			r.mappings[host.Addr()] = nil
+		}
+	}
+}
+
+func (r *Explanation) noteMappingsOfAddress(table *mapping.Table) {
+	for _, f := range r.Portals {
+		if m, found := table.Find(f.Name, f.Address); found {
+			r.Notes = append(r.Notes, fmt.Sprintf("For the names of the portal %s, clients get %s in its place, which may go another way.", m.Portal, m.Pool))
+		}
+	}
+}
+
+// wayTo returns the way that the rules give to a client which has been told of addr.
+func (r *Explanation) wayTo(ctx context.Context, router Router, addr, client netip.Addr) Way {
+	m, isMapped := r.mappings[addr]
+	switch {
+	case !isMapped:
+		return r.withSinks(r.wayOf(router.Decide(ctx, addr, client)), router, addr)
+	case m == nil: // the next answer will map it
+		return r.withSinks(r.wayOf(router.DecideName(ctx, r.Owners[0].Name, client)), router, addr)
+	}
+	way := r.withSinks(r.wayOf(router.Decide(ctx, m.Pool, client)), router, addr)
+	way.Mapped = m
+	return way
+}
+
+func (r *Explanation) withSinks(way Way, router Router, addr netip.Addr) Way {
+	way.Sinks = append(way.Sinks, router.SinksWith(addr)...)
+	return r.withSinksAndLists(way, addr)
+}

@@ -1,0 +1,82 @@
+package mapping
+
+import (
+	"net/netip"
+
+	"github.com/portalset/portalset/internal/engine"
+)
+
+// Report is the figures of a table.
+type Report struct {
+	Enabled   bool // there is a pool
+	Mappings  engine.PerFamily
+	Steered   int               // the real addresses that are steered as a fallback
+	Fallbacks map[Reason]uint64 // the addresses in answers that have had the fallback
+	Error     string            // why new mappings cannot be stored
+}
+
+// Report returns the current figures.
+func (t *Table) Report() Report {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	r := Report{Enabled: len(t.spaceLocked()) > 0, Mappings: t.slots.count, Steered: len(t.fallbacks), Fallbacks: map[Reason]uint64{}}
+	for _, reason := range reasons {
+		r.Fallbacks[reason] = t.counted[reason]
+	}
+	if err := t.whyUnstoredLocked(); err != nil {
+		r.Error = err.Error()
+	}
+	return r
+}
+
+// Mapping is what a pool address means.
+type Mapping struct {
+	Pool   netip.Addr `json:"pool"`
+	Real   netip.Addr `json:"real"`
+	Portal string     `json:"portal"` // empty if only the kernel had kept the mapping
+}
+
+// Lookup returns the meaning of a pool address.
+func (t *Table) Lookup(pool netip.Addr) (_ Mapping, found bool) {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	id := t.slots.existing(pool)
+	if id == noSlot || t.slots.at(id).state != ready {
+		return Mapping{}, false
+	}
+	return Mapping{pool, t.slots.real(id), firstPortal(t.owners[t.slots.at(id).owner])}, true
+}
+
+// Find returns the mapping that answers give for a real address. It does not prolong it.
+func (t *Table) Find(owner string, real netip.Addr) (_ Mapping, found bool) {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	id := t.findLocked(owner, real)
+	if id == noSlot || t.slots.at(id).state != ready {
+		return Mapping{}, false
+	}
+	return Mapping{t.slots.addr(id), real, firstPortal(owner)}, true
+}
+
+// CouldMap reports whether the next answer with a real address would get a mapping for it,
+// if the kernel is in time.
+func (t *Table) CouldMap(real netip.Addr) bool {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	return t.policy != nil && !t.policy.Withheld.Contains(real) && !t.Spared(real) && !t.poolOf(real).isFull() && t.whyUnstoredLocked() == nil
+}
+
+// OwnersOf returns the owner of a pool address, or those of a fallback.
+func (t *Table) OwnersOf(addr netip.Addr) (owners []string) {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	if id := t.slots.existing(addr); id != noSlot && t.slots.at(id).state.hasMeaning() {
+		return []string{t.owners[t.slots.at(id).owner]}
+	}
+	if f := t.fallbacks[addr]; f != nil {
+		for _, c := range f.claims {
+			owners = append(owners, t.owners[c.owner])
+		}
+	}
+	return owners
+}
