@@ -130,7 +130,7 @@ func (r *repeater) finish(a *answer, packet *udpbatch.Packet, client netip.Addr)
 	reply.Question = asked.Question
 
 	name := asked.Question[0].Name
-	decision := query.Observe(r.g, query.Query{Name: name, Rewritten: name, Type: r.question.qtype, Client: client}, reply)
+	decision := query.Observe(r.g, query.Query{Name: name, Rewritten: name, Type: r.question.qtype, DNSSECOK: query.HasDO(asked), Client: client}, reply)
 	if decision.Hold.Blocks() {
 		return nil
 	}
