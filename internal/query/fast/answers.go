@@ -95,7 +95,8 @@ type answer struct {
 	aclClass     uint32
 	ednsSize     uint16 // the request's, after the bufsize plugin
 	meter        Meter
-	finished     atomic.Pointer[finished] // nil until it is first repeated
+	finished     atomic.Pointer[finished]        // nil until it is first repeated
+	tally        atomic.Pointer[recording.Tally] // nil unless a recorded client has had it
 }
 
 // finished is an answer as the client gets it, for the second in which its TTLs hold.

@@ -87,8 +87,11 @@ func (r *repeater) repeat(dst []byte, packet *udpbatch.Packet) (reply []byte, p 
 		return nil, p
 	}
 	f := r.finishedFor(a, packet, client)
-	if f == nil || r.server.Answers.service.Recorder().Watches(client) {
+	if f == nil {
 		return nil, p
+	}
+	if recorder := r.server.Answers.service.Recorder(); recorder.Watches(client) && !a.tally.Load().Count(recorder, client) {
+		a.record(recorder, client, f)
 	}
 	reply = append(dst, f.packet...)
 	copy(reply[len(dst):], packet.Data[:2]) // the ID

@@ -27,6 +27,7 @@ var ErrTooMany = errors.New("eight recordings are running already; end one first
 // Recorder holds the recordings. The zero value is ready, and it is safe for concurrent use.
 type Recorder struct {
 	running atomic.Pointer[[]*Recording] // nil while there is none
+	version atomic.Uint64                // rises after each change of running
 
 	mu   sync.Mutex
 	kept []*Recording // running or not, the oldest first
@@ -155,4 +156,5 @@ func (r *Recorder) publishLocked() {
 	} else {
 		r.running.Store(nil)
 	}
+	r.version.Add(1)
 }

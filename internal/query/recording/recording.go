@@ -46,7 +46,7 @@ type Recording struct {
 type name struct {
 	text      string
 	order     int // the number of names before it
-	queries   int
+	queries   *atomic.Int64
 	aliases   []string     // the targets of its CNAME records
 	addresses []netip.Addr // the upstream's, and any that the device got in their place
 	answers   []answer     // each has an address that the earlier ones lack
@@ -74,37 +74,30 @@ func (r *Recording) sleep(d time.Duration) bool {
 func (r *Recorder) NoteQuery(client netip.Addr, asked string) {
 	defer diag.Recover("recording a query")
 	text := domain.Canonical(asked)
-	r.each(client, func(recording *Recording) { recording.count(text, true) })
+	r.each(client, func(recording *Recording) { recording.counterOf(text).Add(1) })
 }
 
-// NoteRepeat is [Recorder.NoteQuery] for a caller that answers from stored bytes. It
-// counts nothing, and reports false, unless the name's answer was recorded before.
-// The query must then take the usual path.
-func (r *Recorder) NoteRepeat(client netip.Addr, asked string) (counted bool) {
-	text, counted := domain.Canonical(asked), true
-	r.each(client, func(recording *Recording) { counted = counted && recording.count(text, false) })
-	return counted
-}
-
-func (r *Recording) count(text string, mayAdd bool) (counted bool) {
+// counterOf adds the name if it is new. One that is left out gets a counter that nobody reads.
+func (r *Recording) counterOf(text string) *atomic.Int64 {
 	r.others.stop()
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	n := r.names[text]
 	switch {
 	case n != nil:
-		n.queries++
 	case !strings.Contains(text, ".") || strings.HasSuffix(text, ".arpa"): // no site has such a name
+		return &leftOut
 	case len(r.names) == maxNames:
 		r.isFull = true
-	case !mayAdd:
-		return false
+		return &leftOut
 	default:
-		text = strings.Clone(text)
-		r.names[text] = &name{text: text, order: len(r.names), queries: 1}
+		n = &name{text: strings.Clone(text), order: len(r.names), queries: new(atomic.Int64)}
+		r.names[n.text] = n
 	}
-	return true
+	return n.queries
 }
+
+var leftOut atomic.Int64
 
 // NoteAnswer keeps the reply to a query that [Recorder.NoteQuery] has counted. Sent is
 // that reply as the client gets it. It allocates only if the reply has a new address.
