@@ -3,8 +3,8 @@
 package bench
 
 import (
-	"encoding/json"
 	"context"
+	"encoding/json"
 	"fmt"
 	"net/http"
 	"slices"
@@ -37,7 +37,7 @@ func BenchmarkEdit(b *testing.B) {
 	const answersARound = 500
 	rounds, network := roundsOr(10), rig.NewNetwork(b)
 	n := newNovelties(b, (2*rounds+1)*answersARound)
-	s := n.serve(b, withAdmin+eightRules(b), 0)
+	s := n.start(b, withAdmin+eightRules(b), nil)
 	awaitSteering(b, s)
 	defer teardown(b, s)
 	var status struct{ Rules []struct{ List string } }
