@@ -165,6 +165,9 @@ func (f *fastPath) retire() {
 	}
 	starting.Lock()
 	next := starting.path
+	if next == f {
+		starting.path = nil
+	}
 	starting.Unlock()
 	var stops sync.WaitGroup
 	for addr, l := range f.listeners {

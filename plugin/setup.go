@@ -103,6 +103,7 @@ func onEvent(event caddy.EventName, subject any) error {
 		fast.SetStatus(shared.fast.status)
 		shared.deployment.Commit()
 	} else {
+		fast.SetStatus(nil)
 		service.Discard()
 	}
 	return nil

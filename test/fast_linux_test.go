@@ -86,6 +86,53 @@ func TestAChangedSourceOrCorefileEndsARepeatedAnswer(t *testing.T) {
 	wantEqual(t, "the code after the reload", s.Ask("moved.test", dns.TypeA).Rcode, dns.RcodeRefused)
 }
 
+func TestAnEditEndsARepeatedAnswer(t *testing.T) {
+	t.Parallel()
+	s := serveFast(t, "portal old.test {\nno_aaaa\n}\n"+withAdmin)
+	s.Upstream.Set("site.test", "2001:db8::5")
+	wantAnswer(t, askUntilRepeated(t, s, "site.test", dns.TypeAAAA), "2001:db8::5")
+	makeEdits(t, s, "PUT portals/old.test/domains/site.test")
+	wantAnswer(t, s.Ask("site.test", dns.TypeAAAA))
+	wantAnswer(t, askUntilRepeated(t, s, "site.test", dns.TypeAAAA))
+}
+
+func TestARecordingSeesAQuestionThatOthersGetRepeated(t *testing.T) {
+	t.Parallel()
+	s := serveFast(t, video+withAdmin)
+	s.Upstream.Set("site.test", "203.0.113.5")
+	askUntilRepeated(t, s, "site.test", dns.TypeA)
+	_, read := startRecording(t, s, "client=127.0.0.2")
+	for range 7 {
+		s.AskAs(clientAt("127.0.0.2"), "site.test", dns.TypeA)
+		askUntilRepeated(t, s, "site.test", dns.TypeA)
+	}
+	if domains := read().Domains; len(domains) != 1 || domains[0].Queries != 7 {
+		t.Errorf("want 7 queries for one domain, got %+v", domains)
+	}
+}
+
+func TestAChangeOfExitEndsARepeatedAnswer(t *testing.T) {
+	if !rig.InNamespace(t) {
+		return
+	}
+	n := networkThatAnswersAll(t)
+	s := n.Serve(withFast+rig.Exits+video+"steer video.test spare direct", "cache")
+	n.ISP.Resolver.SetRecords("shop.test", "shop.test. CNAME cdn.video.test.", "cdn.video.test. A "+fromUsual)
+	names := []string{"video.test", "shop.test"}
+	for range 2 {
+		for _, name := range names {
+			awaitAnswer(t, s, rig.Client{}, name, fromSpare)
+			wantAnswer(t, askUntilRepeated(t, s, name, dns.TypeA), fromSpare)
+		}
+		n.Spare.Down()
+		awaitMetric(t, s, 0, "exit_up", "exit=spare")
+		for _, name := range slices.Repeat(names, 4) {
+			wantAnswer(t, s.Ask(name, dns.TypeA), fromUsual)
+		}
+		n.Spare.Up()
+	}
+}
+
 func TestPrometheusCountsRepeatedAnswersAsAnyOthers(t *testing.T) {
 	t.Parallel()
 	counters := regexp.MustCompile(`(?m)^coredns_(dns_(requests|do_requests|responses)_total|dns_request_size_bytes_count|acl_allowed_requests_total).*$`)

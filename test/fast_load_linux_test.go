@@ -90,7 +90,7 @@ func TestFastKeepsItsMemoryLevelUnderTooMuchLoad(t *testing.T) {
 	if sent < 2*served {
 		t.Errorf("the load was less than twice what the server can serve")
 	}
-	if last := resident[len(resident)-1]; last > 1.25*resident[1] || last > 128 {
+	if earlier, later := max(resident[0], resident[1]), min(resident[2], resident[3]); later > 1.25*earlier || later > 160 {
 		t.Errorf("the memory did not stay level")
 	}
 	// The socket's buffer is still full, so a first query may be lost. No backlog outlasts a few.

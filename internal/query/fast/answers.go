@@ -18,8 +18,8 @@ import (
 const (
 	// answerBytes bounds the stored answers of all listeners together.
 	answerBytes = 6 << 20
-	// answerSize is about what an answer costs besides its two messages, with a meter.
-	answerSize = 448
+	// answerSize is about what an answer costs besides its two messages and its meter.
+	answerSize, meterSize = 192, 384
 	// permitBytes bounds the verdicts of the acl plugin.
 	permitBytes = 1 << 20
 )
@@ -138,11 +138,14 @@ func (q *Query) Keep(block *Block, request, reply *dns.Msg) {
 		return
 	}
 	a.packed = bytes.Clone(packed) // it has the capacity of the uncompressed message
-	a.meter = block.NewMeter(q.server.Name, q, request, reply)
 	var asked question
 	asked.read(q.packet)
+	size := answerSize + len(a.packed) + reply.Len() + len(asked.name) // a filter may add a record of that name
+	if a.meter = block.NewMeter(q.server.Name, q, request, reply); a.meter != nil {
+		size += meterSize
+	}
 	key := asked.appendKey(make([]byte, 0, maxKeySize), q.server.loop.id, q.peer.Remote.Addr())
-	q.epoch.answers.Put(key, a, answerSize+len(a.packed)+reply.Len()+len(asked.name))
+	q.epoch.answers.Put(key, a, size)
 }
 
 // lifeOf ends a second before the shortest TTL, since a cache's second may have begun

@@ -24,12 +24,12 @@ func Now() time.Duration { return time.Since(started) }
 // dropped since too many were being worked on.
 func Counts() (answers, drops uint64) { return answered.Load(), dropped.Load() }
 
-// SetStatus names the function that knows the status under the Corefile in force.
+// SetStatus names the function that knows the status under the Corefile in force. It may be nil.
 func SetStatus(report func() health.Fast) { status.Store(&report) }
 
 // Status says whether repeated questions are answered from stored bytes.
 func Status() health.Fast {
-	if report := status.Load(); report != nil {
+	if report := status.Load(); report != nil && *report != nil {
 		return (*report)()
 	}
 	return health.Fast{Reason: "the server is starting"}

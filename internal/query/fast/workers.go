@@ -7,9 +7,8 @@ import (
 )
 
 const (
-	// maxBusy is twice the number of answers that may be held, so that those leave room
-	// for the others.
-	maxBusy = 8192
+	// maxBusy is the number of answers that may be held for a sink, and room for others.
+	maxBusy = 4096 + 1024
 	// maxUnstarted is how many queries may wait for a processor. More would only use memory.
 	maxUnstarted = 256
 	// maxIdle is how many workers stay, with their grown stacks, when there is no work.
