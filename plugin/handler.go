@@ -12,6 +12,7 @@ import (
 	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/internal/query"
 	"github.com/portalset/portalset/internal/query/flood"
+	"github.com/portalset/portalset/internal/query/probe"
 	"github.com/portalset/portalset/internal/query/recording"
 )
 
@@ -22,6 +23,7 @@ type handler struct {
 	fast   *fastBlock // nil without that option
 	engine func() *engine.Engine
 	flood  func() *flood.Detector
+	probes func(name string, reached probe.State)
 
 	recorder func() *recording.Recorder // it may be nil
 }
@@ -58,6 +60,10 @@ func (h *handler) ServeDNS(ctx context.Context, w dns.ResponseWriter, r *dns.Msg
 	}
 	if isLookup(r) {
 		e.NoteQuery()
+		e.NoteAsker(asker.address(w))
+		if probe.Has(r.Question[0].Name) {
+			return h.answerProbe(ctx, w, r)
+		}
 		turn := h.beginTurn(ctx, w)
 		defer turn.End()
 		recorder := h.record(ctx, w, r, asker)

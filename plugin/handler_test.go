@@ -2,6 +2,7 @@ package portalset
 
 import (
 	"context"
+	"net"
 	"testing"
 
 	"github.com/coredns/coredns/plugin"
@@ -26,6 +27,11 @@ type client struct {
 	test.ResponseWriter
 	got *dns.Msg
 }
+
+// RemoteAddr allocates nothing, like that of the server's own writer.
+func (*client) RemoteAddr() net.Addr { return clientAddr }
+
+var clientAddr = new(test.ResponseWriter).RemoteAddr()
 
 func (c *client) WriteMsg(reply *dns.Msg) error { c.got = reply; return nil }
 

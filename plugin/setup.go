@@ -54,7 +54,7 @@ func setup(c *caddy.Controller) error {
 		if next == nil {
 			next = plugin.HandlerFunc(endOfChain)
 		}
-		return &handler{next: next, block: block, fast: ours.fast, engine: shared.deployment.Engine, flood: shared.deployment.Flood, recorder: shared.deployment.Recorder}
+		return &handler{next: next, block: block, fast: ours.fast, engine: shared.deployment.Engine, flood: shared.deployment.Flood, probes: shared.deployment.NoteProbe, recorder: shared.deployment.Recorder}
 	})
 	return nil
 }
@@ -71,6 +71,7 @@ func (i *instance) followLifecycle(c *caddy.Controller) {
 		if cfg.Steering.InUse() {
 			cfg.Steering.Upstreams = upstreamsOf(i.blocks)
 		}
+		i.deployment.Blocks = blocksForDoctor(i.blocks)
 		if err := i.deployment.Prepare(cfg, i.chain.resolve); err != nil {
 			return plugin.Error(corefile.Directive, err)
 		}

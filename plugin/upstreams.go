@@ -3,7 +3,6 @@ package portalset
 import (
 	"net/netip"
 
-	"github.com/coredns/coredns/plugin/forward"
 	"github.com/miekg/dns"
 )
 
@@ -22,8 +21,7 @@ func upstreamsOf(blocks []*serverBlock) (addrs []netip.Addr) {
 		}
 	}
 	for _, block := range blocks {
-		// A block may have several forward lines, each of which leads to the next.
-		for f, is := block.Handler("forward").(*forward.Forward); is; f, is = f.Next.(*forward.Forward) {
+		for f := range block.forwarders {
 			for _, proxy := range f.List() {
 				add(proxy.Addr())
 			}

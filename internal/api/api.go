@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/portalset/portalset/internal/api/doctor"
 	"github.com/portalset/portalset/internal/engine"
 	"github.com/portalset/portalset/internal/list/pull"
 	"github.com/portalset/portalset/internal/list/shaping"
@@ -26,6 +27,7 @@ type Backend struct {
 	Cache   *pull.Cache
 	Health  func() health.Report
 	Metrics http.Handler
+	Doctor  *doctor.Doctor
 	Router  Router
 
 	Editor   *editor.Editor
@@ -68,6 +70,10 @@ func New(backend Backend) http.Handler {
 		"GET /api/v1/search":                   a.inTurn(reports, a.serveSearch),
 		"GET /api/v1/preview/{name}/{format}":  a.servePreview,
 		"GET /api/v1/portals/{name}/addresses": a.showingNames(a.inTurn(reports, a.serveRecent)),
+
+		"GET /api/v1/doctor":         a.showingNames(a.serveDoctor),
+		"POST " + probePath:          a.serveNewProbe,
+		"GET " + probePath + "/{id}": a.serveProbe,
 
 		"DELETE /api/v1/portals/{name}/addresses":           a.serveForget,
 		"DELETE /api/v1/portals/{name}/addresses/{address}": a.serveForget,

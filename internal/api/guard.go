@@ -40,7 +40,10 @@ func guard(p *policy.Policy, w http.ResponseWriter, r *http.Request) error {
 	return nil
 }
 
-func isWrite(r *http.Request) bool { return r.Method != http.MethodGet && r.Method != http.MethodHead }
+// isWrite is false for the making of a probe, which changes nothing that anybody else can see.
+func isWrite(r *http.Request) bool {
+	return r.Method != http.MethodGet && r.Method != http.MethodHead && (r.Method != http.MethodPost || r.URL.Path != probePath)
+}
 
 func challenge(w http.ResponseWriter, r *http.Request, secret string) error {
 	// Some routers send their password only after this challenge.

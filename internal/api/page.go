@@ -7,11 +7,13 @@ import (
 	"strings"
 
 	"github.com/portalset/portalset/internal/api/web"
+	"github.com/portalset/portalset/internal/query/probe"
 )
 
 // pagePolicy is the page's Content-Security-Policy. It allows only the page's own
-// files and the API, and forbids turning a string into markup.
-const pagePolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
+// files, the API and the doctor's probes, and forbids turning a string into markup.
+const pagePolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; " +
+	"connect-src 'self' http://*." + probe.Zone + " https://*." + probe.Zone + "; " +
 	"base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'"
 
 func (a *api) servePage(w http.ResponseWriter, _ *http.Request) error {

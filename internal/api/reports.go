@@ -3,7 +3,6 @@ package api
 import (
 	"errors"
 	"net/http"
-	"net/netip"
 	"strings"
 
 	"github.com/portalset/portalset/internal/api/report"
@@ -39,10 +38,9 @@ func (a *api) serveExplain(w http.ResponseWriter, r *http.Request) error {
 	}
 	explanation.FindWays(r.Context(), a.Router, client)
 	// Another device's connections would show that it exists, and which sites it uses.
-	caller, _ := netip.ParseAddrPort(r.RemoteAddr)
 	switch {
 	case !client.IsValid():
-	case caller.Addr().Unmap().WithZone("") == client || a.isAdmin(r):
+	case callerOf(r) == client || a.isAdmin(r):
 		explanation.CountConnections(r.Context(), a.Router.Steering, client)
 	default:
 		explanation.LeaveConnections("another device's connections are shown only with the admin token")

@@ -47,6 +47,7 @@ type Engine struct {
 	ignoredClient    atomic.Uint64
 	flooders         flooders
 	targets, aliases targetTable
+	askers           askerTable
 	brief            briefSightings
 
 	listening  sync.Mutex // held while listeners is replaced

@@ -54,6 +54,15 @@ func (p *Policy) steeringWarnings() (warnings []string) {
 // names none. One that subtracts or avoids something is meant to hold the rest.
 func (l *List) isMemberless() bool { return l.NamesNone && l.Name != All && len(l.Removes()) == 0 }
 
+// OneFamily reports whether the chosen clients, or those left out, are named by the
+// addresses of one family only.
+func (s *Selection) OneFamily() (named, other string, is bool) {
+	if named, other, is = s.In.oneFamily(); is {
+		return named, other, true
+	}
+	return s.Out.oneFamily()
+}
+
 // oneFamily reports whether the group can match packets of one family only.
 func (g *ClientGroup) oneFamily() (named, other string, is bool) {
 	has4, has6 := g.Prefixes.IPv4().Len() > 0, g.Prefixes.IPv6().Len() > 0

@@ -11,6 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/portalset/portalset/internal/api/doctor"
 	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/engine"
 	"github.com/portalset/portalset/internal/query/flood"
@@ -31,6 +32,8 @@ var process struct {
 
 // Deployment connects one Corefile, and so one CoreDNS instance, to the service.
 type Deployment struct {
+	Blocks []doctor.Block // the plugin sets them before Prepare
+
 	engine atomic.Pointer[engine.Engine] // nil until the commit
 
 	// These are set by Prepare.
@@ -39,6 +42,7 @@ type Deployment struct {
 	flood      *flood.Detector
 	router     *resolve.Router
 	recorder   *recording.Recorder
+	doctor     *doctor.Doctor
 	committing sync.Once
 	settled    chan struct{} // closed once the commit has ended, or taken longer than startPatience
 }
@@ -58,6 +62,7 @@ func (d *Deployment) Prepare(cfg *corefile.Config, ownResolver refresh.Resolver)
 	if err == nil {
 		process.pending, process.pendingChange, d.flood = d, change, change.service.flood
 		d.router, d.recorder = change.service.router, &change.service.recorder
+		d.doctor = change.service.doctor
 		d.meanwhile, d.isFirst, d.settled = change.service.engine, process.service == nil, make(chan struct{})
 	}
 	return err
@@ -76,6 +81,7 @@ func (d *Deployment) Commit() {
 	process.service, process.live = change.service, d
 	// Queries get the engine last, and even if the commit panics.
 	defer d.engine.Store(change.service.engine)
+	d.doctor.Configure(change.policy, d.Blocks)
 	change.commit()
 }
 

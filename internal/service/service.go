@@ -8,6 +8,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/portalset/portalset/internal/api"
+	"github.com/portalset/portalset/internal/api/doctor"
 	"github.com/portalset/portalset/internal/engine"
 	"github.com/portalset/portalset/internal/list/pull"
 	"github.com/portalset/portalset/internal/list/shaping"
@@ -42,6 +43,7 @@ type service struct {
 	library   atomic.Pointer[source.Library]
 	refresher refresh.Refresher
 	router    *resolve.Router
+	doctor    *doctor.Doctor
 	editor    *editor.Editor
 	recorder  recording.Recorder
 
@@ -67,7 +69,9 @@ func newService(unedited *policy.Policy) *service {
 	cache, memo := pull.NewCache(s.engine), new(shaping.Memo)
 	s.sinks = push.New(s.engine, cache)
 	s.collector = &api.Collector{Engine: s.engine, Memo: memo, Flood: s.flood, Health: s.health, Steering: s.steering.Report, Others: s.sinks.Collectors()}
+	s.doctor = doctor.New(doctor.Patient{Engine: s.engine, Memo: memo, Steering: &s.steering, Sinks: s.sinks, Health: s.health, Now: time.Now})
 	s.web.handler = api.New(api.Backend{
+		Doctor: s.doctor,
 		Engine: s.engine, Memo: memo, Cache: cache, Health: s.health, Metrics: s.collector.Handler(),
 		Router: api.Router{Steering: &s.steering, Sinks: s.sinks}, Editor: s.editor, Recorder: &s.recorder,
 	})

@@ -45,7 +45,7 @@ func ReadLocal(cfg *corefile.Config) (contents Contents, warnings []string, err 
 // last download from previous, which may be nil, or else from the disk. It does not
 // use the network.
 func Open(cfg *corefile.Config, previous *Library) (l *Library, warnings []string, err error) {
-	l = &Library{cfg: cfg, copies: copies{downloadFolder(cfg)}, remotes: map[string]*remote{}}
+	l = &Library{cfg: cfg, copies: copies{DownloadFolder(cfg)}, remotes: map[string]*remote{}}
 	if warnings, err = l.openLocal(); err != nil {
 		return nil, nil, err
 	}
@@ -78,9 +78,9 @@ func Open(cfg *corefile.Config, previous *Library) (l *Library, warnings []strin
 	return l, warnings, nil
 }
 
-// downloadFolder returns the folder that keeps downloads across restarts, or "" if the
+// DownloadFolder returns the folder that keeps downloads across restarts, or "" if the
 // store is off.
-func downloadFolder(cfg *corefile.Config) string {
+func DownloadFolder(cfg *corefile.Config) string {
 	if cfg.Store.Text == "" {
 		return ""
 	}

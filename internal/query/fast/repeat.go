@@ -80,6 +80,7 @@ func (r *repeater) repeat(dst []byte, packet *udpbatch.Packet) (reply []byte, p 
 	if q.subnet.IsValid() && policy.Forwarders.Contains(source) {
 		client = q.subnet
 	}
+	r.engine.NoteAsker(client)
 	if policy.Config.Flood.Hits > 0 && !policy.Exempt.Contains(client) {
 		p.counted, p.flooding = true, r.server.Answers.service.Flood().Count(client)
 	}

@@ -3,6 +3,9 @@ package push
 import (
 	"net/netip"
 	"time"
+
+	"github.com/portalset/portalset/internal/sink"
+	"github.com/portalset/portalset/internal/sys/health"
 )
 
 // SinksWith names the sinks and peers that are up and are given addr. It is not for a
@@ -39,4 +42,16 @@ func (r *reconciler) withWanted(read func()) {
 	if r.wanted != nil {
 		read()
 	}
+}
+
+// WithoutIPv6 reports on the sinks that are up, and whose targets take no IPv6.
+func (s *Sinks) WithoutIPv6() (found []health.Sink) {
+	for _, r := range s.all() {
+		var lacks bool
+		r.locked(func() { lacks = r.state == up && r.takes != (sink.Takes{}) && r.takes.IPv6 == sink.Nothing })
+		if parts := r.health(); lacks && len(parts) > 0 {
+			found = append(found, parts[0])
+		}
+	}
+	return found
 }

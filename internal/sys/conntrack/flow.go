@@ -4,6 +4,7 @@ import "net/netip"
 
 // Flow is one connection, as the side that began it sees it.
 type Flow struct {
+	ID          uint32 // tells it from the others that exist at the same time
 	Mark        uint32
 	TCP, UDP    bool
 	Source      netip.Addr

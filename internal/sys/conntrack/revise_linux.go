@@ -83,6 +83,7 @@ func flowOf(attributes []byte) Flow {
 	flow.Source = address(attributes, nl.CTA_TUPLE_ORIG, nl.CTA_IP_V4_SRC, nl.CTA_IP_V6_SRC)
 	flow.Destination = netip.AddrPortFrom(address(attributes, nl.CTA_TUPLE_ORIG, nl.CTA_IP_V4_DST, nl.CTA_IP_V6_DST), port)
 	flow.Translated = address(attributes, nl.CTA_TUPLE_REPLY, nl.CTA_IP_V4_SRC, nl.CTA_IP_V6_SRC)
+	flow.ID = nlsock.BigEndian32(nlsock.Find(attributes, nl.CTA_ID))
 	flow.Replied = nlsock.BigEndian32(nlsock.Find(attributes, nl.CTA_STATUS))&seenReply != 0
 	return flow
 }
