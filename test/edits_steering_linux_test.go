@@ -122,3 +122,22 @@ func TestARecordingFindsTheDomainThatASiteNeeds(t *testing.T) {
 	visit(t, n, n.Client, "js.cdn.test", other6)
 	wantEqual(t, "the way after a kill", n.Client.Way(other6), rig.BySpare)
 }
+
+func TestARecordedAnswerIsSteeredByAMappedRule(t *testing.T) {
+	if !rig.InNamespace(t) {
+		return
+	}
+	n := rig.NewNetwork(t)
+	s := n.Serve(patientHold + "exit spare {\ndev tun1\n}\nportal video video.test\n" + tunnelList + "steer tunnel spare {\nmap\n}")
+	awaitRules(t, s)
+	startRecording(t, s, "client="+n.Client.IPv4)
+	visit(t, n, n.Client, "img.cdn.test", other4)
+	visit(t, n, n.Client, "shop.test", other6)
+	stalled := openEcho(t, n.Client.Host, "tcp", other4, rig.ByISP)
+
+	// The device has the real addresses, and does not ask again.
+	makeEdits(t, s, "PUT portals/video/domains/cdn.test", "PUT portals/shop.test", "PUT lists/tunnel/members/shop.test")
+	wantEqual(t, "the ways", []rig.Way{n.Client.Way(other4), n.Client.Way(other6)}, []rig.Way{rig.BySpare, rig.BySpare})
+	wantReset(t, "the connection that went the old way", echo(stalled))
+	wantEqual(t, "the next answer is mapped", isPoolAddress(n.Client.Resolve("img.cdn.test")[0]), true)
+}

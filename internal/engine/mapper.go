@@ -29,6 +29,7 @@ type MapRequest struct {
 	Addresses []Translation
 	Hold      time.Duration
 	Signed    bool // the answer may not be changed, so all its addresses get the fallback
+	Recorded  bool // Signed is set only because the client has the answer already
 	KnownOnly bool // the client teaches nothing, so it gets only the mappings that exist
 }
 

@@ -64,7 +64,7 @@ func (s *scratch) mapRequest(g *engine.Generation, q *Query, reply *dns.Msg, end
 	if owner == "" || p.Resolving.IsPinned(q.Name) || endsInRedirection(p, reply, end) {
 		return engine.MapRequest{}
 	}
-	return engine.MapRequest{Owner: owner, Hold: p.Config.Hold, Signed: isSigned(q, reply, end), KnownOnly: true}
+	return engine.MapRequest{Owner: owner, Hold: p.Config.Hold, Signed: q.Recorded || isSigned(q, reply, end), Recorded: q.Recorded, KnownOnly: true}
 }
 
 // HasDO reports whether a request asks for signatures.

@@ -40,6 +40,7 @@ type Query struct {
 	Flooding  bool       // the client asks too often, so its answers teach nothing
 	Brief     bool       // the answer is a stand-in, and teaches only for [engine.BriefLife]
 	DNSSECOK  bool       // the query has the DO bit; needed only with the option "map"
+	Recorded  bool       // the client has had this answer as it is, so it is too late to map it
 	Client    netip.Addr // needed only with the option "learn_from"
 }
 

@@ -40,14 +40,14 @@ func (s editServer) Check(p *policy.Policy, made edit.Edit) error {
 
 func (s editServer) ApplyEdited(p *policy.Policy) (wait func()) {
 	before := steer.Coverage{Policy: s.engine.Current().Policy, Lists: s.sinks.Wanted(isOfRule)}
-	learnRecorded := s.recorder.BeforeEdit(s.engine, s.router, s.upstream)
+	lesson := s.recorder.BeforeEdit(s.engine, s.router, s.upstream)
 	s.apply(p, nil)
 	done := make(chan struct{})
 	go diag.Safely("following an edit", func() {
 		defer close(done)
 		ctx, cancel := context.WithTimeout(context.Background(), longestSettling)
 		defer cancel()
-		learnRecorded(ctx)
+		before.Unclaimed = lesson.Teach(ctx)
 		// The rules come first, so that a slow sink does not put off the cutting.
 		s.sinks.Settle(ctx, isOfRule)
 		s.steering.CutChanged(ctx, before, steer.Coverage{Policy: p, Lists: s.sinks.Wanted(isOfRule)})

@@ -1,6 +1,8 @@
 package steer
 
 import (
+	"net/netip"
+
 	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/setbuilder"
 )
@@ -9,4 +11,6 @@ import (
 type Coverage struct {
 	Policy *policy.Policy
 	Lists  map[string]setbuilder.Set // by [policy.Rule.SetsName]
+	// Unclaimed are the addresses that became fallbacks of a mapped rule only later, if at all.
+	Unclaimed map[netip.Addr]bool
 }

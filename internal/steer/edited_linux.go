@@ -99,7 +99,7 @@ func (c *controller) takesWayOf(used *usedSlot, rules []*policy.Rule, rule int) 
 func (c Coverage) ruleFor(addr netip.Addr, owners []string, client func() policy.Client) int {
 	for i, rule := range c.Policy.Rules {
 		covers := rule.List == nil || c.Lists[rule.SetsName].Contains(addr) ||
-			slices.ContainsFunc(owners, func(owner string) bool { return mapping.Covers(c.Policy, rule, owner) })
+			!c.Unclaimed[addr] && slices.ContainsFunc(owners, func(owner string) bool { return mapping.Covers(c.Policy, rule, owner) })
 		if covers && (rule.Clients.Everybody() || rule.Clients.Admits(client())) {
 			return i
 		}

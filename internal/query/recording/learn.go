@@ -2,6 +2,7 @@ package recording
 
 import (
 	"context"
+	"net/netip"
 	"slices"
 	"sync"
 	"time"
@@ -21,38 +22,58 @@ const (
 	askingTime = 1500 * time.Millisecond
 )
 
-// BeforeEdit notes the portals and resolvers in force. Once the edit is in force, the
-// function that it returns teaches the recorded answers to the portals that have gained
-// their names, since the device will not ask again while it has them in its cache. A
-// name that has got another resolver is asked again instead, by ask.
-func (r *Recorder) BeforeEdit(e *engine.Engine, router *resolve.Router, ask refresh.Resolver) (learn func(context.Context)) {
-	before, resolversBefore := e.Current(), router.Table()
-	return func(ctx context.Context) {
-		ctx, cancel := context.WithTimeout(ctx, askingTime)
-		defer cancel()
-		var asking sync.WaitGroup
-		defer asking.Wait()
-		g, resolvers, slots := e.Current(), router.Table(), make(chan struct{}, maxInFlight)
-		hasMoved := func(text string) bool { return keyOf(resolversBefore, text) != keyOf(resolvers, text) }
-		for _, recording := range r.all() {
-			for _, n := range recording.copyNames() {
-				switch portals := n.portals(g); {
-				case len(portals) == 0:
-				case slices.ContainsFunc(n.chain(), hasMoved):
-					recording.dropAnswers(n.text)
-					slots <- struct{}{}
-					asking.Go(func() {
-						defer func() { <-slots }()
-						recording.askAgain(ctx, e, ask, n.text)
-					})
-				case !slices.Equal(portals, n.portals(before)):
-					for _, a := range n.answers {
-						query.Observe(g, a.query, a.reply)
-					}
+// Lesson is what the recordings have to teach after one edit.
+type Lesson struct {
+	recorder *Recorder
+	engine   *engine.Engine
+	router   *resolve.Router
+	ask      refresh.Resolver
+
+	before          *engine.Generation
+	resolversBefore *resolve.Table
+}
+
+// BeforeEdit notes the portals and resolvers in force. Ask is the server's own plugins.
+func (r *Recorder) BeforeEdit(e *engine.Engine, router *resolve.Router, ask refresh.Resolver) Lesson {
+	return Lesson{r, e, router, ask, e.Current(), router.Table()}
+}
+
+// Teach gives the recorded answers to the portals and the mapped rules that the edit has
+// given their names, since the device will not ask again while it has them in its cache.
+// A name that has got another resolver is asked again there instead. Teach returns the
+// addresses of the answers that it has given.
+func (l Lesson) Teach(ctx context.Context) (taught map[netip.Addr]bool) {
+	ctx, cancel := context.WithTimeout(ctx, askingTime)
+	defer cancel()
+	var working sync.WaitGroup
+	defer working.Wait()
+	g, resolvers, slots := l.engine.Current(), l.router.Table(), make(chan struct{}, maxInFlight)
+	hasMoved := func(text string) bool { return keyOf(l.resolversBefore, text) != keyOf(resolvers, text) }
+	var holds []engine.Hold
+	taught = map[netip.Addr]bool{}
+	for _, recording := range l.recorder.all() {
+		for _, n := range recording.copyNames() {
+			switch portals := n.portals(g); {
+			case len(portals) == 0:
+			case slices.ContainsFunc(n.chain(), hasMoved):
+				recording.dropAnswers(n.text)
+				slots <- struct{}{}
+				working.Go(func() {
+					defer func() { <-slots }()
+					recording.askAgain(ctx, l.engine, l.ask, n.text)
+				})
+			case !slices.Equal(portals, n.portals(l.before)), n.mappingOwner(g) != n.mappingOwner(l.before):
+				for _, a := range n.answers {
+					holds = append(holds, query.Observe(g, a.query, a.reply).Hold)
+					query.EachAddress(a.reply, func(addr netip.Addr) { taught[addr] = true })
 				}
 			}
 		}
 	}
+	for _, hold := range holds {
+		hold.Wait() // they began together, so this takes one "hold" at most
+	}
+	return taught
 }
 
 func keyOf(table *resolve.Table, name string) resolve.Key {
@@ -78,7 +99,7 @@ func (r *Recording) askAgain(ctx context.Context, e *engine.Engine, ask refresh.
 		question := new(dns.Msg).SetQuestion(text+".", qtype).SetEdns0(dns.DefaultMsgSize, false)
 		if reply, err := ask(ctx, question); err == nil {
 			// The rewrite plugin changes the question in place.
-			query.Observe(e.Current(), query.Query{Name: text + ".", Rewritten: question.Question[0].Name, Type: qtype, Client: r.Clients[0]}, reply)
+			query.Observe(e.Current(), query.Query{Name: text + ".", Rewritten: question.Question[0].Name, Type: qtype, Origin: query.Inner, Client: r.Clients[0]}, reply)
 		}
 	}
 }

@@ -118,8 +118,9 @@ func (r *Recording) keep(text string, q query.Query, reply, sent *dns.Msg) {
 		return
 	}
 	isNew := n.addAddresses(reply)
-	if sent != reply && sent != nil {
-		n.addAddresses(sent)
+	q.Recorded = true
+	if sent != reply && sent != nil && n.addAddresses(sent) {
+		q.Origin = query.Inner // the device has pool addresses, so the real ones must not be steered
 	}
 	if !isNew {
 		return

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/net/publicsuffix"
 
 	"github.com/portalset/portalset/internal/engine"
+	"github.com/portalset/portalset/internal/query"
 )
 
 const (
@@ -94,14 +95,21 @@ func firstIf(a, b bool) int {
 
 // portals returns the portals that learn from the name's answers, sorted.
 func (n name) portals(g *engine.Generation) (portals []string) {
-	var matches []engine.Match
-	for _, text := range n.chain() {
-		matches = g.MatchTarget(g.Match(matches, text), text)
-	}
-	for _, m := range matches {
+	for _, m := range n.matches(g) {
 		portals = append(portals, g.Policy.Portals[m.Portal].Name)
 	}
 	return sortedOnce(portals)
+}
+
+func (n name) matches(g *engine.Generation) (matches []engine.Match) {
+	for _, text := range n.chain() {
+		matches = g.MatchTarget(g.Match(matches, text), text)
+	}
+	return matches
+}
+
+func (n name) mappingOwner(g *engine.Generation) string {
+	return query.MappingOwner(g.Policy, n.matches(g))
 }
 
 func (n name) chain() []string { return append([]string{n.text + "."}, n.aliases...) }

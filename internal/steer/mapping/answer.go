@@ -20,11 +20,12 @@ const (
 	StoreFails Reason = "store"
 	Signed     Reason = "signed"
 	DNS64      Reason = "dns64"
+	Recorded   Reason = "recorded"
 	// Unsteered is counted in place of the others when no more fallbacks can be kept.
 	Unsteered Reason = "unsteered"
 )
 
-var reasons = [...]Reason{PoolFull, KernelLate, StoreFails, Signed, DNS64, Unsteered}
+var reasons = [...]Reason{PoolFull, KernelLate, StoreFails, Signed, DNS64, Recorded, Unsteered}
 
 // Known implements [engine.Mapper].
 func (t *Table) Known(owner string, real netip.Addr) netip.Addr {
@@ -166,6 +167,8 @@ func (t *Table) mapLocked(request *engine.MapRequest, owner string, address *eng
 // obstacleLocked returns why it is no use waiting for a mapping, or "".
 func (t *Table) obstacleLocked(request *engine.MapRequest, address *engine.Translation, id slotID) Reason {
 	switch {
+	case request.Recorded:
+		return Recorded
 	case request.Signed:
 		return Signed
 	case address.Embedded:
