@@ -25,6 +25,7 @@ type killer struct {
 	n      *rig.Network
 	server *rig.Server
 	asked  atomic.Int64
+	runs   int
 
 	mu    sync.Mutex
 	given map[string]place
@@ -55,7 +56,7 @@ func (k *killer) ask(stopped *atomic.Bool) bool {
 			k.note(rig.Addresses(reply), place{wayOfSite[site], newAddress(i, qtype == dns.TypeAAAA).String()})
 		}
 		if !os.IsTimeout(err) {
-			return err == nil
+			return err == nil && len(reply.Answer) > 0
 		}
 	}
 	return false
@@ -77,7 +78,8 @@ func (k *killer) run() {
 	var stopped atomic.Bool
 	var answers atomic.Int64
 	var asking sync.WaitGroup
-	early := rand.N(5) == 0
+	k.runs++
+	early := k.runs%5 == 0
 	k.server.Launch()
 	if !early {
 		k.server.WaitStart("serving 3 portals")

@@ -113,6 +113,9 @@ func (t *Table) changeCoverage(next coverage) error {
 			k.cover(t.slots.addr(id), old.of(s.owner, t.owners), next.of(s.owner, t.owners))
 		}
 	}, t.commitIfLarge)
+	if err == nil {
+		err = t.commit() // what is queued may remove an element that this adds
+	}
 	if err != nil {
 		return err
 	}
