@@ -2,7 +2,7 @@ package fast
 
 import (
 	"errors"
-	"runtime"
+	"time"
 
 	"github.com/miekg/dns"
 
@@ -14,6 +14,8 @@ const (
 	batchSize = 64
 	// querySize is where CoreDNS's own socket cuts a packet, too.
 	querySize = dns.MinMsgSize
+	// shortWait is the longest gap between two batches after which another is expected soon.
+	shortWait = 500 * time.Microsecond
 )
 
 // reader takes batches from a loop's socket, and serves them.
@@ -34,17 +36,23 @@ func newReader(l *loop) *reader {
 func (r *reader) lead() (err error) {
 	err = errors.New("an internal fault")
 	defer diag.Recover("reading queries")
-	for {
-		// Waiting in the kernel is cheapest, but it keeps a processor from the workers.
+	var last time.Duration
+	for wait := false; ; {
 		stopping := r.loop.stopping.Load()
-		wait := !stopping && pool.busy.Load() == 0
-		count, err := r.serveBatch(wait)
-		switch {
-		case err != nil || count == 0 && stopping:
+		count, err := r.serveBatch(wait && !stopping)
+		if err != nil || count == 0 && stopping {
 			return err
-		case count == batchSize:
+		}
+		// Waiting in the kernel is cheapest for a short wait, but it keeps a processor
+		// from the workers.
+		now := Now()
+		wait, last = count > 0 && now-last < shortWait && pool.busy.Load() == 0, now
+		if count == batchSize {
 			r.loop.callHelper()
-		case !stopping && pool.busy.Load() > 0:
+		}
+		// Go polls when a processor has run out of work. So under too much load, queries
+		// that have begun come first, and new ones wait in the socket, where they cost nothing.
+		if !wait && !stopping && (count < batchSize || pool.isBehind()) {
 			if err := r.loop.socket.Await(); err != nil {
 				return err
 			}
@@ -52,10 +60,10 @@ func (r *reader) lead() (err error) {
 	}
 }
 
-// help reads beside the lead for as long as the batches are full.
+// help reads beside the lead for as long as the batches are full, and the workers keep up.
 func (r *reader) help() {
 	defer diag.Recover("reading queries")
-	for !r.loop.stopping.Load() {
+	for !r.loop.stopping.Load() && !pool.isBehind() {
 		if count, _ := r.serveBatch(false); count < batchSize {
 			return // the lead meets any error too
 		}
@@ -64,10 +72,6 @@ func (r *reader) help() {
 }
 
 func (r *reader) serveBatch(wait bool) (count int, err error) {
-	// While the workers lack processors, queries wait in the socket, where they cost nothing.
-	for pool.isBehind() {
-		runtime.Gosched()
-	}
 	packets, err := r.batch.Receive(wait)
 	if len(packets) == 0 {
 		return 0, err

@@ -9,8 +9,8 @@ import (
 const (
 	// maxBusy is the number of answers that may be held for a sink, and room for others.
 	maxBusy = 4096 + 1024
-	// maxUnstarted is how many queries may wait for a processor. More would only use memory.
-	maxUnstarted = 256
+	// maxUnstarted is how many queries may wait for a processor before the readers hold back.
+	maxUnstarted = batchSize
 	// maxIdle is how many workers stay, with their grown stacks, when there is no work.
 	maxIdle = 128
 )

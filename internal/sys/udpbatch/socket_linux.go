@@ -110,8 +110,9 @@ func (s *Socket) Await() error {
 	err := s.rawPoll.Read(func(poll uintptr) bool {
 		var event [1]unix.EpollEvent
 		if armed {
-			_, _ = unix.EpollWait(int(poll), event[:], 0) // taking the event disarms it
-			return true
+			// Taking the event disarms it. Left armed, it could fire unheard between two calls.
+			taken, _ := unix.EpollWait(int(poll), event[:], 0)
+			return taken != 0
 		}
 		event[0].Events = unix.EPOLLIN | unix.EPOLLONESHOT
 		armed, armErr = true, unix.EpollCtl(int(poll), unix.EPOLL_CTL_MOD, s.fd, &event[0])
