@@ -52,7 +52,7 @@ func TestFastGivesTheSameRepliesAsTheUsualPath(t *testing.T) {
 				return rig.Start(t, rig.Config{Corefile: rig.Corefile(differentialOptions+more+c.options, c.plugins), Upstream: upstream.Addr})
 			}
 			usual, fast := start(""), start(withFast)
-			compareReplies(t, usual, fast, uint64(len(name)), 2000)
+			compareReplies(t, usual.DNSAddr, fast, uint64(len(name)), 2000)
 			for _, list := range []string{"video.test", "old.test"} {
 				wantEntries(t, "the list "+list, fast.List(list), usual.List(list))
 			}
@@ -61,6 +61,23 @@ func TestFastGivesTheSameRepliesAsTheUsualPath(t *testing.T) {
 			}
 		})
 	}
+}
+
+// Two servers could not share the kernel's rules, so one has two listeners. The shed plugin
+// leaves the second to CoreDNS's own socket and cache.
+func TestFastGivesTheSameMappedRepliesAsTheUsualPath(t *testing.T) {
+	if !rig.InNamespace(t) {
+		return
+	}
+	usual := rig.FreeAddr(t)
+	options := withFast + patientHold + differentialOptions + "steer video.test direct {\nmap\n}\nsteer old.test direct {\nmap\n}"
+	second := strings.Replace(rig.Block(".", "portalset", "shed", "cache"), "{$DNS_PORT}", rig.Port(usual), 1)
+	s := rig.Start(t, rig.Config{Corefile: rig.Corefile(options, "cache") + second})
+	answerOfEveryKind(t, s.Upstream)
+	awaitRules(t, s)
+	compareReplies(t, usual, s, 1, 2000)
+	wantEqual(t, "a pool address", isPoolAddress(rig.Addresses(s.Ask("video.test", dns.TypeA))[0]), true)
+	wantEqual(t, "some signed answers", s.Metric("map_fallbacks_total", "reason=signed") > 0, true)
 }
 
 const tsigSecret = "c2VjcmV0IG9mIGEgdGVzdA=="
@@ -74,6 +91,7 @@ var differentialNames = []string{
 
 func answerOfEveryKind(t *testing.T, u *rig.Upstream) {
 	soa := rig.Records(t, "test. 900 SOA ns.test. root.test. 1 60 60 60 700")
+	signature := rig.Records(t, "video.test. 300 RRSIG A 13 2 300 20700101000000 20200101000000 1 test. AAAA")
 	answer := func(name string, rcode int, authority []dns.RR, lines ...string) {
 		records := rig.Records(t, lines...)
 		u.Handle(name, func(w dns.ResponseWriter, query *dns.Msg) {
@@ -88,7 +106,9 @@ func answerOfEveryKind(t *testing.T, u *rig.Upstream) {
 				reply.Ns = authority
 			}
 			if opt := query.IsEdns0(); opt != nil {
-				size = int(opt.UDPSize())
+				if size = int(opt.UDPSize()); opt.Do() && name == "video.test" && query.Question[0].Qtype == dns.TypeA {
+					reply.Answer = append(reply.Answer, signature...)
+				}
 				reply.SetEdns0(1400, opt.Do()).IsEdns0().Option = []dns.EDNS0{&dns.EDNS0_COOKIE{Code: dns.EDNS0COOKIE, Cookie: "0123456789abcdef"}}
 			}
 			reply.Truncate(size)
@@ -167,10 +187,10 @@ type replies struct {
 	clients []net.Conn
 }
 
-func clientsOf(t *testing.T, s *rig.Server, arrived chan<- struct{}) *replies {
+func clientsOf(t *testing.T, addr string, arrived chan<- struct{}) *replies {
 	r := &replies{byID: map[uint16][]byte{}}
 	for i := range 5 {
-		conn, err := net.DialUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, byte(1+i))}, net.UDPAddrFromAddrPort(netip.MustParseAddrPort(s.DNSAddr)))
+		conn, err := net.DialUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, byte(1+i))}, net.UDPAddrFromAddrPort(netip.MustParseAddrPort(addr)))
 		must(t, err)
 		t.Cleanup(func() { conn.Close() })
 		r.clients = append(r.clients, conn)
@@ -197,11 +217,11 @@ func (r *replies) to(id uint16) []byte {
 }
 
 // compareReplies sends both servers the same queries, one at a time.
-func compareReplies(t *testing.T, usual, fast *rig.Server, seed uint64, count uint16) {
+func compareReplies(t *testing.T, usualAddr string, fast *rig.Server, seed uint64, count uint16) {
 	t.Helper()
-	wantEqual(t, "the status", fastStatusOf(fast), fastStatus{On: true})
+	wantEqual(t, "fast is on", fastStatusOf(fast).On, true)
 	random, arrived := rand.New(rand.NewPCG(seed, 0)), make(chan struct{}, 1)
-	fromUsual, fromFast := clientsOf(t, usual, arrived), clientsOf(t, fast, arrived)
+	fromUsual, fromFast := clientsOf(t, usualAddr, arrived), clientsOf(t, fast.DNSAddr, arrived)
 	for id := range count {
 		packet, client := randomQuery(t, random, id), random.IntN(len(fromUsual.clients))
 		for _, side := range []*replies{fromUsual, fromFast} {

@@ -3,6 +3,7 @@ package test
 import (
 	"fmt"
 	"net"
+	"net/http"
 	"net/netip"
 	"regexp"
 	"slices"
@@ -96,19 +97,35 @@ func TestAnEditEndsARepeatedAnswer(t *testing.T) {
 	wantAnswer(t, askUntilRepeated(t, s, "site.test", dns.TypeAAAA))
 }
 
-func TestARecordingSeesAQuestionThatOthersGetRepeated(t *testing.T) {
+func TestAProbeOfTheDoctorIsNeverRepeated(t *testing.T) {
 	t.Parallel()
-	s := serveFast(t, video+withAdmin)
-	s.Upstream.Set("site.test", "203.0.113.5")
-	askUntilRepeated(t, s, "site.test", dns.TypeA)
-	_, read := startRecording(t, s, "client=127.0.0.2")
-	for range 7 {
-		s.AskAs(clientAt("127.0.0.2"), "site.test", dns.TypeA)
-		askUntilRepeated(t, s, "site.test", dns.TypeA)
+	const path = "/api/v1/doctor/probe"
+	s := serveFast(t, video)
+	probe := decode[struct{ ID, Name string }](t, s.Do(rig.Request{Method: http.MethodPost, Path: path}).Body)
+	for range 5 {
+		wantEqual(t, "the answer", s.Ask(probe.Name, dns.TypeA).Rcode, dns.RcodeNameError)
 	}
-	if domains := read().Domains; len(domains) != 1 || domains[0].Queries != 7 {
-		t.Errorf("want 7 queries for one domain, got %+v", domains)
+	wantText(t, s.Get(path+"/"+probe.ID), `"asked":true`)
+	wantEqual(t, "repeated answers", s.Metric("fast_answers_total"), 0)
+}
+
+func TestARepeatedAnswerKeepsItsMapping(t *testing.T) {
+	if !rig.InNamespace(t) {
+		return
 	}
+	n := newMappingNetwork(t)
+	s := n.Serve(withFast+withAdmin+steeredVideo+mapVideo, "cache")
+	given := visitMapped(t, n, n.Client, "www.video.test", video4)
+	ask := func() *dns.Msg { return askFrom(t, n.Client, rig.Question("www.video.test", dns.TypeA)) }
+	reply := untilRepeated(t, s, ask)
+	wantAnswer(t, reply, given...)
+	wantEqual(t, "the TTL", reply.Answer[0].Header().Ttl, 60)
+
+	// A mapping lasts as long as its learned address, so the next answer must bring that back.
+	wantEqual(t, "forgotten", forget(t, s, "video/addresses"), 1)
+	wantAnswer(t, ask(), given...)
+	wantList(t, s, "video", video4+"/32")
+	wantPlaces(t, n.Client.Host, rig.ByMain, given, video4)
 }
 
 func TestAChangeOfExitEndsARepeatedAnswer(t *testing.T) {

@@ -1,6 +1,7 @@
 package test
 
 import (
+	"context"
 	"fmt"
 	"net"
 	"sync/atomic"
@@ -19,6 +20,8 @@ func TestAHundredReloadsWithFastLoseNoAnswer(t *testing.T) {
 	s := rig.Start(t, rig.Config{Corefile: rig.Corefile(withFast+video, "cache"), Binary: rig.RaceBinary(t)})
 	s.Upstream.Handle(".", answerFromName)
 	load := startLoad(t)
+	load.cancel()
+	load.ctx, load.cancel = context.WithCancel(t.Context()) // with the race detector, it takes minutes
 	var answers atomic.Int64
 	for client := range 6 {
 		load.repeat(func() {
@@ -36,14 +39,13 @@ func TestAHundredReloadsWithFastLoseNoAnswer(t *testing.T) {
 	}
 	for i := range 100 {
 		goal := answers.Load() + 100
-		rig.Eventually(t, "more answers", func() bool { return answers.Load() >= goal || load.ctx.Err() != nil || t.Failed() })
+		rig.Eventually(t, "more answers", func() bool { return answers.Load() >= goal || t.Failed() })
 		options := withFast + video
 		if i%10 == 4 {
 			options = video // the loop closes, and the next reload opens another
 		}
 		s.Reload(rig.BySignal, rig.Corefile(options, "cache"))
 	}
-	wantEqual(t, "the load lasted", load.ctx.Err(), nil)
 	load.stop()
 	wantEqual(t, "the status", fastStatusOf(s), fastStatus{On: true})
 	askUntilRepeated(t, s, "203.0.113.5.video.test", dns.TypeA)
