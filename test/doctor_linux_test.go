@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 
@@ -12,6 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/portalset/portalset/internal/api/doctor"
+	"github.com/portalset/portalset/internal/testutil/testenv"
 	"github.com/portalset/portalset/test/rig"
 )
 
@@ -96,6 +98,15 @@ func TestDoctorFindsAnExitThatIsDown(t *testing.T) {
 	runCure(t, n, awaitFault(t, s, "exits", "spare", "is down"))
 	awaitSound(t, s, "exits")
 
+	// This device stands for OpenVPN's, which cannot be asked for its server.
+	n.Router.IP("tuntap add dev tun7 mode tun")
+	reloadRouter(s, soundRule+"exit other {\ndev tun7\n}")
+	endpoint := strings.Replace(codeIn(t, awaitFault(t, s, "endpoints", "exit other", "not known"), "endpoint"), "SERVER", "203.0.113.77", 1)
+	reloadRouter(s, soundRule+"exit other {\ndev tun7\n"+endpoint+"\n}")
+	awaitFindings(t, s, "the endpoint to be known", func(findings []doctor.Finding) bool {
+		return slices.ContainsFunc(findings, func(f doctor.Finding) bool { return f.Check == "endpoints" && f.OK })
+	})
+
 	s.Reload(rig.BySignal, rig.RouterCorefile("portal video video.test\nexit main {\ndev wg0\n}\nsteer video main {\nclients dev:kids\n}", lanOnly))
 	wantEqual(t, "an exit with no probe is checked", awaitFault(t, s, "exits", "nothing tests").Checked, false)
 	awaitFault(t, s, "rules", "kids", "does not exist")
@@ -146,6 +157,42 @@ func TestDoctorFindsAnEndpointInAListAndIPv6ThatGoesRound(t *testing.T) {
 	noAAAA := codeIn(t, awaitFault(t, s, "ipv6", "nftables:", "takes no IPv6"), "no_aaaa")
 	s.Reload(rig.BySignal, withSink(noAAAA, codeIn(t, awaitFault(t, s, "endpoints", n.Main.Endpoint), "never")))
 	awaitSound(t, s, "ipv6", "endpoints")
+}
+
+func TestDoctorFindsIPv6ThatPassesAMachineBesideTheRouter(t *testing.T) {
+	if !rig.InNamespace(t) {
+		return
+	}
+	n := rig.NewNetwork(t)
+	n.Router.IP("route replace default via %s\nroute replace default via %s\nroute add %s via 192.0.2.1", n.Client.IPv4, n.Client.IPv6, n.Main.Endpoint)
+	n.Router.IP("address delete 10.9.0.2/24 dev tun1\naddress delete fd00:9::2/64 dev tun1")
+	n.Router.Sysctl("ipv6.conf.all.forwarding=0")
+	corefile := func(inPortal string) string {
+		return rig.RouterCorefile("portal video video.test {\n"+inPortal+"\n}\nexit main {\ndev wg0\nresolver "+rig.MainResolver+"\n}\nsteer video main", lanOnly)
+	}
+	s := n.NewServer(rig.Config{Corefile: corefile("")})
+	s.Start()
+	s.Reload(rig.BySignal, corefile(codeIn(t, awaitFault(t, s, "ipv6", "the same IPv6 router"), "no_aaaa")))
+	awaitSound(t, s, "ipv6", "forwarding", "firewall")
+}
+
+func TestDoctorNamesAMissingCapability(t *testing.T) {
+	if !rig.InNamespace(t) {
+		return
+	}
+	n := rig.NewNetwork(t)
+	wrapper := t.TempDir() + "/portalset"
+	script := fmt.Sprintf("#!/bin/sh\nexec %s --bounding-set -net_admin %s \"$@\"\n", testenv.Program(t, "setpriv"), rig.Binary(t))
+	must(t, os.WriteFile(wrapper, []byte(script), 0o700))
+	s := n.NewServer(rig.Config{Corefile: rig.RouterCorefile(steeredVideo + soundRule), Binary: wrapper})
+	s.Start()
+	wantText(t, awaitFault(t, s, "rules", "nothing is steered").Cure, "AmbientCapabilities=CAP_NET_ADMIN")
+	for _, check := range []string{"open-resolver", "devices"} {
+		wantEqual(t, check+" is checked", awaitFault(t, s, check, "could not be checked", "CAP_NET_ADMIN").Checked, false)
+	}
+	for _, f := range examine(t, s) {
+		wantEqual(t, f.Check+" claims what it cannot see", f.OK && slices.Contains([]string{"exits", "firewall", "routing", "endpoints"}, f.Check), false)
+	}
 }
 
 func TestDoctorFindsAResolverThatIsOpenToTheWAN(t *testing.T) {

@@ -3,12 +3,14 @@ package test
 import (
 	"net/http"
 	"os"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
 
 	"github.com/miekg/dns"
 
+	"github.com/portalset/portalset/internal/api/doctor"
 	"github.com/portalset/portalset/test/rig"
 )
 
@@ -72,6 +74,19 @@ func TestDoctorFindsALoopWithoutFeedingIt(t *testing.T) {
 	// A server for the LAN's own zone may send all other names here.
 	s.Reload(rig.BySignal, rig.Corefile(video, "forward lan "+front.DNSAddr))
 	awaitSound(t, s, "loop", "resolvers")
+}
+
+func TestDoctorFindsAnEditThatIsSetAside(t *testing.T) {
+	t.Parallel()
+	s := serve(t, video+"portal chat.test"+withAdminToken)
+	s.Env = append(s.Env, "PORTALSET_TOKEN="+adminSecret)
+	wantStatus(t, s, rig.Request{Method: http.MethodPut, Path: "/api/v1/portals/chat.test/domains/cdn.test", Header: bearer(adminSecret)}, http.StatusOK)
+	s.Reload(rig.BySignal, rig.Corefile(video+withAdminToken))
+	command := strings.Fields(codeIn(t, awaitFault(t, s, "edits", "has no effect"), "portalset edit undo"))
+	wantEqual(t, "exit status", s.Run(append(command[1:], "-server", s.HTTPAddr)...).Code, 0)
+	awaitFindings(t, s, "every edit to be in force", func(findings []doctor.Finding) bool {
+		return slices.ContainsFunc(findings, func(f doctor.Finding) bool { return f.Check == "edits" && f.OK })
+	})
 }
 
 func TestDoctorsShareExaminations(t *testing.T) {

@@ -8,8 +8,6 @@ import (
 	"github.com/portalset/portalset/test/rig"
 )
 
-const withAdminToken = "\nhttp {$HTTP_ADDR} {\nadmin_token " + adminSecret + "\n}\n"
-
 func TestExplainShowsTheWholeWayAndTheLiveConnections(t *testing.T) {
 	if !rig.InNamespace(t) {
 		return
@@ -43,7 +41,7 @@ func TestExplainShowsTheWholeWayAndTheLiveConnections(t *testing.T) {
 	wantText(t, s.Run("explain", "-server", s.HTTPAddr, "-client", other.IPv4, "www.video.test").Output,
 		"way: name www.video.test > portal video > list films > rule 2 > exit main\n", "connections: 1 by main\n")
 
-	wantText(t, s.Get("/api/v1/status"), `"bytes":0,"members":["bank"],"client_sets":["kids"],"except_client_sets":["guests"]`, `"members":["video","bank"]`)
+	wantText(t, s.Get("/api/v1/status"), `"bytes":0,"members":["bank"],"client_sets":["kids"],"except_client_sets":["guests"],"map":false`, `"members":["video","bank"]`)
 	rig.Eventually(t, "the rule's bytes", func() bool {
 		return decode[struct{ Rules []struct{ Bytes int } }](t, s.Get("/api/v1/status")).Rules[1].Bytes >= 1<<20
 	})

@@ -2,6 +2,7 @@ package test
 
 import (
 	"fmt"
+	"net/http"
 	"net/url"
 	"strings"
 	"testing"
@@ -11,6 +12,8 @@ import (
 	"github.com/portalset/portalset/internal/api/report"
 	"github.com/portalset/portalset/test/rig"
 )
+
+const withAdminToken = "\nhttp {$HTTP_ADDR} {\nadmin_token " + adminSecret + "\n}\n"
 
 func why(t *testing.T, s *rig.Server, q string, more ...string) report.Explanation {
 	t.Helper()
@@ -72,6 +75,14 @@ func TestExplainDoesNotCallRoutedWhatNothingRoutes(t *testing.T) {
 
 	s.Reload(rig.BySignal, rig.Corefile(lists+"file safe text Corefile/list.txt"))
 	wantWhy(t, s, "203.0.113.5", report.NotRouted, "video.test", "should have it, but is down")
+}
+
+func TestExplainSaysThatAPortalIsPaused(t *testing.T) {
+	t.Parallel()
+	s := serve(t, video+withAdminToken)
+	resolve(t, s, "video.test", "203.0.113.5")
+	wantStatus(t, s, rig.Request{Method: http.MethodPut, Path: "/api/v1/portals/video.test/pause", Header: bearer(adminSecret)}, http.StatusOK)
+	wantWhy(t, s, "video.test", report.NotRouted, "video.test", "The portal video.test is paused")
 }
 
 func TestExplainPutsFirstThePortalThatSawTheAddress(t *testing.T) {

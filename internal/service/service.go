@@ -69,7 +69,9 @@ func newService(unedited *policy.Policy) *service {
 	cache, memo := pull.NewCache(s.engine), new(shaping.Memo)
 	s.sinks = push.New(s.engine, cache)
 	s.collector = &api.Collector{Engine: s.engine, Memo: memo, Flood: s.flood, Health: s.health, Steering: s.steering.Report, Others: s.sinks.Collectors()}
-	s.doctor = doctor.New(doctor.Patient{Engine: s.engine, Memo: memo, Steering: &s.steering, Sinks: s.sinks, Health: s.health, Now: time.Now})
+	s.doctor = doctor.New(doctor.Patient{
+		Engine: s.engine, Memo: memo, Steering: &s.steering, Sinks: s.sinks, Health: s.health, EditsFault: s.editor.Fault, Now: time.Now,
+	})
 	s.web.handler = api.New(api.Backend{
 		Doctor: s.doctor,
 		Engine: s.engine, Memo: memo, Cache: cache, Health: s.health, Metrics: s.collector.Handler(),

@@ -18,6 +18,7 @@ type RuleDetails struct {
 	Members          []string `json:"members"` // the list's portals, and then its sets
 	ClientSets       []string `json:"client_sets"`
 	ExceptClientSets []string `json:"except_client_sets"`
+	Map              bool     `json:"map"`
 }
 
 // Rules returns the rules in the Corefile's order. It takes no lock.
@@ -27,7 +28,7 @@ func (s *Steering) Rules() (all []RuleDetails) {
 		return nil
 	}
 	for i, rule := range v.policy.Rules {
-		details := RuleDetails{RuleReport: v.Rules[i], Members: membersOf(v.policy, rule.List), ClientSets: []string{}, ExceptClientSets: []string{}}
+		details := RuleDetails{RuleReport: v.Rules[i], Map: rule.Map, Members: membersOf(v.policy, rule.List), ClientSets: []string{}, ExceptClientSets: []string{}}
 		for _, traffic := range v.Traffic {
 			if traffic.List == details.List && slices.Contains(rule.Exits, traffic.Exit) {
 				details.Bytes += traffic.Bytes

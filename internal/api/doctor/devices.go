@@ -145,7 +145,7 @@ func (e *exam) silentDevices(sources []netip.Addr, hardware map[netip.Addr][6]by
 		switch {
 		case e.Engine.HasAsked(addr) || isNeighbour && hasAsked[owner]:
 			asking++
-		case !e.needsNames(client):
+		case !e.needsNames(client), e.policy.Forwarders.Contains(addr): // a forwarder asks in the name of others
 		case isNeighbour && !named[owner]:
 			named[owner] = true
 			silent = append(silent, fmt.Sprintf("%s (%s)", addr, net.HardwareAddr(owner[:])))

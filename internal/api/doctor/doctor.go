@@ -34,12 +34,13 @@ const (
 
 // Patient is what the doctor looks at.
 type Patient struct {
-	Engine   *engine.Engine
-	Memo     *shaping.Memo
-	Steering *steer.Steering
-	Sinks    *push.Sinks
-	Health   func() health.Report
-	Now      func() time.Time // the system's clock
+	Engine     *engine.Engine
+	Memo       *shaping.Memo
+	Steering   *steer.Steering
+	Sinks      *push.Sinks
+	Health     func() health.Report
+	EditsFault func() error     // why edits cannot be saved
+	Now        func() time.Time // the system's clock
 }
 
 // Block is a server block that resolves every name.
@@ -147,6 +148,7 @@ var checks = []check{
 	{"clouds", (*exam).checkClouds},
 	{"ipv6", (*exam).checkIPv6},
 	{"store", (*exam).checkStore},
+	{"edits", (*exam).checkEdits},
 	{"lasting-files", (*exam).checkLastingFiles},
 	{"cluster", (*exam).checkCluster},
 	{"devices", (*exam).checkDevices},

@@ -19,7 +19,7 @@ func newDoctor(t *testing.T) *Doctor {
 	e := enginetest.New(t, "portal video.test").Engine
 	return New(Patient{
 		Engine: e, Memo: new(shaping.Memo), Steering: new(steer.Steering), Sinks: push.New(e, pull.NewCache(e)),
-		Health: func() health.Report { return health.Report{} }, Now: time.Now,
+		Health: func() health.Report { return health.Report{} }, EditsFault: func() error { return nil }, Now: time.Now,
 	})
 }
 

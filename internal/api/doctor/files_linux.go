@@ -18,8 +18,8 @@ import (
 // router's flash, and its addresses are learned again.
 func (e *exam) checkLastingFiles(context.Context) (findings []Finding) {
 	cfg := e.policy.Config
-	if path := cfg.Edits.Text; path != "" && (cfg.HTTP.AdminToken != "" || len(e.policy.Edits) > 0) {
-		findings = append(findings, checkLasting("The edits", path, "a reboot undoes every edit",
+	if e.usesEdits() {
+		findings = append(findings, checkLasting("The edits", cfg.Edits.Text, "a reboot undoes every edit",
 			"Copy that file, if it exists, to %[1]s/edits.json. Then write `edits %[1]s/edits.json` in the portalset block, and reload."))
 	}
 	if slices.ContainsFunc(cfg.Catalogs, func(c corefile.Catalog) bool { return corefile.IsURL(c.Text) }) {

@@ -40,7 +40,7 @@ type obstacle struct {
 func (e *exam) checkFirewall(ctx context.Context) (faults []Finding) {
 	trials := e.trials()
 	if len(trials) == 0 {
-		return nil
+		return e.withoutTrials()
 	}
 	rules, err := firewall.Read(ctx, e.layout.Table)
 	if err != nil {
@@ -71,7 +71,7 @@ func (e *exam) checkFirewall(ctx context.Context) (faults []Finding) {
 				"On a client, open a site that goes by the exit %s, and check again: a connection that works settles this. If the site does not load, let the firewall forward to %s.", t.Exit, t.exit.Name)))
 		}
 	}
-	return orPassed(faults, "No other table drops, diverts or re-marks a client's connection by an exit.")
+	return orPassed(faults, "No other nftables table drops, diverts or re-marks a client's HTTPS connection by an exit.")
 }
 
 func packetOf(t trial, out *device) firewall.Packet {

@@ -34,7 +34,7 @@ func (e *exam) checkIPv6(context.Context) (faults []Finding) {
 	}
 	for _, rule := range e.policy.Rules {
 		where := fmt.Sprintf("The rule for %s, in line %d,", rule.Name.Text, rule.Name.Line)
-		if rule.List != nil && uplink != nil && slices.Contains(e.network.lans, uplink) && !isMapped(rule) {
+		if rule.List != nil && uplink != nil && slices.Contains(e.network.lans, uplink) && !rule.Map {
 			faults = append(faults, e.unlessNoAAAA(rule.List, where+" sees no IPv6, since clients on "+uplink.Name+" have the same IPv6 router as this machine", "Make this machine their IPv6 router")...)
 		}
 		if named, other, is := rule.Clients.OneFamily(); is && e.routesIPv6() {
@@ -45,8 +45,6 @@ func (e *exam) checkIPv6(context.Context) (faults []Finding) {
 	}
 	return orPassed(faults, "No rule or sink lets IPv6 go round it.")
 }
-
-func isMapped(*policy.Rule) bool { return false }
 
 // unlessNoAAAA returns a fault if clients can get IPv6 addresses for the list's names.
 func (e *exam) unlessNoAAAA(list *policy.List, cause, cure string) []Finding {

@@ -31,7 +31,7 @@ func (e *exam) checkOpenResolver(ctx context.Context) []Finding {
 		}
 	}
 	if len(exposed) == 0 {
-		return []Finding{passed("DNS answers no stranger at a public address of this machine.")}
+		return []Finding{passed("This server answers no stranger at a public address of this machine.")}
 	}
 	cure := fmt.Sprintf("In each server block, add an `acl` block with the two lines `allow net %s` and `block`, in place of any that it has. Then reload.", strings.Join(e.network.trusted(), " "))
 	open, err := e.behindFirewall(ctx, exposed)

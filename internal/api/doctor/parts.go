@@ -3,6 +3,7 @@ package doctor
 import (
 	"context"
 	"fmt"
+	"maps"
 	"net"
 	"slices"
 	"strings"
@@ -130,6 +131,27 @@ func (e *exam) checkStore(context.Context) []Finding {
 			fmt.Sprintf("Make room on the disk that holds %s, and let the server write there. It tries again by itself.", e.policy.Config.Store.Text))}
 	}
 	return []Finding{passed("What is learned reaches the store.")}
+}
+
+// usesEdits reports whether edits can be made, or have been.
+func (e *exam) usesEdits() bool {
+	return e.policy.Config.Edits.Text != "" && (e.policy.Config.HTTP.AdminToken != "" || len(e.policy.Edits) > 0)
+}
+
+func (e *exam) checkEdits(context.Context) (faults []Finding) {
+	if !e.usesEdits() {
+		return nil
+	}
+	if err := e.EditsFault(); err != nil {
+		faults = append(faults, fault(fmt.Sprintf("The file of edits cannot be used, so new edits are refused: %v.", err),
+			"Mend what the error names, or name another file with the option `edits`. Then reload."))
+	}
+	// The cause is left out, since it may name a device.
+	for _, id := range slices.Sorted(maps.Keys(e.policy.SetAside)) {
+		faults = append(faults, fault(fmt.Sprintf("The edit %s has no effect, since the Corefile now contradicts it.", id),
+			fmt.Sprintf("With the admin token in PORTALSET_TOKEN, `portalset edit list` says why. Change the Corefile back and reload, or drop the edit with `portalset edit undo %s`.", id)))
+	}
+	return orPassed(faults, "Every edit is in force.")
 }
 
 func (e *exam) checkCluster(context.Context) []Finding {

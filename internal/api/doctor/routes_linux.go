@@ -134,7 +134,7 @@ func takenDefault(ctx context.Context, socket *nlsock.Socket, exit corefile.Exit
 func (e *exam) checkRouting(ctx context.Context) (faults []Finding) {
 	trials := e.trials()
 	if len(trials) == 0 {
-		return nil
+		return e.withoutTrials()
 	}
 	socket, err := nlsock.Open(unix.NETLINK_ROUTE, 0)
 	if err != nil {

@@ -41,6 +41,14 @@ func (e *exam) trials() (all []trial) {
 	return all
 }
 
+// withoutTrials is the result of a check that has nothing to follow.
+func (e *exam) withoutTrials() []Finding {
+	if len(e.layout.Lanes) > 0 && e.networkErr != nil {
+		return unread("the network devices", e.networkErr)
+	}
+	return nil
+}
+
 // siteOf returns an address of the rule's list if it can, since a firewall may go by that.
 func (e *exam) siteOf(rule *policy.Rule, f family) netip.Addr {
 	if list := e.list(rule.Name.Text); list != nil {

@@ -34,7 +34,10 @@ func (r *Explanation) pathTo(addr netip.Addr, router Router) Path {
 	if s := r.Steered; s != nil {
 		path.List, path.Rule, path.Exit = s.List, s.Rule, s.Exit
 	}
-	list, _ := r.policy.Removable(path.List)
+	list, found := r.policy.Defined(path.List)
+	if !found {
+		list = &policy.List{}
+	}
 	about := slices.DeleteFunc(slices.Clone(r.Portals), func(f Finding) bool { return f.Address != addr })
 	member := slices.IndexFunc(about, func(f Finding) bool {
 		i, found := r.policy.PortalIndex(f.Name)
@@ -82,6 +85,12 @@ func (r *Explanation) addNotes(router Router) {
 			note("It is a name of the portal %s, but its addresses are not known. Either no client has asked for it, or they are among the portal's addresses that have more names than are kept.", owner.Portal)
 		default:
 			note("It is a name of the portal %s, but its addresses are not known. They are learned when a client next asks this server for it.", owner.Portal)
+		}
+	}
+	for i, f := range r.Portals {
+		index, found := r.policy.PortalIndex(f.Name)
+		if found && r.policy.Portals[index].Paused && (i == 0 || r.Portals[i-1].Name != f.Name) {
+			note("The portal %s is paused, so it is in no list.", f.Name)
 		}
 	}
 	switch addr := r.Path.Address; {

@@ -2,6 +2,7 @@ package shaping
 
 import (
 	"net/netip"
+	"slices"
 
 	"github.com/portalset/portalset/internal/sys/memory"
 )
@@ -91,7 +92,7 @@ func (m *Memo) ExplainCost(l *List, regions ...netip.Prefix) (cost int64) {
 		cost = m.SizesCost(l)
 	}
 	// Only a region that is wider than an address can hold much of the list.
-	if len(regions) == 1 && !regions[0].IsSingleIP() {
+	if slices.ContainsFunc(regions, func(region netip.Prefix) bool { return !region.IsSingleIP() }) {
 		cost += l.Cost(CIDR)
 	}
 	return cost
