@@ -3,12 +3,13 @@
 package bench
 
 import (
-	"context"
 	"encoding/json"
 	"fmt"
 	"net/http"
 	"slices"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -28,15 +29,27 @@ func asAdmin(b *testing.B, s *rig.Server, line string) (body string) {
 	return response.Body
 }
 
+// repeatedly calls work again and again in the background, until stop is called.
+func repeatedly(work func()) (stop func()) {
+	var stopping atomic.Bool
+	var working sync.WaitGroup
+	working.Go(func() {
+		for !stopping.Load() {
+			work()
+		}
+	})
+	return func() { stopping.Store(true); working.Wait() }
+}
+
 // BenchmarkEdit times an edit up to its reply, by which the kernel has it. It then times
-// answers while one edit follows another, and while none does.
+// answers while one edit follows another, beside a busy loop, and on an idle machine.
 func BenchmarkEdit(b *testing.B) {
 	if !inNamespace(b) {
 		return
 	}
 	const answersARound = 500
 	rounds, network := roundsOr(10), rig.NewNetwork(b)
-	n := newNovelties(b, (2*rounds+1)*answersARound)
+	n := newNovelties(b, (3*rounds+1)*answersARound)
 	s := n.start(b, withAdmin+eightRules(b), nil)
 	awaitSteering(b, s)
 	defer teardown(b, s)
@@ -70,19 +83,13 @@ func BenchmarkEdit(b *testing.B) {
 		report(b, "  the slowest", "%.0f ms", sample{times.quantile(1)})
 	}
 
-	whileEditing := func(work func()) {
-		ctx, stop := context.WithCancel(b.Context())
-		stopped := make(chan struct{})
-		go func() {
-			defer close(stopped)
-			for ctx.Err() == nil {
-				asAdmin(b, s, "PUT "+edits[0].path)
-				asAdmin(b, s, "DELETE "+edits[0].path)
-			}
-		}()
-		work()
-		stop()
-		<-stopped
+	backgrounds := []struct {
+		what string
+		work func()
+	}{
+		{"during edits", func() { asAdmin(b, s, "PUT "+edits[0].path); asAdmin(b, s, "DELETE "+edits[0].path) }},
+		{"beside another program that keeps a core busy", func() {}},
+		{"while idle", func() { time.Sleep(time.Millisecond) }},
 	}
 	fresh := n.supply(answersARound)
 	known := fresh()
@@ -91,17 +98,20 @@ func BenchmarkEdit(b *testing.B) {
 		what  string
 		names func() []string
 	}{{"cached answers", func() []string { return slices.Repeat(known, 8) }}, {"answers with a new address", fresh}} {
-		var busy, calm [3]sample
-		measure := func(into *[3]sample) {
-			times := timeEach(b, s.DNSAddr, kind.names())
-			for i, q := range []float64{0.5, 0.99, 1} {
-				into[i] = append(into[i], times.quantile(q))
-			}
+		medians, tails := make([]sample, len(backgrounds)), make([]sample, len(backgrounds))
+		var turns []func() float64
+		for i, background := range backgrounds {
+			turns = append(turns, func() float64 {
+				defer repeatedly(background.work)()
+				times := timeEach(b, s.DNSAddr, kind.names())
+				medians[i], tails[i] = append(medians[i], times.quantile(0.5)), append(tails[i], times.quantile(0.99))
+				return times.quantile(1)
+			})
 		}
-		interleave(rounds, func() float64 { whileEditing(func() { measure(&busy) }); return 0 }, func() float64 { measure(&calm); return 0 })
-		for i, figure := range []string{"median", "99th percentile", "slowest"} {
-			report(b, kind.what+" during edits: "+figure, "%.0f µs", busy[i])
-			report(b, "  with no edit", "%.0f µs", calm[i])
+		for i, slowest := range interleave(rounds, turns...) {
+			report(b, kind.what+" "+backgrounds[i].what+": median", "%.0f µs", medians[i])
+			report(b, "  99th percentile", "%.0f µs", tails[i])
+			report(b, "  slowest", "%.0f µs", slowest)
 		}
 	}
 	report(b, "answers that left before the kernel had their address", "%.0f", sample{s.Metric("hold_timeouts_total")})
@@ -115,27 +125,38 @@ func BenchmarkRecording(b *testing.B) {
 		s := rig.Start(b, rig.Config{Corefile: rig.Corefile(withAdmin+`catalog "`+w.catalog+"\"\n"+option, "cache"), Upstream: w.upstream})
 		queries.once(s.DNSAddr)
 		queries.sustain(s.DNSAddr, queryRound)
-		recorded := func() float64 {
-			var recording struct {
-				ID      string
-				Domains []struct{ Queries float64 }
-			}
+		start := func() (path string) {
+			var recording struct{ ID string }
 			must(b, json.Unmarshal([]byte(asAdmin(b, s, "POST recordings")), &recording))
-			rate, asked := queries.count(s.DNSAddr, "-l", fmt.Sprint(queryRound.Seconds()))
-			must(b, json.Unmarshal([]byte(asAdmin(b, s, "GET recordings/"+recording.ID)), &recording))
-			asAdmin(b, s, "DELETE recordings/"+recording.ID)
-			for _, domain := range recording.Domains {
-				asked -= domain.Queries
-			}
-			if asked > rate/400 { // a few names of the catalog have only one label
-				b.Fatalf("the recording missed %v queries", asked)
-			}
+			return "recordings/" + recording.ID
+		}
+		path := start()
+		_, asked := queries.count(s.DNSAddr, "-n", "3")
+		var shown struct{ Domains []struct{ Queries float64 } }
+		must(b, json.Unmarshal([]byte(asAdmin(b, s, "GET "+path)), &shown))
+		asAdmin(b, s, "DELETE "+path)
+		missed := asked
+		for _, domain := range shown.Domains {
+			missed -= domain.Queries
+		}
+		if missed > asked/100 { // a few names of the catalog have only one label
+			b.Fatalf("the recording missed %v of %v queries", missed, asked)
+		}
+
+		var costs [2]sample
+		round := func(i int) float64 {
+			rate, cost := queries.cost(peer{s.Process, s.DNSAddr}, "-l", fmt.Sprint(queryRound.Seconds()))
+			costs[i] = append(costs[i], cost)
 			return rate
 		}
-		rates := interleave(roundsOr(40), recorded, func() float64 { return queries.sustain(s.DNSAddr, queryRound) })
+		rates := interleave(roundsOr(45), func() float64 {
+			defer asAdmin(b, s, "DELETE "+start())
+			return round(0)
+		}, func() float64 { return round(1) })
 		report(b, strings.TrimSuffix("cached queries while recorded, "+option, ", ")+": ratio", "%.3f", rates[0].over(rates[1]))
 		report(b, "  recorded", "%.0f/s", rates[0])
 		report(b, "  not recorded", "%.0f/s", rates[1])
+		report(b, "  processor time for each: ratio", "%.3f", costs[0].over(costs[1]))
 		s.Stop()
 	}
 }

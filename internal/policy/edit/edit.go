@@ -81,6 +81,7 @@ func (e Edit) EndedBy(now time.Time) bool { return !e.Until.IsZero() && !now.Bef
 // normalise makes an edit that was read compare equal to the same one in another
 // spelling. A subject that is wrong stays as it is, and is set aside later.
 func (e *Edit) normalise() {
+	e.Kind = Kind(strings.ToLower(strings.TrimSpace(string(e.Kind))))
 	e.Subject, _ = e.Canonical()
 	// JSON has no year past 9999, which a change of the time zone could lead to.
 	first, last := time.Unix(0, 0).UTC(), time.Date(9999, 1, 1, 0, 0, 0, 0, time.UTC)

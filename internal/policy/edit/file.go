@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -71,6 +72,7 @@ func parse(path string, text []byte) (Book, error) {
 	if len(bytes.TrimSpace(text)) == 0 {
 		return Book{}, nil
 	}
+	text = tidied(text)
 	var version struct{ Format int }
 	if json.Unmarshal(text, &version) == nil && version.Format > format {
 		return Book{}, fmt.Errorf("%s: it has format %d, which a later release wrote", path, version.Format)
@@ -94,6 +96,31 @@ func parse(path string, text []byte) (Book, error) {
 	complete(content.Edits)
 	slices.SortFunc(content.Edits, Edit.Compare)
 	return content.Book, nil
+}
+
+var (
+	// slips matches each string, so that nothing inside one is taken for a slip, and a
+	// comma before a closing bracket, which removing the last line leaves.
+	slips = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|,\s*[\]}]`)
+	// typedTime is a time with its zone, in the spellings of ISO 8601 and of the program date.
+	typedTime = regexp.MustCompile(`^("\d{4}-\d\d-\d\d)[ T](\d\d:\d\d:\d\d(?:\.\d+)?) ?(?:(Z)|([+-]\d\d):?(\d\d))"$`)
+)
+
+// tidied mends what a person's editing leaves, where the meaning is not in doubt. Every
+// line keeps its number.
+func tidied(text []byte) []byte {
+	return slips.ReplaceAllFunc(text, func(found []byte) []byte {
+		switch parts := typedTime.FindSubmatch(found); {
+		case found[0] == ',':
+			return found[1:]
+		case parts == nil:
+			return found
+		case parts[3] != nil:
+			return fmt.Appendf(nil, `%sT%sZ"`, parts[1], parts[2])
+		default:
+			return fmt.Appendf(nil, `%sT%s%s:%s"`, parts[1], parts[2], parts[4], parts[5])
+		}
+	})
 }
 
 // lineOf returns ":LINE" for an error of the JSON decoder, if it can tell.

@@ -53,7 +53,9 @@ func TestFormat1(t *testing.T) {
 	}
 	for name, text := range map[string]string{
 		"clean": clean, "BOM and CRLF": "\ufeff" + strings.ReplaceAll(clean, "\n", "\r\n"), "UTF-16": string(wide),
-		"typed by hand": strings.NewReplacer("shopcdn.example", "*.ShopCDN.example.", "02:00:5e:10:00:20", "02-00-5E-10-00-20", "18:00:03Z", "21:00:03+03:00").Replace(clean),
+		"commas left over": strings.NewReplacer("}\n  ]", "},\n  ]", "\n  }", ",\n  },").Replace(clean),
+		"other spellings":  strings.NewReplacer("T18:00:01Z", " 18:00:01Z", "T18:00:02Z", " 19:00:02 +0100", `"zone"`, `" Zone"`).Replace(clean),
+		"typed by hand":    strings.NewReplacer("shopcdn.example", "*.ShopCDN.example.", "02:00:5e:10:00:20", "02-00-5E-10-00-20", "18:00:03Z", "21:00:03+03:00").Replace(clean),
 	} {
 		if got, err := read(t, text); err != nil || !reflect.DeepEqual(got, want) {
 			t.Errorf("%s: got %+v, %v", name, got, err)

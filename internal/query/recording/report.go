@@ -69,6 +69,8 @@ func (r *Recording) Report(g *engine.Generation, rejects func(to netip.Addr) boo
 	unanswered, checked := r.unanswered()
 	for i := range report.Domains {
 		d := &report.Domains[i]
+		slices.Sort(d.Names)
+		slices.Sort(d.Uncovered)
 		slices.SortFunc(d.addresses, netip.Addr.Compare)
 		for _, addr := range slices.Compact(d.addresses) {
 			d.Unanswered += unanswered[addr]
@@ -120,7 +122,7 @@ func sortedOnce(texts []string) []string {
 }
 
 func (d *Domain) add(n name, portals []string, rejects func(netip.Addr) bool) {
-	d.Names, d.Queries = sortedOnce(append(d.Names, n.text)), d.Queries+int(n.queries.Load())
+	d.Names, d.Queries = append(d.Names, n.text), d.Queries+int(n.queries.Load())
 	d.Portals, d.addresses = sortedOnce(append(d.Portals, portals...)), append(d.addresses, n.addresses...)
 	if len(portals) == 0 {
 		d.Uncovered = append(d.Uncovered, n.text)
@@ -139,8 +141,9 @@ func markLikely(domains []Domain) {
 	}
 	for i := range domains {
 		d := &domains[i]
-		isRelated := slices.ContainsFunc(stems, func(stem string) bool { return resemble(stem, stemOf(d.Domain)) })
-		d.Likely = len(d.Uncovered) > 0 && (d.Unanswered > 0 || d.Blocked || isRelated || len(d.Portals) > 0)
+		own := stemOf(d.Domain)
+		isRelated := func(stem string) bool { return resemble(stem, own) }
+		d.Likely = len(d.Uncovered) > 0 && (d.Unanswered > 0 || d.Blocked || len(d.Portals) > 0 || slices.ContainsFunc(stems, isRelated))
 	}
 }
 
