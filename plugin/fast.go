@@ -22,8 +22,9 @@ import (
 
 // fastPath connects the servers of one Corefile to the loops of the option "fast".
 type fastPath struct {
-	answers *fast.Answers
-	blocks  []*fastBlock
+	answers  *fast.Answers
+	blocks   []*fastBlock
+	prepared time.Time
 
 	listeners map[string]*fastListener // by host and port; its keys are fixed before any server starts
 }
@@ -69,6 +70,7 @@ func (f *fastPath) prepare() {
 	if f == nil {
 		return
 	}
+	f.prepared = time.Now()
 	for _, block := range f.blocks {
 		addrs := block.udpAddrs()
 		if len(addrs) == 0 {
@@ -185,7 +187,7 @@ func (f *fastPath) retire() {
 }
 
 // startPatience is how long a socket that CoreDNS has bound may take to reach [fastPath.takeOver].
-const startPatience = time.Second
+const startPatience = 5 * time.Second
 
 // status is on if any listener answers from stored bytes. The reason names each place that
 // does not. f may be nil.
@@ -200,7 +202,7 @@ func (f *fastPath) status() (status health.Fast) {
 		}
 	}
 	for _, addr := range slices.Sorted(maps.Keys(f.listeners)) {
-		if fault := f.listeners[addr].fault(addr); fault != nil {
+		if fault := f.listeners[addr].fault(addr, startPatience-time.Since(f.prepared)); fault != nil {
 			reasons = append(reasons, fault.Error())
 		} else if f.listeners[addr].server.Answers != nil {
 			status.On = true
@@ -210,9 +212,9 @@ func (f *fastPath) status() (status health.Fast) {
 	return status
 }
 
-func (l *fastListener) fault(addr string) error {
+func (l *fastListener) fault(addr string, patience time.Duration) error {
 	switch {
-	case !l.await(startPatience) || l.refusal == nil && l.server == nil:
+	case !l.await(patience) || l.refusal == nil && l.server == nil:
 		return fmt.Errorf("%s: the loop has not started", addr)
 	case l.refusal != nil:
 		return l.refusal

@@ -80,7 +80,8 @@ func (s *standIn) serve(ctx context.Context, w dns.ResponseWriter, r *dns.Msg, n
 		}
 	}
 	q.NoteMiss()
-	m.request.AuthenticatedData = true // so that the stored reply also serves those who ask for that bit
+	m.request.Question = append(m.question[:0], r.Question...) // a later plugin may change it
+	m.request.AuthenticatedData = true                         // so that the stored reply also serves those who ask for that bit
 	code, err := next.ServeDNS(ctx, m, &m.request)
 	if err != nil && code == dns.RcodeServerFailure && ctx.Err() == nil && !m.answered {
 		s.put(m.key, new(dns.Msg).SetRcode(r, code), dnsutil.MinimalDefaultTTL)
@@ -105,6 +106,7 @@ type miss struct {
 	dns.ResponseWriter
 	standIn           *standIn
 	request           dns.Msg
+	question          [1]dns.Question
 	key               []byte
 	room              [64]byte // for most keys
 	wantsAD, answered bool

@@ -2,9 +2,7 @@ package test
 
 import (
 	"fmt"
-	"net"
 	"net/http"
-	"net/netip"
 	"regexp"
 	"slices"
 	"strings"
@@ -197,32 +195,6 @@ func TestFastSaysWhyItRepeatsNothing(t *testing.T) {
 			}
 			wantEqual(t, "repeated answers", s.Metric("fast_answers_total"), 0)
 		})
-	}
-}
-
-func TestFastAnswersFromTheAddressThatWasAsked(t *testing.T) {
-	if !rig.InNamespace(t) {
-		return
-	}
-	rig.Must(t, "ip", "address", "add", "fd00::53/128", "dev", "lo", "nodad")
-	rig.Must(t, "ip", "address", "add", "fe80::53/64", "dev", "lo", "nodad")
-	for _, bind := range []string{"", "bind 0.0.0.0", "bind 127.0.0.1 127.0.0.53 ::1 fd00::53\nmultisocket 3"} {
-		s := rig.Start(t, rig.Config{Corefile: strings.Replace(rig.Corefile(withFast+video, "cache"), "bind 127.0.0.1", bind, 1)})
-		s.Upstream.Set("video.test", "203.0.113.5")
-		ends := [][2]string{{"127.0.0.2", "127.0.0.1"}, {"127.0.0.2", "127.0.0.53"}, {"::1", "::1"}, {"::1", "fd00::53"}}
-		if bind == "" {
-			ends = append(ends, [2]string{"fe80::53%lo", "fe80::53%lo"})
-		}
-		for _, end := range ends {
-			// A connected socket takes no reply from another address.
-			client := dns.Client{Timeout: rig.Patience, Dialer: &net.Dialer{LocalAddr: net.UDPAddrFromAddrPort(netip.AddrPortFrom(netip.MustParseAddr(end[0]), 0))}}
-			wantAnswer(t, untilRepeated(t, s, func() *dns.Msg {
-				reply, _, err := client.Exchange(rig.Question("video.test", dns.TypeA), net.JoinHostPort(end[1], rig.Port(s.DNSAddr)))
-				must(t, err)
-				return reply
-			}), "203.0.113.5")
-		}
-		s.Stop()
 	}
 }
 

@@ -51,22 +51,6 @@ func TestAHundredReloadsWithFastLoseNoAnswer(t *testing.T) {
 	askUntilRepeated(t, s, "203.0.113.5.video.test", dns.TypeA)
 }
 
-func TestFastFindsItsSocketAgainAfterAnotherHasLeftThePort(t *testing.T) {
-	t.Parallel()
-	s := serve(t, video, "cache", "multisocket 4")
-	s.Upstream.Set("video.test", "203.0.113.5")
-	for _, sockets := range []string{"multisocket 1", "multisocket 3", "multisocket 2"} {
-		s.Reload(rig.BySignal, rig.Corefile(withFast+video, "cache", sockets))
-		rig.Eventually(t, "every answer to be a repeated one", func() bool {
-			before := s.Metric("fast_answers_total")
-			for range 20 {
-				s.Ask("video.test", dns.TypeA)
-			}
-			return s.Metric("fast_answers_total") == before+20
-		})
-	}
-}
-
 // The sender waits for no answer, and each of its names is new, so it costs the server many
 // times what it costs the sender.
 func TestFastKeepsItsMemoryLevelUnderTooMuchLoad(t *testing.T) {

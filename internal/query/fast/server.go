@@ -11,8 +11,8 @@ import (
 	"github.com/miekg/dns"
 )
 
-// Grace is how long a server's last queries may take, as with CoreDNS's own sockets.
-const Grace = 5 * time.Second
+// grace is how long a server's last queries may take, as with CoreDNS's own sockets.
+const grace = 5 * time.Second
 
 // Server is CoreDNS's server at one address, under one Corefile.
 type Server struct {
@@ -75,7 +75,7 @@ func (s *Server) Stop() {
 
 // drain polls, so that a query pays for nothing but a count.
 func (s *Server) drain() {
-	for end := Now() + Grace; s.busy.Load() > 0 && Now() < end; {
+	for end := Now() + grace; s.busy.Load() > 0 && Now() < end; {
 		time.Sleep(time.Millisecond)
 	}
 }
