@@ -9,6 +9,8 @@ import (
 	"github.com/coredns/coredns/plugin"
 	"github.com/coredns/coredns/plugin/pkg/parse"
 	"github.com/coredns/coredns/plugin/pkg/transport"
+
+	"github.com/portalset/portalset/internal/sys/dnsport"
 )
 
 // listenersOf returns where the blocks take plain DNS, as HOST:PORT. The host is
@@ -29,4 +31,16 @@ func listenersOf(blocks []*serverBlock) (listeners []string) {
 		}
 	}
 	return listeners
+}
+
+// checkPort53 names the program that is in the way, which CoreDNS's own error does not.
+func checkPort53(listeners []string) error {
+	for _, listener := range listeners {
+		if host, port, _ := net.SplitHostPort(listener); port == transport.Port {
+			if err := dnsport.Check(host); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
 }

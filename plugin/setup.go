@@ -60,6 +60,7 @@ func setup(c *caddy.Controller) error {
 }
 
 func (i *instance) followLifecycle(c *caddy.Controller) {
+	c.OnFirstStartup(func() error { return checkPort53(listenersOf(i.blocks)) })
 	c.OnStartup(func() error {
 		// SIGUSR1 deletes every hook, and registering one twice panics.
 		if !slices.Contains(caddy.ListPlugins()["event_hooks"], corefile.Directive) {

@@ -16,6 +16,12 @@ import (
 // newTerminal returns a terminal, and a wait for it to show a text.
 func newTerminal(t *testing.T) (terminal *os.File, await func(text string)) {
 	t.Helper()
+	terminal, _, await = newTerminalWithKeyboard(t)
+	return terminal, await
+}
+
+func newTerminalWithKeyboard(t *testing.T) (terminal *os.File, keyboard, await func(text string)) {
+	t.Helper()
 	master, err := unix.Open("/dev/ptmx", unix.O_RDWR|unix.O_NOCTTY|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
 	if err != nil {
 		testenv.Missing(t, "no terminal: "+err.Error())
@@ -28,7 +34,11 @@ func newTerminal(t *testing.T) (terminal *os.File, await func(text string)) {
 	must(t, err)
 	t.Cleanup(func() { terminal.Close() })
 	var shown string
-	return terminal, func(text string) {
+	keyboard = func(text string) {
+		_, err := unix.Write(master, []byte(text))
+		must(t, err)
+	}
+	return terminal, keyboard, func(text string) {
 		t.Helper()
 		rig.Eventually(t, "the terminal to show "+text, func() bool {
 			chunk := make([]byte, 4096)

@@ -23,7 +23,7 @@ type command struct {
 	define                   func(flags *flag.FlagSet) (run func(args []string) error)
 }
 
-var commands = []command{checkCommand, exportCommand, explainCommand, doctorCommand, overlapsCommand, markCommand, forgetCommand, editCommand, calcCommand, teardownCommand}
+var commands = []command{initCommand, checkCommand, exportCommand, explainCommand, doctorCommand, overlapsCommand, markCommand, forgetCommand, editCommand, calcCommand, teardownCommand}
 
 func main() {
 	// The plugin goes before dns64, so that it sees the client's own question and the

@@ -13,7 +13,7 @@ const maxSuggestions = 4
 func (b builder) suggest(name, kind string) string {
 	var found []string
 	consider := func(candidate, itsKind string) {
-		if !isNear(name, candidate) {
+		if !IsNear(name, candidate) {
 			return
 		}
 		if kind != "" && kind != itsKind {
@@ -51,9 +51,9 @@ func (b builder) suggestForSink(name string) string {
 	return b.suggest(name, "")
 }
 
-// isNear reports whether two names differ only in their letter case, in what follows
+// IsNear reports whether two names differ only in their letter case, in what follows
 // the first dot, in "www.", or by one slip of typing.
-func isNear(a, b string) bool {
+func IsNear(a, b string) bool {
 	a, b = strings.TrimPrefix(strings.ToLower(a), "www."), strings.TrimPrefix(strings.ToLower(b), "www.")
 	stemA, _, _ := strings.Cut(a, ".")
 	stemB, _, _ := strings.Cut(b, ".")
