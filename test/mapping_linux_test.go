@@ -102,6 +102,57 @@ func TestAMappedAnswerHidesEveryRealAddress(t *testing.T) {
 	wantEqual(t, "packets for the pool at the ISP", leaked(), 0)
 }
 
+func TestAPoolAddressWithNoMappingEntersNoTunnel(t *testing.T) {
+	if !rig.InNamespace(t) {
+		return
+	}
+	n := newMappingNetwork(t)
+	n.Serve(steeredVideo + "steer video direct {\nmap\n}\nsteer * spare")
+	wantPlaces(t, n.Client.Host, rig.ByISP, visitMapped(t, n, n.Client, "www.video.test", video4, video6), video4, video6)
+	wantWay(t, n.Client.Host, rig.BySpare, video4, video6)
+	leaked := n.Spare.Count("198.18.0.0/15", "2001:2::/48")
+	wantWay(t, n.Client.Host, rig.Rejected, "198.18.0.0", "2001:2::")
+	wantWay(t, n.Router, rig.Rejected, "198.18.0.0", "2001:2::")
+	wantEqual(t, "packets for the pool in the tunnel", leaked(), 0)
+}
+
+func TestOnlyAClientThatTeachesMakesMappings(t *testing.T) {
+	if !rig.InNamespace(t) {
+		return
+	}
+	n := newMappingNetwork(t)
+	stranger := n.AddClient("lan")
+	s := n.Serve(steeredVideo + mapVideo + "learn_from " + n.Client.IPv4)
+	visit(t, n, stranger, "www.video.test", video4)
+	wantEqual(t, "mappings and fallbacks", s.Metric("mappings")+s.Metric("map_fallbacks_total"), 0)
+	given := visitMapped(t, n, n.Client, "www.video.test", video4)
+	wantEqual(t, "the stranger's next answer", stranger.Resolve("www.video.test"), given)
+}
+
+func TestTheFastPathRepeatsMappedAnswers(t *testing.T) {
+	if !rig.InNamespace(t) {
+		return
+	}
+	n := newMappingNetwork(t)
+	serveSignedZone(t, n)
+	s := n.Serve(steeredVideo+mapVideo+"fast", "cache")
+	given := visitMapped(t, n, n.Client, "www.video.test", video4)
+	for _, c := range []struct {
+		query *dns.Msg
+		want  string
+	}{
+		{rig.Question("www.video.test", dns.TypeA), given[0]},
+		{rig.Question("video.test", dns.TypeA).SetEdns0(1232, true), video4},
+		{rig.Question("video.test", dns.TypeA).SetEdns0(1232, false), given[0]},
+	} {
+		before := s.Metric("fast_answers_total")
+		rig.Eventually(t, "answers from stored bytes", func() bool {
+			wantAnswer(t, askFrom(t, n.Client, c.query), c.want)
+			return s.Metric("fast_answers_total") >= before+3
+		})
+	}
+}
+
 func TestEveryRuleWithThePortalCoversItsPoolAddresses(t *testing.T) {
 	if !rig.InNamespace(t) {
 		return

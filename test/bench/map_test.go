@@ -151,7 +151,7 @@ func BenchmarkManyMappings(b *testing.B) {
 	}
 	n := rig.NewNetwork(b)
 	mapped, learned := fill(b, mapVideo, manyMappings), fill(b, videoPortal, manyMappings)
-	var inKernel, refills sample
+	var inKernel, refills, restarts sample
 	resident := func(f filled) func() float64 {
 		return func() float64 {
 			before := kernelMebibytes(b)
@@ -161,6 +161,11 @@ func BenchmarkManyMappings(b *testing.B) {
 			size := mebibytes(b, s.Process, "VmRSS")
 			if f.options == mapVideo {
 				inKernel, refills = append(inKernel, kernelMebibytes(b)-before), append(refills, refill(b, n, f.last).Seconds()*1e3)
+				s.Kill()
+				s.Start()
+				start := time.Now()
+				awaitSteering(b, s)
+				restarts = append(restarts, time.Since(start).Seconds()*1e3)
 			}
 			return size
 		}
@@ -170,6 +175,7 @@ func BenchmarkManyMappings(b *testing.B) {
 	report(b, "  more than with their learned addresses alone", "%.1f MiB", sizes[0].less(sizes[1]))
 	report(b, "  the growth of the machine's kernel memory", "%.1f MiB", inKernel)
 	report(b, "  from a flush until they all work again", "%.0f ms", refills)
+	report(b, "  after a restart, from the first answer until answers are mapped", "%.0f ms", restarts)
 }
 
 // refill ends when one address works, since the rules return only after the last mapping.

@@ -34,7 +34,6 @@ func explainPoolAddress(e *engine.Engine, memo *shaping.Memo, subject Subject, m
 	r.Subject, r.mappings = subject, map[netip.Addr]*mapping.Mapping{m.Real: &m}
 	// The other portals on the real address have no bearing on this one.
 	r.Portals = slices.DeleteFunc(r.Portals, func(f Finding) bool { return f.Name != m.Portal })
-	r.inSets = append(r.inSets, m.Real) // so that it is followed even if its portal has forgotten it
 	return r, err
 }
 

@@ -113,6 +113,9 @@ func (r *Explanation) addressesToFollow() (addresses []netip.Addr) {
 	for _, addr := range r.inSets {
 		add(addr)
 	}
+	for addr := range r.mappings { // a mapping outlasts its learned address
+		add(addr)
+	}
 	if len(addresses) == 0 && r.Subject.Kind != KindName {
 		add(r.Subject.regions[0].Addr())
 	}

@@ -21,7 +21,7 @@ const (
 	Signed     Reason = "signed"
 	DNS64      Reason = "dns64"
 	Recorded   Reason = "recorded"
-	// Unsteered is counted in place of the others when no more fallbacks can be kept.
+	// Unsteered is counted in place of the others if the real address cannot be steered.
 	Unsteered Reason = "unsteered"
 )
 

@@ -33,7 +33,7 @@ func (t *Table) sweep() {
 			nudge(t.toSend)
 		}
 	}, nil)
-	t.eachFallback(t.expireClaimsLocked)
+	t.eachFallback(func(real netip.Addr, f *fallback) { t.dropClaimsLocked(real, f, t.now()) })
 
 	dropped := false
 	t.locked(func() {
@@ -58,15 +58,4 @@ func (t *Table) isInUseLocked(id slotID, isMapped map[uint32]bool) bool {
 		isMapped[owner] = t.policy.MapsPortal(portal)
 	}
 	return isMapped[owner] && t.poolOf(addr).prefix.Contains(addr) && t.Learned(portal, t.slots.real(id))
-}
-
-func (t *Table) expireClaimsLocked(real netip.Addr, f *fallback) {
-	f.claims = slices.DeleteFunc(f.claims, func(c claim) bool {
-		if t.now() < c.until {
-			return false
-		}
-		t.noteLocked(entry{kind: unsteerEntry, addr: real, text: t.owners[c.owner]})
-		t.queueFallbackLocked(real, f)
-		return true
-	})
 }

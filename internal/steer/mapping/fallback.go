@@ -1,13 +1,17 @@
 package mapping
 
 import (
+	"math"
 	"net/netip"
 	"slices"
 )
 
 const (
-	// maxFallbacks bounds the real addresses that are steered.
+	// maxFallbacks bounds the real addresses that are steered. An eighth more may be
+	// waiting for the kernel to drop them.
 	maxFallbacks = 1 << 17
+	// evictionSample is how many fallbacks are compared to find an old one.
+	evictionSample = 16
 	// longestTTL is a week, beyond which no resolver keeps a record.
 	longestTTL = 7 * 24 * 3600
 )
@@ -54,10 +58,11 @@ func (t *Table) fallBackLocked(owner string, real netip.Addr, ttl uint32, isLate
 	isNew := c == nil
 	if isNew {
 		f := t.fallbacks[real]
-		if f == nil && (len(t.fallbacks) >= maxFallbacks || t.inSpaceLocked(real)) {
+		if f == nil && (len(t.fallbacks) >= maxFallbacks+maxFallbacks/8 || t.inSpaceLocked(real)) {
 			return false
 		}
 		if f == nil {
+			t.makeRoomLocked()
 			f = &fallback{}
 			t.fallbacks[real] = f
 		}
@@ -71,6 +76,42 @@ func (t *Table) fallBackLocked(owner string, real netip.Addr, ttl uint32, isLate
 		t.noteLocked(entry{kind: steerEntry, addr: real, ttl: ttl, text: owner})
 	}
 	return true
+}
+
+// makeRoomLocked drops a fallback that no answer has carried for long, if there are too
+// many. A new address that was not steered would do more harm.
+func (t *Table) makeRoomLocked() {
+	if len(t.fallbacks) < maxFallbacks {
+		return
+	}
+	oldest, oldestGiven, left := netip.Addr{}, uint32(math.MaxUint32), evictionSample
+	for real, f := range t.fallbacks { // a range starts at a random place
+		var given uint32
+		for _, c := range f.claims {
+			given = max(given, c.until-c.ttl)
+		}
+		if len(f.claims) > 0 && given < oldestGiven {
+			oldest, oldestGiven = real, given
+		}
+		if left--; left == 0 {
+			break
+		}
+	}
+	if oldest.IsValid() {
+		t.dropClaimsLocked(oldest, t.fallbacks[oldest], math.MaxUint32)
+	}
+}
+
+// dropClaimsLocked ends the claims that would be over at the given time.
+func (t *Table) dropClaimsLocked(real netip.Addr, f *fallback, at uint32) {
+	f.claims = slices.DeleteFunc(f.claims, func(c claim) bool {
+		if at < c.until {
+			return false
+		}
+		t.noteLocked(entry{kind: unsteerEntry, addr: real, text: t.owners[c.owner]})
+		t.queueFallbackLocked(real, f)
+		return true
+	})
 }
 
 func (t *Table) inSpaceLocked(addr netip.Addr) bool {
