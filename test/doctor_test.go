@@ -50,6 +50,12 @@ func TestDoctorFindsAWholeCloud(t *testing.T) {
 	s.Reload(rig.BySignal, corefile(take, replace))
 	awaitSound(t, s, "clouds")
 	wantList(t, s, "tunnel", "5.0.0.0/8", "198.51.100.0/24")
+
+	// A tight list takes none of the catalog's zones, however far its limit widens its lines.
+	s.Reload(rig.BySignal, rig.Corefile("catalog config\nlist near {\nportal video.test\ntight\nlimit 1\nwidest 8 16\n}"))
+	resolve(t, s, "video.test", "104.16.0.1", "104.31.0.1")
+	wantList(t, s, "near", "104.16.0.0/12")
+	awaitSound(t, s, "clouds")
 }
 
 func TestDoctorFindsALimitThatCannotBeMet(t *testing.T) {

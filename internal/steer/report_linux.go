@@ -141,8 +141,8 @@ func identify(ctx context.Context, addr netip.Addr) (policy.Client, error) {
 		link, _ := rtnl.ReadLink(ctx, socket, rtnl.Device{Index: index})
 		client.Device = link.Name
 	}
-	hardware, err := rtnl.Neighbour(ctx, socket, addr)
-	if len(hardware) == len(mac.Addr{}) {
+	neighbours, err := rtnl.Neighbours(ctx)
+	if hardware, found := neighbours[addr]; found {
 		client.MAC = new(mac.Addr(hardware))
 	}
 	return client, err

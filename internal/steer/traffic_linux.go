@@ -15,7 +15,7 @@ func (v *view) countConnections(ctx context.Context, client netip.Addr, wanted f
 		return ConnectionCount{}, err
 	}
 	hardware, isNeighbour := neighbours[client]
-	// A router or proxy further in has one MAC address for many clients, but each of those has no entry.
+	// A device may connect from an address of the other family.
 	isClient := func(addr netip.Addr) bool { return addr == client || isNeighbour && neighbours[addr] == hardware }
 	exitOf, count := v.controller.exitsByMark(), ConnectionCount{map[string]int{}, map[string]int{}}
 	err = conntrack.Each(ctx, func(flow conntrack.Flow) {

@@ -111,7 +111,7 @@ func (e *exam) checkClouds(ctx context.Context) (faults []Finding) {
 				continue
 			}
 			var zones []netip.Prefix
-			if err := shape(ctx, list, list.Cost(shaping.CIDR), func() { zones = cloudIn(m.Entries(shaping.CIDR).Prefixes) }); err != nil {
+			if err := shape(ctx, list, list.Cost(shaping.CIDR), func() { zones = cloudIn(m.Unfitted()) }); err != nil {
 				return append(faults, tooLarge(err))
 			}
 			stated := slices.DeleteFunc(slices.Clone(m.StatedZones), func(zone netip.Prefix) bool {

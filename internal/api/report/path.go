@@ -77,7 +77,7 @@ func (r *Explanation) addNotes(router Router) {
 		case engine.ByTarget:
 			note("%s of the portal %s points to this name, so it counts for that portal while the record lives.", owner.Name, owner.Portal)
 		case engine.ByAlias:
-			note("When it was last asked for, its answer led to %s, so its addresses count for the portal %s.", owner.Name, owner.Portal)
+			note("An answer for it has led to %s of the portal %s. This is the way to the addresses of that name.", owner.Name, owner.Portal)
 		}
 		switch hasAddress := slices.ContainsFunc(r.Portals, func(f Finding) bool { return f.Name == owner.Portal && f.Address.IsValid() }); {
 		case hasAddress:

@@ -36,6 +36,9 @@ func (m Member) Entries(data Data) Entries {
 	return Entries{Prefixes: l.shares[data][m.State]}
 }
 
+// Unfitted returns the prefixes that this member gives to its list, before a limit widens them.
+func (m Member) Unfitted() setbuilder.Set { return m.list.prefixes([]Member{m}, CIDR) }
+
 // statedZones returns the zones that the Corefile or a "from" source states. The
 // keys of "replace" are cut out, since they mark space that others use too.
 func (m Member) statedZones() setbuilder.Set {

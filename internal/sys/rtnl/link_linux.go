@@ -102,19 +102,6 @@ func Addresses(ctx context.Context, socket *nlsock.Socket) (all []Address, err e
 	return all, err
 }
 
-// Neighbour returns the hardware address that the kernel has noted for addr, or nil.
-func Neighbour(ctx context.Context, socket *nlsock.Socket, addr netip.Addr) (hardware []byte, err error) {
-	var request nlsock.Batch
-	request.Begin(unix.RTM_GETNEIGH, unix.NLM_F_DUMP, append([]byte{familyOf(addr.Is6())}, make([]byte, unix.SizeofNdMsg-1)...)...)
-	err = socket.Send(ctx, &request, func(body []byte) {
-		attributes := nlsock.After(body, unix.SizeofNdMsg)
-		if hardware == nil && nlsock.Addr(nlsock.Find(attributes, unix.NDA_DST)) == addr {
-			hardware = append(hardware, nlsock.Find(attributes, unix.NDA_LLADDR)...)
-		}
-	})
-	return hardware, err
-}
-
 // DeviceTowards returns the index of the device by which the kernel would send to addr.
 func DeviceTowards(ctx context.Context, socket *nlsock.Socket, addr netip.Addr) (index uint32, err error) {
 	err = routeTowards(ctx, socket, addr, func(attributes []byte) { index = nlsock.Uint32(nlsock.Find(attributes, unix.RTA_OIF)) })
