@@ -102,6 +102,14 @@ type Noter interface {
 	Note() string
 }
 
+// Whole is a target that takes its list whole and gets no entries from the reconciler,
+// so that only the target knows what it has.
+type Whole interface {
+	// Covered returns those addresses that its list has. It may be called at any
+	// time, from any goroutine.
+	Covered(ctx context.Context, addresses []netip.Addr) []netip.Addr
+}
+
 // Divided is a target that has several parts, such as BGP peers. Each part has its
 // own status and label.
 type Divided interface {

@@ -71,16 +71,11 @@ func (r *Explanation) wayTo(ctx context.Context, router Router, addr, client net
 	m, isMapped := r.mappings[addr]
 	switch {
 	case !isMapped:
-		return r.withSinks(r.wayOf(router.Decide(ctx, addr, client)), router, addr)
+		return r.wayOf(router.Decide(ctx, addr, client))
 	case m == nil: // the next answer will map it
-		return r.withSinks(r.wayOf(router.DecideName(ctx, r.Owners[0].Name, client)), router, addr)
+		return r.wayOf(router.DecideName(ctx, r.Owners[0].Name, client))
 	}
-	way := r.withSinks(r.wayOf(router.Decide(ctx, m.Pool, client)), router, addr)
+	way := r.wayOf(router.Decide(ctx, m.Pool, client))
 	way.Mapped = m
 	return way
-}
-
-func (r *Explanation) withSinks(way Way, router Router, addr netip.Addr) Way {
-	way.Sinks = append(way.Sinks, router.SinksWith(addr)...)
-	return r.withSinksAndLists(way, addr)
 }

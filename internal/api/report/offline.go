@@ -53,10 +53,13 @@ func (o Offline) firstRule(addr netip.Addr, listMatches func(*policy.Rule) bool)
 }
 
 // SinksWith implements [Router]. It names each sink by its kind.
-func (o Offline) SinksWith(addr netip.Addr) (kinds []string) {
+func (o Offline) SinksWith(_ context.Context, addresses []netip.Addr) map[netip.Addr][]string {
+	kinds := map[netip.Addr][]string{}
 	for _, sink := range o.Snapshot.Policy.Sinks() {
-		if o.has(sink.List.Text, addr) {
-			kinds = append(kinds, sink.List.Option)
+		for _, addr := range addresses {
+			if o.has(sink.List.Text, addr) {
+				kinds[addr] = append(kinds[addr], sink.List.Option)
+			}
 		}
 	}
 	return kinds

@@ -36,8 +36,8 @@ type Router interface {
 	Decide(ctx context.Context, addr, client netip.Addr) (steer.Decision, error)
 	// DecideName is Decide for a name whose addresses are not known.
 	DecideName(ctx context.Context, name string, client netip.Addr) (steer.Decision, error)
-	// SinksWith names the sinks that are up and have addr.
-	SinksWith(addr netip.Addr) []string
+	// SinksWith names, for each address, the sinks that are up and have it.
+	SinksWith(ctx context.Context, addresses []netip.Addr) map[netip.Addr][]string
 	// Health reports on each sink.
 	Health() []health.Sink
 }
@@ -81,8 +81,12 @@ func ParseClient(text string) (netip.Addr, error) {
 // is routed speaks for all, or else the first that is unknown, or else the first that is
 // blocked, since a client uses the one that works.
 func (r *Explanation) FindWays(ctx context.Context, router Router, client netip.Addr) {
-	for _, addr := range r.addressesToFollow() {
-		r.Ways = append(r.Ways, AddressWay{addr, r.wayTo(ctx, router, addr, client)})
+	addresses := r.addressesToFollow()
+	sinks := router.SinksWith(ctx, addresses)
+	for _, addr := range addresses {
+		way := r.wayTo(ctx, router, addr, client)
+		way.Sinks = append(way.Sinks, sinks[addr]...)
+		r.Ways = append(r.Ways, AddressWay{addr, r.withSinksAndLists(way, addr)})
 	}
 	var chosen AddressWay
 	if order := []Outcome{Routed, Unknown, Blocked, NotRouted}; len(r.Ways) > 0 {

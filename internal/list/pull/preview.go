@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"context"
 	"math/big"
+	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/portalset/portalset/internal/list/render"
@@ -25,20 +27,11 @@ type Preview struct {
 // Preview renders a request and describes the result. It caches nothing, so that
 // trying out options never evicts a list that a router pulls.
 func (c *Cache) Preview(ctx context.Context, r Request) (Preview, error) {
-	list, _, err := c.choose(r)
-	if err != nil {
-		return Preview{}, err
-	}
-	done, err := c.queueFor(list).Take(ctx)
+	list, done, err := c.borrow(ctx, r)
 	if err != nil {
 		return Preview{}, err
 	}
 	defer done()
-	release, err := c.reserve(r, list)
-	if err != nil {
-		return Preview{}, err
-	}
-	defer release()
 	var text headWriter
 	r.tally = new(render.Tally)
 	if err := r.write(&text, list, time.Now()); err != nil {
@@ -50,6 +43,39 @@ func (c *Cache) Preview(ctx context.Context, r Request) (Preview, error) {
 		preview.Head = string(headOf(text.head))
 	}
 	return preview, nil
+}
+
+// Covered returns those addresses that an entry of the request's answer covers.
+func (c *Cache) Covered(ctx context.Context, r Request, addresses []netip.Addr) []netip.Addr {
+	if !r.data.IsPrefixes() && r.data != shaping.IP4 && r.data != shaping.IP6 {
+		return nil
+	}
+	list, done, err := c.borrow(ctx, r)
+	if err != nil {
+		return nil
+	}
+	defer done()
+	entries := list.Entries(r.data)
+	return slices.DeleteFunc(slices.Clone(addresses), func(addr netip.Addr) bool {
+		return !entries.Prefixes.Contains(addr) && !entries.Hosts.Contains(addr)
+	})
+}
+
+// borrow returns a request's list, with a turn and the memory to shape it until done is called.
+func (c *Cache) borrow(ctx context.Context, r Request) (list *shaping.List, done func(), err error) {
+	if list, _, err = c.choose(r); err != nil {
+		return nil, nil, err
+	}
+	endTurn, err := c.queueFor(list).Take(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
+	release, err := c.reserve(r, list)
+	if err != nil {
+		endTurn()
+		return nil, nil, err
+	}
+	return list, func() { release(); endTurn() }, nil
 }
 
 // headWriter counts a text, and keeps enough of its start for [headOf].

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"net/netip"
 	"os"
 	"path/filepath"
 	"slices"
@@ -64,6 +65,10 @@ func (t *target) Apply(ctx context.Context, _ []sink.Op) error {
 	}
 	t.written = answer.ETag
 	return nil
+}
+
+func (t *target) Covered(ctx context.Context, addresses []netip.Addr) []netip.Addr {
+	return t.cache.Covered(ctx, t.request, addresses)
 }
 
 // compare notes in t.equal whether the file has this content. It takes the stamp

@@ -1,16 +1,19 @@
 package push
 
 import (
+	"context"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/portalset/portalset/internal/sink"
 	"github.com/portalset/portalset/internal/sys/health"
 )
 
-// SinksWith names the sinks and peers that are up and are given addr. It is not for a
-// query's path.
-func (s *Sinks) SinksWith(addr netip.Addr) (names []string) {
+// SinksWith names, for each address, the sinks and peers that are up and are given it.
+// It is not for a query's path.
+func (s *Sinks) SinksWith(ctx context.Context, addresses []netip.Addr) map[netip.Addr][]string {
+	names := map[netip.Addr][]string{}
 	for _, r := range s.all() {
 		var working []string
 		for _, part := range r.health() {
@@ -18,11 +21,21 @@ func (s *Sinks) SinksWith(addr netip.Addr) (names []string) {
 				working = append(working, part.Name)
 			}
 		}
-		if len(working) > 0 && r.wants(addr) {
-			names = append(names, working...)
+		if len(working) == 0 {
+			continue
+		}
+		for _, addr := range r.covered(ctx, addresses) {
+			names[addr] = append(names[addr], working...)
 		}
 	}
 	return names
+}
+
+func (r *reconciler) covered(ctx context.Context, addresses []netip.Addr) []netip.Addr {
+	if whole, is := r.target.(sink.Whole); is {
+		return whole.Covered(ctx, addresses)
+	}
+	return slices.DeleteFunc(slices.Clone(addresses), func(addr netip.Addr) bool { return !r.wants(addr) })
 }
 
 func (r *reconciler) wants(addr netip.Addr) (found bool) {
