@@ -110,19 +110,32 @@ func (a *api) servePauseWays(w http.ResponseWriter, r *http.Request) error {
 		return shaping.UnknownError{Kind: "portal", Name: name}
 	}
 	rules := a.Router.Report().Rules
-	first := func(takes func(*policy.List) bool) *portalWay {
-		i := slices.IndexFunc(p.Rules, func(rule *policy.Rule) bool { return rule.List == nil || takes(rule.List) })
-		if i < 0 || len(rules) != len(p.Rules) {
-			return nil
+	// A rule for some clients leaves the others to the next one.
+	ways := func(takes func(*policy.List) bool) []portalWay {
+		found := []portalWay{}
+		for i, rule := range p.Rules {
+			if len(rules) == len(p.Rules) && (rule.List == nil || takes(rule.List)) {
+				found = append(found, portalWay{rules[i].List, rules[i].Exit, rules[i].SomeClients})
+				if !rules[i].SomeClients {
+					break
+				}
+			}
 		}
-		return &portalWay{rules[i].List, rules[i].Exit, rules[i].SomeClients}
+		return found
 	}
 	isIn := func(list *policy.List, members []int) bool {
 		return slices.Contains(members, portal) && len(p.Without([]int{portal}, list.Subtract)) > 0
 	}
-	return writeJSON(w, map[string]*portalWay{
-		"now":     first(func(list *policy.List) bool { return isIn(list, list.Portals) }),
-		"paused":  first(func(*policy.List) bool { return false }),
-		"resumed": first(func(list *policy.List) bool { return isIn(list, list.Portals) || isIn(list, list.Paused) }),
-	})
+	answer := map[string]any{}
+	for state, found := range map[string][]portalWay{
+		"now":     ways(func(list *policy.List) bool { return isIn(list, list.Portals) }),
+		"paused":  ways(func(*policy.List) bool { return false }),
+		"resumed": ways(func(list *policy.List) bool { return isIn(list, list.Portals) || isIn(list, list.Paused) }),
+	} {
+		answer[state], answer[state+"_rules"] = nil, found
+		if len(found) > 0 {
+			answer[state] = found[0]
+		}
+	}
+	return writeJSON(w, answer)
 }

@@ -76,6 +76,5 @@ func writeAsset(w http.ResponseWriter, r *http.Request, asset web.Asset) {
 
 // serveSelf tells a caller its own address, so that the page can ask about "this device".
 func serveSelf(w http.ResponseWriter, r *http.Request) error {
-	source, _ := netip.ParseAddrPort(r.RemoteAddr) // an unreadable one gives no address
-	return writeJSON(w, map[string]netip.Addr{"address": source.Addr().Unmap().WithZone("")})
+	return writeJSON(w, map[string]netip.Addr{"address": callerOf(r)})
 }

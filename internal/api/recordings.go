@@ -11,6 +11,8 @@ import (
 	"strings"
 
 	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/match/mac"
+	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/internal/query/recording"
 	"github.com/portalset/portalset/internal/steer"
 	"github.com/portalset/portalset/internal/sys/devices"
@@ -28,7 +30,7 @@ func (a *api) addRecordingRoutes() {
 	a.routes.Handle("POST /api/v1/recordings", route(a.serveStartRecording))
 	a.routes.Handle("GET /api/v1/recordings/{id}", a.showingNames(a.forAdmin(a.inTurn(queue, a.serveRecording))))
 	a.routes.Handle("DELETE /api/v1/recordings/{id}", route(a.serveEndRecording))
-	a.routes.Handle("GET /api/v1/devices", a.forAdmin(a.inTurn(queue, serveDevices)))
+	a.routes.Handle("GET /api/v1/devices", a.forAdmin(a.inTurn(queue, a.serveDevices)))
 }
 
 func (a *api) serveStartRecording(w http.ResponseWriter, r *http.Request) error {
@@ -83,11 +85,31 @@ func (a *api) serveEndRecording(w http.ResponseWriter, r *http.Request) error {
 	return writeJSON(w, map[string]bool{"ended": true})
 }
 
-func serveDevices(w http.ResponseWriter, r *http.Request) error {
+func (a *api) serveDevices(w http.ResponseWriter, r *http.Request) error {
+	type shownDevice struct {
+		devices.Device
+		Sets []string `json:"sets"`
+	}
 	found, err := devices.List(r.Context())
-	answer := map[string]any{"self": callerOf(r), "devices": found, "error": ""}
+	p, self, shown := a.Engine.Current().Policy, callerOf(r), []shownDevice{}
+	for _, d := range found {
+		shown = append(shown, shownDevice{d, setsWith(p, d)})
+	}
+	answer := map[string]any{"self": self, "self_sets": setsWith(p, devices.Device{Addresses: []netip.Addr{self}}), "devices": shown, "error": ""}
 	if err != nil {
 		answer["error"] = err.Error() // the caller can still record itself
 	}
 	return writeJSON(w, answer)
+}
+
+// setsWith names the sets that have the device's hardware address or one of its addresses.
+func setsWith(p *policy.Policy, d devices.Device) []string {
+	hardware, hasMAC := mac.Parse(d.MAC)
+	names := []string{}
+	for _, set := range p.Sets {
+		if hasMAC && slices.Contains(set.MACs, hardware) || slices.ContainsFunc(d.Addresses, set.Prefixes.Contains) {
+			names = append(names, set.Name)
+		}
+	}
+	return names
 }

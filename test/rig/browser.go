@@ -22,6 +22,11 @@ var browsers = make(chan struct{}, max(2, runtime.NumCPU()/2))
 // to handle, on the test's goroutine, and then lets the script go on.
 func (s *Server) Browse(t testing.TB, story string, handle func(verb, text string)) {
 	t.Helper()
+	browse(t, "http://"+s.HTTPAddr+"/", story, handle, func(cmd *exec.Cmd) *Process { return Spawn(t, cmd) })
+}
+
+func browse(t testing.TB, page, story string, handle func(verb, text string), spawn func(*exec.Cmd) *Process) {
+	t.Helper()
 	node, chromium := testenv.Program(t, "node"), testenv.Program(t, "chromium")
 	web := filepath.Join(testenv.Root(t), "web")
 	modules, script := filepath.Join(web, "node_modules"), filepath.Join(t.TempDir(), "stories.cjs")
@@ -37,14 +42,14 @@ func (s *Server) Browse(t testing.TB, story string, handle func(verb, text strin
 	}
 
 	cmd := exec.Command(node, "--enable-source-maps", script, story)
-	cmd.Env = append(os.Environ(), "NODE_PATH="+modules, "CHROMIUM="+chromium, "PAGE=http://"+s.HTTPAddr+"/")
+	cmd.Env = append(os.Environ(), "NODE_PATH="+modules, "CHROMIUM="+chromium, "PAGE="+page)
 	calls, scriptOutput, err := os.Pipe()
 	must(t, err)
 	defer calls.Close()
 	replies, err := cmd.StdinPipe()
 	must(t, err)
 	cmd.Stdout = scriptOutput
-	process := Spawn(t, cmd)
+	process := spawn(cmd)
 	scriptOutput.Close()
 	for lines := bufio.NewScanner(calls); lines.Scan(); fmt.Fprintln(replies) {
 		verb, text, _ := strings.Cut(lines.Text(), " ")

@@ -33,8 +33,9 @@ type Network struct {
 	ISP         *Site
 	Main, Spare *Tunnel
 
-	t        testing.TB
-	networks map[string]*lan // by device
+	t          testing.TB
+	networks   map[string]*lan // by device
+	resolvConf string
 }
 
 // The addresses of the sites' resolvers.
@@ -81,6 +82,7 @@ func NewNetwork(t testing.TB) *Network {
 func (n *Network) isolateFiles() {
 	n.t.Helper()
 	path := filepath.Join(n.t.TempDir(), "resolv.conf")
+	n.resolvConf = path
 	must(n.t, os.WriteFile(path, []byte("nameserver 127.0.0.1\n"), 0o600))
 	must(n.t, unix.Mount(path, "/etc/resolv.conf", "", unix.MS_BIND, ""))
 	// Where the file was a link into /run, the next mount hides what it points to.

@@ -6,6 +6,9 @@ import type { Locator, Page } from "playwright-core";
 export const address = process.env.PAGE ?? "";
 export const patience = 30_000;
 
+/** The one-off name with which the page tests the browser's resolver. */
+export const mayFetch = /PROBE/;
+
 // As in the Go tests.
 export const readSecret = "read-51d0e8";
 export const adminSecret = "admin-9f27c1";
@@ -67,6 +70,7 @@ export async function fetchText(url: string): Promise<string> {
 
 /** Runs axe-core on a wide, light screen and a narrow, dark one. Neither may scroll sideways. */
 export async function audit(page: Page): Promise<void> {
+  const size = page.viewportSize();
   await page.evaluate(`window.axe || (() => {${axe.source}\n})(); 0`);
   for (const [width, colorScheme] of [[390, "dark"], [1280, "light"]] as const) {
     await page.setViewportSize({ width, height: 800 });
@@ -76,4 +80,13 @@ export async function audit(page: Page): Promise<void> {
     assert.deepEqual(serious.map(({ id, nodes }) => `${id} at ${width}: ${nodes[0]?.html} ${nodes[0]?.failureSummary}`), []);
     assert(await page.evaluate<number>("document.documentElement.scrollWidth") <= width, `it is wider than ${width} pixels`);
   }
+  if (size) await page.setViewportSize(size);
+}
+
+export const card = (page: Page, title: string): Locator => page.locator("section", { has: page.getByRole("heading", { name: title }) });
+
+/** Answers the dialog that asks for the admin token. */
+export async function giveAdminToken(page: Page): Promise<void> {
+  await typeInto(field(page, "Admin token"), adminSecret, "Enter");
+  await field(page, "Admin token").waitFor({ state: "detached" });
 }

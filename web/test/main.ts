@@ -3,18 +3,23 @@ import assert from "node:assert/strict";
 import { chromium, type Page } from "playwright-core";
 import { blocks, build } from "./builder";
 import { bookmarks, entries, recipes, tokenInURL } from "./building";
+import { editing, readOnly, twoBrowsers } from "./editing";
 import { firstSteps } from "./firststeps";
 import { firstView } from "./firstview";
 import { guarded, markup } from "./guards";
-import { address, patience } from "./helpers";
+import { health } from "./health";
+import { address, mayFetch, patience } from "./helpers";
 import { live } from "./live";
 import { mapping } from "./mapping";
 import { forgetting, portal } from "./portal";
 import { browse } from "./portals";
+import { halfWorkingSite } from "./recording";
 import { steering } from "./steering";
+import { why } from "./why";
 
 const stories: Record<string, (page: Page) => Promise<void>> = { browse, build, blocks, live, guarded, markup, firstView, steering };
 Object.assign(stories, { firstSteps, portal, forgetting, tokenInURL, entries, bookmarks, recipes, mapping });
+Object.assign(stories, { editing, readOnly, twoBrowsers, health, halfWorkingSite, why });
 
 async function play(name: string): Promise<void> {
   const story = stories[name];
@@ -25,7 +30,7 @@ async function play(name: string): Promise<void> {
   const faults: string[] = [];
   page.on("pageerror", (error) => faults.push(error.stack ?? error.message));
   page.on("console", (message) => /Content.Security.Policy|Trusted/.test(message.text()) && faults.push(message.text()));
-  page.on("request", (request) => !request.url().startsWith(address) && faults.push(`it fetched ${request.url()}`));
+  page.on("request", (request) => !request.url().startsWith(address) && !mayFetch.test(request.url()) && faults.push(`it fetched ${request.url()}`));
   try {
     await story(page);
     assert.deepEqual(faults, []);

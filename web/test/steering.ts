@@ -1,9 +1,8 @@
 import type { Page } from "playwright-core";
-import { address, audit, call, field, link, see, seeBeside, typeInto } from "./helpers";
+import { address, audit, call, card, field, link, see, seeBeside, typeInto } from "./helpers";
 
 export async function steering(page: Page): Promise<void> {
-  const row = (card: string, text: string) =>
-    page.locator("section", { has: page.getByRole("heading", { name: card }) }).getByRole("listitem").filter({ hasText: text });
+  const row = (title: string, text: string) => card(page, title).getByRole("listitem").filter({ hasText: text });
   await page.goto(`${address}#/health`);
   await see(row("Exits", "main"), "Up");
   await see(row("Rules", "video"), "By main");
@@ -13,6 +12,11 @@ export async function steering(page: Page): Promise<void> {
   await see(row("Rules", "video"), "By spare, in place of main");
   await see(row("Rules", "music"), "Rejected: no exit is up");
   await link(page, "1 fault").waitFor();
+  await audit(page);
+
+  await link(page, "Home").click();
+  for (const text of ["By spare, in place of main", "main is down", "spare is up", "Without main, it goes by spare, or else is blocked."]) await see(card(page, "video"), text);
+  await see(card(page, "music"), "Rejected: no exit is up");
   await audit(page);
 
   await link(page, "Why?").click();

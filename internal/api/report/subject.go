@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/net/publicsuffix"
+
 	"github.com/portalset/portalset/internal/match/cidr"
 	"github.com/portalset/portalset/internal/match/domain"
 )
@@ -25,6 +27,8 @@ const (
 type Subject struct {
 	Kind string `json:"kind"`
 	Text string `json:"text"` // in its usual spelling, without a URL's other parts
+	// Site is a name's registrable domain, such as example.co.uk.
+	Site string `json:"site,omitempty"`
 
 	regions []netip.Prefix // nil for a name
 }
@@ -41,7 +45,8 @@ func parseSubject(q string, dns64 []netip.Prefix) (Subject, error) {
 			return subjectOf(prefix, dns64), nil
 		}
 		if name, err := domain.Parse(text); err == nil {
-			return Subject{Kind: KindName, Text: name.Name}, nil
+			site, _ := publicsuffix.EffectiveTLDPlusOne(name.Name) // a public suffix has none
+			return Subject{Kind: KindName, Text: name.Name, Site: site}, nil
 		}
 	}
 	text := dash.ReplaceAllString(q, "-")
@@ -55,18 +60,18 @@ func parseSubject(q string, dns64 []netip.Prefix) (Subject, error) {
 	if prefix, isPrefix := span.Prefix(); isPrefix {
 		return subjectOf(prefix, dns64), nil
 	}
-	return Subject{KindRange, span.String(), span.Prefixes()}, nil
+	return Subject{Kind: KindRange, Text: span.String(), regions: span.Prefixes()}, nil
 }
 
 func subjectOf(prefix netip.Prefix, dns64 []netip.Prefix) Subject {
 	if !prefix.IsSingleIP() {
-		return Subject{KindPrefix, prefix.String(), []netip.Prefix{prefix}}
+		return Subject{Kind: KindPrefix, Text: prefix.String(), regions: []netip.Prefix{prefix}}
 	}
 	addr := prefix.Addr()
 	if inner, found := cidr.EmbeddedIPv4(addr, dns64); found {
 		addr = inner
 	}
-	return Subject{KindAddress, addr.String(), []netip.Prefix{cidr.Host(addr)}}
+	return Subject{Kind: KindAddress, Text: addr.String(), regions: []netip.Prefix{cidr.Host(addr)}}
 }
 
 // hostOf returns the host of a URL, whose scheme may be missing, or else "". It reads no

@@ -18,6 +18,8 @@ export interface Portal {
 }
 
 export interface PortalDetail extends Portal {
+  /** The first thousand. */
+  domain_names: string[];
   zones: string[];
   replace: Record<string, string[]>;
 }
@@ -90,7 +92,7 @@ export interface Status {
   steering: Part & { enabled: boolean };
   exits: (Part & { name: string })[];
   rules: Rule[];
-  editing?: { on: boolean; reason: string };
+  editing?: { on: boolean; reason: string; set_aside: number };
   fast?: { on: boolean; reason: string };
   mappings?: PerFamily;
 }

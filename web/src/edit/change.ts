@@ -59,6 +59,8 @@ async function drop(edit: Edit): Promise<void> {
   }
 }
 
+const isLive = ({ until, set_aside }: Edit) => !set_aside && (!until || Date.parse(until) > Date.now());
+
 /** Whether a step takes the place of an earlier edit. Removing a portal takes all edits about it. */
 function displaces(step: Step, edit: Edit): boolean {
   if (step.kind !== "portal") return step.kind === edit.kind && step.target === edit.target && (step.value ?? "") === (edit.value ?? "");
@@ -88,7 +90,7 @@ export function change(done: string, ...steps: Step[]): Promise<boolean> {
   const displaced: Edit[] = [];
   const undo = () => void perform("The change is undone.", async () => {
     for (const edit of made.toReversed()) await drop(edit);
-    for (const edit of displaced.filter(({ until }) => !until || Date.parse(until) > Date.now())) await send(edit);
+    for (const edit of displaced.filter(isLive)) await send(edit);
     return undefined;
   });
   const undoIfAny = () => (made.length + displaced.length > 0 ? undo : undefined);
@@ -105,9 +107,10 @@ export function change(done: string, ...steps: Step[]): Promise<boolean> {
 
 /** Undoes an edit from the list of all. That can itself be undone. */
 export function undoEdit(done: string, edit: Edit): Promise<boolean> {
-  if (edit.kind === "portal") return change(done, { kind: "portal", target: edit.target, remove: true });
   return perform(done, async () => {
+    const removesPortal = edit.kind === "portal" && !edit.remove && !edit.set_aside;
+    const lost = removesPortal ? (await currentEdits()).filter((old) => displaces({ ...edit, remove: true }, old)) : [edit];
     await drop(edit);
-    return () => void change("The change is back.", edit);
+    return edit.set_aside ? undefined : () => void change("The change is back.", ...lost.filter(isLive));
   });
 }

@@ -25,9 +25,9 @@ export function ChangesView() {
 function describe({ kind, target, value, remove }: Edit): string {
   switch (kind) {
     case "portal":
-      return `Made the portal ${target}`;
+      return `${remove ? "Removed" : "Made"} the portal ${target}`;
     case "pause":
-      return `Paused ${target}`;
+      return `${remove ? "Resumed" : "Paused"} ${target}`;
     case "member":
       return `Switched ${value} ${remove ? "off" : "on"} for ${target}`;
     case "entry":

@@ -18,16 +18,16 @@ export interface NamedDevice extends Device {
 
 /** Returns the devices that the server knows, this one first. Without the admin token there are none. */
 export function useDevices(): { devices?: NamedDevice[]; error?: string } {
-  const { data, error } = useLoad<{ self: string; devices: Device[] }>(useCell(adminToken) ? "api/v1/devices" : null, { admin: true, every: 10_000 });
+  const { data, error } = useLoad<{ self: string; self_sets: string[]; devices: Device[]; error: string }>(useCell(adminToken) ? "api/v1/devices" : null, { admin: true, every: 10_000 });
   if (!data) return { error };
   const { self } = data;
-  const all = data.devices.some(({ addresses }) => addresses.includes(self)) ? data.devices : [{ addresses: [self], mac: "", name: "", sets: [] }, ...data.devices];
+  const all = data.devices.some(({ addresses }) => addresses.includes(self)) ? data.devices : [{ addresses: [self], mac: "", name: "", sets: data.self_sets }, ...data.devices];
   const devices = all.map((device) => {
     const isSelf = device.addresses.includes(self);
     const address = isSelf ? self : (device.addresses[0] ?? "");
     return { ...device, address, isSelf, title: isSelf ? "This device" : device.name || address || device.mac };
   });
-  return { devices: devices.sort((a, b) => Number(b.isSelf) - Number(a.isSelf)), error };
+  return { devices: devices.sort((a, b) => Number(b.isSelf) - Number(a.isSelf)), error: error ?? (data.error || undefined) };
 }
 
 export function DeviceOptions({ devices }: { devices: Pick<NamedDevice, "address" | "title">[] }) {

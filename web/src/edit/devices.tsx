@@ -39,6 +39,7 @@ function Sets() {
   const used = sets.filter(({ name }) => effects(name, rules).length > 0);
   return (
     <>
+      <Problem text={error ?? loaded.error} />
       {used.length === 0 && (
         <Card title="No rule names a set of devices">
           <p class="muted">Give a rule in the Corefile a set as its <code>clients</code>. You can then move devices in and out here.</p>
@@ -52,30 +53,24 @@ function Sets() {
 
 function SetCard({ set, devices, note }: { set: SetWithEntries; devices: NamedDevice[]; note: string }) {
   const [shown, more] = useMore(devices, 20);
-  const entries = set.entries ?? [];
-  const entriesOf = ({ mac, addresses }: NamedDevice) => entries.filter((entry) => entry === mac || addresses.includes(entry.replace(/(?<=\.\d+)\/32$|\/128$/, "")));
-  const [others, moreOthers] = useMore(entries.filter((entry) => !devices.some((device) => entriesOf(device).includes(entry))), 5);
+  const isListed = (entry: string) => devices.some(({ mac, addresses }) => entry === mac || addresses.includes(entry));
+  const [others, moreOthers] = useMore((set.entries ?? []).filter((entry) => !isListed(entry)), 5);
   const step = (value: string, remove: boolean): Step => ({ kind: "entry", target: set.name, value, remove });
   const move = (device: NamedDevice, into: boolean) => {
     // A MAC address covers both families, and outlasts a lease.
-    const values = into ? (device.mac ? [device.mac] : device.addresses) : entriesOf(device);
+    const values = into && device.mac ? [device.mac] : [device.mac, ...device.addresses].filter(Boolean);
     return change(`${device.title} is ${into ? "in" : "out of"} ${set.name}.`, ...values.map((value) => step(value, !into)));
   };
   return (
     <Card title={set.name}>
       <p class="hint">{note}</p>
       <ul class="items">
-        {shown.map((device) => {
-          const isIn = device.sets.includes(set.name);
-          return (
-            <li key={device.mac || device.address}>
-              <div>{device.title}<p class="hint">{[device.address, device.mac].filter((text) => text && text !== device.title).join(" · ")}</p></div>
-              {isIn && entriesOf(device).length === 0
-                ? <span class="hint">In it by a range</span>
-                : <Switch label={`${device.title} in ${set.name}`} on={isIn} onChange={(into) => move(device, into)} />}
-            </li>
-          );
-        })}
+        {shown.map((device) => (
+          <li key={device.mac || device.address}>
+            <div>{device.title}<p class="hint">{[device.address, device.mac].filter((text) => text && text !== device.title).join(" · ")}</p></div>
+            <Switch label={`${device.title} in ${set.name}`} on={device.sets.includes(set.name)} onChange={(into) => move(device, into)} />
+          </li>
+        ))}
       </ul>
       {more}
       {others.length > 0 && <h3>Also in it</h3>}

@@ -18,7 +18,10 @@ export const useOwnLists = (): List[] | undefined => useServer().lists.data?.lis
 
 /** Says what the rules do with a list, or nothing if no rule names it. */
 export function listPurpose(name: string, rules: Rule[] = []): string {
-  return rules.filter(({ list }) => list === name).map((rule) => `${wayBy(rule.exits[0] ?? "")}${rule.some_clients ? " for some devices" : ""}`).join("; ");
+  const own = rules.filter(({ list }) => list === name);
+  const rule = own.find((rule) => !rule.some_clients) ?? own[0];
+  if (!rule) return "";
+  return `${wayBy(rule.exits[0] ?? "")}${rule.some_clients ? " for some devices" : rule === own[0] ? "" : ", with exceptions"}`;
 }
 
 export function MemberSwitch({ list, member }: { list: List; member: string }) {

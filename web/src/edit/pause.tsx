@@ -2,7 +2,7 @@ import { useState } from "preact/hooks";
 import { useLoad } from "../api/load";
 import { encode } from "../api/request";
 import { useServer } from "../api/server";
-import type { Portal, Way } from "../api/types";
+import type { Portal } from "../api/types";
 import { clockTime } from "../text";
 import { Radios } from "../ui/choice";
 import { Dialog } from "../ui/dialog";
@@ -10,6 +10,14 @@ import { Dot, Problem } from "../ui/parts";
 import { ruleName, wayBy } from "../views/steering";
 import { change } from "./change";
 import { unlock, useCanEdit } from "./unlock";
+
+/** The rules that take a portal, in order. All but the last are for some devices only. */
+type Ways = { list: string; exit: string; some_clients: boolean }[];
+
+interface Forecasts {
+  now_rules: Ways;
+  paused_rules: Ways;
+}
 
 const inHours = (hours: number) => new Date(Date.now() + hours * 3_600_000);
 
@@ -46,7 +54,7 @@ export function PauseButton({ portal: { name, paused }, small }: { portal: Porta
 }
 
 function PauseDialog({ name, onClose }: { name: string; onClose(): void }) {
-  const { data, error } = useLoad<Record<"now" | "paused", Way["steered"]>>(`api/v1/portals/${encode(name)}/pause`, { admin: true });
+  const { data, error } = useLoad<Forecasts>(`api/v1/portals/${encode(name)}/pause`, { admin: true });
   const [end, setEnd] = useState("For an evening (4 hours)");
   const pause = () => {
     const until = ends[end]?.()?.toISOString();
@@ -61,19 +69,24 @@ function PauseDialog({ name, onClose }: { name: string; onClose(): void }) {
   );
 }
 
-function Forecast({ name, now, paused }: { name: string } & Record<"now" | "paused", Way["steered"]>) {
-  const { status } = useServer();
-  if (status?.rules.length === 0) return <p class="notice">While it is paused, {name} is in no list, so routers stop treating it as a member.</p>;
-  const describe = (way: Way["steered"]) =>
-    way ? <>{wayBy(way.exit)} <span class="muted">(the rule for {ruleName(way.list)})</span></> : <>goes the usual way <span class="muted">(no rule)</span></>;
-  const isBlocked = (way: Way["steered"]) => way?.exit === "block" || way?.exit === "";
-  const turns = isBlocked(now) !== isBlocked(paused);
+const isBlocked = ({ exit }: Ways[number]) => exit === "block" || exit === "";
+
+/** Says what most devices get, and then the exceptions. */
+function describe(ways: Ways): string {
+  const last = ways.find((way) => !way.some_clients);
+  const usual = last ? `${wayBy(last.exit)} (the rule for ${ruleName(last.list)})` : "goes the usual way";
+  const exceptions = [...new Set(ways.filter((way) => way !== last).map(({ exit }) => wayBy(exit)))];
+  return exceptions.length > 0 ? `${usual}. For some devices it ${exceptions.join(" or ")}` : usual;
+}
+
+function Forecast({ name, now_rules: now, paused_rules: paused }: { name: string } & Forecasts) {
+  if (useServer().status?.rules.length === 0) return <p class="notice">While it is paused, {name} is in no list, so your routers stop routing it.</p>;
+  const isLetThrough = now.some((way) => isBlocked(way) && !paused.some(({ list }) => list === way.list)) && !paused.some((way) => isBlocked(way) && !way.some_clients);
   return (
-    <div class={`notice ${turns ? "warn" : ""}`}>
+    <div class={`notice ${isLetThrough || paused.some(isBlocked) ? "warn" : ""}`}>
       <p>Now it {describe(now)}.</p>
       <p><strong>While paused, it {describe(paused)}.</strong></p>
-      {turns && isBlocked(now) && <p>So pausing lets it through.</p>}
-      {status?.rules.some((rule) => rule.some_clients) && <p class="hint">Some rules are only for certain devices, so this can differ by device.</p>}
+      {isLetThrough && <p>So pausing lets it through where it is blocked now.</p>}
     </div>
   );
 }

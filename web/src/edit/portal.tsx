@@ -1,6 +1,6 @@
 import { useState } from "preact/hooks";
 import { useServer } from "../api/server";
-import type { Portal } from "../api/types";
+import type { Portal, PortalDetail } from "../api/types";
 import { href } from "../route";
 import { Field, submitting } from "../ui/field";
 import { useMore } from "../ui/more";
@@ -12,12 +12,12 @@ import { hostOf, notASite } from "./site";
 import { useCanEdit } from "./unlock";
 
 /** The controls that change one portal. */
-export function PortalEditor({ portal, domains }: { portal: Portal; domains?: string[] }) {
+export function PortalEditor({ portal, domains }: { portal: PortalDetail; domains?: string[] }) {
   if (!useCanEdit()) return portal.paused ? <p class="notice warn"><Paused portal={portal} /></p> : null;
   return (
     <div class="halves">
       <Lists portal={portal} />
-      <Domains name={portal.name} domains={domains ?? []} />
+      <Domains name={portal.name} domains={portal.domains > portal.domain_names.length && domains?.length ? domains : portal.domain_names} />
     </div>
   );
 }

@@ -75,13 +75,14 @@ function Running({ id, portal, onEnd }: { id: string; portal: string; onEnd(): v
         <button type="button" onClick={end}>{data ? "Finish" : "Start again"}</button>
       </div>
       {data?.note && <p class="notice warn"><Prose text={sentence(data.note)} /></p>}
-      {data?.running && data.domains.length === 0 && (
+      {data?.running && !error && (
         <div class="notice">
           <strong>Now open the site on that device,</strong> do what does not work, and come back here.
-          <p class="hint">
-            If nothing appears, close the browser's other tabs of the site, or use a private one: a device remembers names for a while.
+          <details>
+            <summary>The site does not appear</summary>
+            Close the browser's other tabs of the site, or use a private one: a device remembers names for a while.
             It may also ask another resolver, which <a href={href("health")}>Health</a> can test.
-          </p>
+          </details>
         </div>
       )}
       {data && data.domains.length > 0 && <Recorded domains={data.domains} portal={portal} />}

@@ -11,6 +11,8 @@ import { useListChoices } from "./paste";
 export interface RecordedDomain {
   domain: string;
   names: string[];
+  /** The names that are in no portal. */
+  uncovered: string[];
   portals: string[];
   queries: number;
   unanswered: number;
@@ -34,11 +36,11 @@ export function Recorded({ domains, portal }: { domains: RecordedDomain[]; porta
   const lists = useListChoices();
   const portals = useLoad<{ portals: Portal[] }>("api/v1/portals").data?.portals.map(({ name }) => name);
   const [picked, setPicked] = useState(portal && `portal ${portal}`);
-  const missing = domains.filter(({ portals }) => portals.length === 0);
-  const covered = domains.filter(({ portals }) => portals.length > 0);
+  const missing = domains.filter(({ uncovered }) => uncovered.length > 0);
+  const covered = domains.filter(({ uncovered }) => uncovered.length === 0);
   const likely = missing.filter(({ likely }) => likely);
   const [shown, more] = useMore(missing, 12);
-  const seen = [...new Set(covered.toSorted((a, b) => b.queries - a.queries).flatMap(({ portals }) => portals))];
+  const seen = [...new Set(domains.toSorted((a, b) => b.queries - a.queries).flatMap(({ portals }) => portals))];
   // An undo may have removed the portal that was picked.
   const isGone = picked.startsWith("portal ") && portals?.every((name) => picked !== `portal ${name}`);
   const destination = (!isGone && picked) || (seen[0] ? `portal ${seen[0]}` : `new ${lists[0]?.[0] ?? ""}`);
@@ -87,13 +89,14 @@ export function Recorded({ domains, portal }: { domains: RecordedDomain[]; porta
 
 const shownNames = 3;
 
-function Evidence({ found: { domain, names, portals, unanswered, blocked, likely } }: { found: RecordedDomain }) {
+function Evidence({ found: { domain, names: all, uncovered, unanswered, blocked, likely } }: { found: RecordedDomain }) {
+  const names = uncovered.length > 0 ? uncovered : all;
   return (
     <div>
-      <strong>{domain}</strong> {likely && portals.length === 0 && <span class="tag">likely</span>}
+      <strong>{domain}</strong> {likely && <span class="tag">likely</span>}
       <p class="hint">{names.slice(0, shownNames).join(", ")}{names.length > shownNames && ` and ${count(names.length - shownNames)} more`}</p>
       {blocked ? <p class="hint"><Dot tone="bad">A rule blocks it</Dot></p>
-        : unanswered > 0 && portals.length === 0 && <p class="hint"><Dot tone="warn">{plural(unanswered, "connection")} got no reply</Dot></p>}
+        : unanswered > 0 && uncovered.length > 0 && <p class="hint"><Dot tone="warn">{plural(unanswered, "connection")} got no reply</Dot></p>}
     </div>
   );
 }

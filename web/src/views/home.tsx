@@ -28,6 +28,7 @@ export function HomeView() {
       <NoStatus />
       <FirstSteps status={status} />
       {status?.steering.enabled && !status.steering.up && <p class="notice bad"><strong>The rules are not in force.</strong> {sentence(status.steering.error)}</p>}
+      {Boolean(status?.editing?.set_aside) && <p class="notice warn">The Corefile now contradicts some changes, so they are not in force. <a href={href("changes")}>See which</a>.</p>}
       {status && (
         <div class="tiles">
           {status.rules.map((rule, i) => <RuleCard key={`${i} ${rule.list}`} rule={rule} place={i + 1} status={status} portals={portals} />)}
