@@ -15,7 +15,7 @@ type RuleDetails struct {
 	RuleReport
 	// Bytes counts both directions. Rules that have the same list and exit share that count.
 	Bytes            uint64   `json:"bytes"`
-	Members          []string `json:"members"` // the list's portals, and then its sets
+	Members          []string `json:"members"` // the list's portals, the paused ones too, and then its sets
 	ClientSets       []string `json:"client_sets"`
 	ExceptClientSets []string `json:"except_client_sets"`
 	Map              bool     `json:"map"`
@@ -45,7 +45,7 @@ func membersOf(p *policy.Policy, list *policy.List) []string {
 	if list == nil {
 		return names
 	}
-	for _, i := range list.Portals {
+	for _, i := range slices.Sorted(slices.Values(slices.Concat(list.Portals, list.Paused))) {
 		if name := p.Portals[i].Name; name != policy.Awaited {
 			names = append(names, name)
 		}

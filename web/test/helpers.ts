@@ -7,7 +7,7 @@ export const address = process.env.PAGE ?? "";
 export const patience = 30_000;
 
 /** The one-off name with which the page tests the browser's resolver. */
-export const mayFetch = /PROBE/;
+export const mayFetch = /^http:\/\/\w+\.probe\.portalset\.example\/$/;
 
 // As in the Go tests.
 export const readSecret = "read-51d0e8";

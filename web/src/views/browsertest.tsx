@@ -2,23 +2,29 @@ import { useState } from "preact/hooks";
 import { encode, requestJSON, sentenceOf } from "../api/request";
 import { Card, Dot, Problem } from "../ui/parts";
 
+interface Verdict {
+  asked: boolean;
+  /** The question arrived, and the Corefile's acl turned it away. */
+  refused: boolean;
+}
+
 const patience = 5000;
 
 /** Has the browser look up a name that nobody else knows, and asks the server whether it heard of it. */
-async function asksThisServer(): Promise<boolean> {
+async function probe(): Promise<Verdict> {
   const options = () => ({ signal: AbortSignal.timeout(patience) });
   const { id, name } = await requestJSON<{ id: string; name: string }>("api/v1/doctor/probe", { method: "POST", ...options() });
   // The name has no address, so the fetch always fails. Only its look-up counts.
   await fetch(`${location.protocol}//${name}/`, { mode: "no-cors", ...options() }).catch(() => undefined);
-  return (await requestJSON<{ asked: boolean }>(`api/v1/doctor/probe/${encode(id)}`, options())).asked;
+  return requestJSON<Verdict>(`api/v1/doctor/probe/${encode(id)}`, options());
 }
 
 export function BrowserTest() {
-  const [result, setResult] = useState<{ busy?: boolean; asked?: boolean; error?: string }>({});
+  const [result, setResult] = useState<Partial<Verdict> & { busy?: boolean; error?: string }>({});
   const test = () => {
     if (result.busy) return;
     setResult({ busy: true });
-    asksThisServer().then((asked) => setResult({ asked }), (error: unknown) => setResult({ error: sentenceOf(error) }));
+    probe().then(setResult, (error: unknown) => setResult({ error: sentenceOf(error) }));
   };
   return (
     <Card title="This browser" aside={<button type="button" class="small" onClick={test}>Test this browser</button>}>
@@ -26,6 +32,7 @@ export function BrowserTest() {
         {result.busy ? <p class="muted">Testing…</p>
           : result.error ? <Problem text={result.error} />
           : result.asked ? <Dot tone="good">This browser uses this resolver.</Dot>
+          : result.refused ? <p class="notice warn"><strong>This browser asks this resolver, which refuses it.</strong> Allow its network in the Corefile's <code>acl</code>.</p>
           : result.asked === undefined ? <p class="muted">A site is learned only when the browser asks this server for its name. Test whether this one does.</p>
           : (
             <div class="notice warn">

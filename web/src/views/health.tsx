@@ -17,7 +17,7 @@ interface Row extends Part {
 
 const isFaulty = (row: Part & { enabled?: boolean }) => row.enabled !== false && !row.up;
 
-export const sinkRows = ({ sinks }: Status): Row[] => (sinks ?? []).map((sink) => ({
+export const sinkRows = ({ sinks }: Status) => (sinks ?? []).map((sink) => ({
   ...sink,
   detail: [sink.kind, `list ${sink.list}`, sink.entries > 0 && plural(sink.entries, "entry", "entries"), sink.note].filter(Boolean).join(" · "),
 }));

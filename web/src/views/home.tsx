@@ -20,6 +20,8 @@ export function HomeView() {
   const loaded = useLoad<{ portals: Portal[] }>("api/v1/portals", { every: 5000 }).data;
   const portals = loaded && new Map(loaded.portals.map((portal) => [portal.name, portal]));
   const steers = Boolean(status?.rules.length);
+  // A rule's own sets are no news, unless they fail.
+  const sinks = status ? sinkRows(status).filter(({ kind, up }) => kind !== "steer" || !up) : [];
   return (
     <>
       <Title text="Home" lead={status && summary(status)}>
@@ -33,7 +35,7 @@ export function HomeView() {
         <div class="tiles">
           {status.rules.map((rule, i) => <RuleCard key={`${i} ${rule.list}`} rule={rule} place={i + 1} status={status} portals={portals} />)}
           {!steers && lists.data?.lists.map((list) => <ListCard key={list.name} list={list} portals={portals} />)}
-          {(!steers || Boolean(status.sinks?.length)) && <Parts title="Sinks" rows={sinkRows(status)} none="No sink is configured, so routers pull their lists." />}
+          {(!steers || sinks.length > 0) && <Parts title="Sinks" rows={sinks} none="No sink is configured, so routers pull their lists." />}
         </div>
       )}
       {status && !steers && lists.error && <p class="notice bad">The lists could not be read. {lists.error}</p>}
@@ -68,7 +70,7 @@ function RuleCard({ rule, place, status, portals }: { rule: Rule; place: number;
           <p>{exitOrder(rule)}</p>
         </div>
       )}
-      {status.steering.up && <Traffic rule={rule} />}
+      {status.steering.up && rule.exits[0] !== "block" && <Traffic rule={rule} />}
       {rule.list !== "*" && <Services list={rule.list} names={rule.members ?? []} portals={portals} />}
     </section>
   );
@@ -77,8 +79,8 @@ function RuleCard({ rule, place, status, portals }: { rule: Rule; place: number;
 function Clients({ rule: { some_clients, client_sets, except_client_sets } }: { rule: Rule }) {
   const canEdit = useCanEdit();
   if (!some_clients) return null;
-  const sets = [client_sets?.length && `with ${client_sets.join(", ")}`, except_client_sets?.length && `without ${except_client_sets.join(", ")}`].filter(Boolean);
-  return <p class="hint">For some devices{sets.length > 0 && `: ${sets.join("; ")}`}. {canEdit && sets.length > 0 && <a href={href("devices")}>Choose devices</a>}</p>;
+  const sets = [client_sets?.length && `those in ${client_sets.join(", ")}`, except_client_sets?.length && `not those in ${except_client_sets.join(", ")}`].filter(Boolean);
+  return <p class="hint">For some devices{sets.length > 0 && `: ${sets.join(", but ")}`}. {canEdit && sets.length > 0 && <a href={href("devices")}>Choose devices</a>}</p>;
 }
 
 function ListCard({ list, portals }: { list: List; portals: Portals }) {
