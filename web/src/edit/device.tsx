@@ -22,7 +22,8 @@ export function useDevices(): { devices?: NamedDevice[]; error?: string } {
   if (!data) return { error };
   const { self } = data;
   const all = data.devices.some(({ addresses }) => addresses.includes(self)) ? data.devices : [{ addresses: [self], mac: "", name: "", sets: data.self_sets }, ...data.devices];
-  const devices = all.map((device) => {
+  // A neighbour with only a link-local address, such as a tunnel's far end, is nobody's device.
+  const devices = all.filter(({ addresses, sets }) => sets.length > 0 || addresses.some((a) => a === self || !a.startsWith("fe80:"))).map((device) => {
     const isSelf = device.addresses.includes(self);
     const address = isSelf ? self : (device.addresses[0] ?? "");
     return { ...device, address, isSelf, title: isSelf ? "This device" : device.name || address || device.mac };

@@ -70,7 +70,7 @@ function Running({ id, portal, onEnd }: { id: string; portal: string; onEnd(): v
     <>
       <div class="line">
         {error || !data ? <Problem text={lost ? error : `${error} A recording does not outlast a restart.`} />
-          : data.running ? <Dot tone="bad">Recording {data.client} until {clockTime(data.until)}</Dot>
+          : data.running ? <div class="recording"><Dot tone="off">Recording {data.client}</Dot><p class="hint">It stops by itself at {clockTime(data.until)}.</p></div>
           : <Dot tone="off">The recording has ended</Dot>}
         <button type="button" onClick={end}>{data ? "Finish" : "Start again"}</button>
       </div>

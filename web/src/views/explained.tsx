@@ -26,7 +26,7 @@ export function Explained({ client, explanation }: { client: string; explanation
               <tr key={`${f.address} ${f.name}`}>
                 <td><PortalLink name={f.name} /></td>
                 <td class="mono">{f.address}</td>
-                <td>{f.address && <HeldAs prefix={f.prefix} />}</td>
+                <td>{f.address && <HeldAs {...f} />}</td>
                 <td class="wide"><Prose text={meaning(f.reason)} /><Evidence finding={f} /></td>
                 <td>
                   {forget && f.learned && (
@@ -46,7 +46,7 @@ export function Explained({ client, explanation }: { client: string; explanation
               <tr>
                 <td>{v.list}</td>
                 <td class="mono">{v.address}</td>
-                <td><HeldAs prefix={v.prefix} /></td>
+                <td><HeldAs {...v} /></td>
                 <td class="wide"><Prose text={meaning(v.reason)} /><p class="hint">{v.by.join(", ")}</p></td>
               </tr>
             ))}
@@ -59,7 +59,10 @@ export function Explained({ client, explanation }: { client: string; explanation
 }
 
 /** That a list has an address does not say where its traffic goes, so this has no colour. */
-const HeldAs = ({ prefix }: { prefix: string }) => (prefix ? <span>as <span class="mono">{prefix}</span></span> : <span class="muted">not in it</span>);
+function HeldAs({ address, prefix }: { address: string; prefix: string }) {
+  if (!prefix) return <span class="muted">not in it</span>;
+  return prefix === `${address}/${address.includes(":") ? 128 : 32}` ? <span>in it</span> : <span>in <span class="mono">{prefix}</span></span>;
+}
 
 function Evidence({ finding: { key, auto_replace, names, last_seen } }: { finding: Finding }) {
   return (

@@ -24,9 +24,7 @@ export function HomeView() {
   const sinks = status ? sinkRows(status).filter(({ kind, up }) => kind !== "steer" || !up) : [];
   return (
     <>
-      <Title text="Home" lead={status && summary(status)}>
-        {editing?.on && <a class="button primary" href={href("add")}>Add a site</a>}
-      </Title>
+      <Title text="Home" lead={status && summary(status)} />
       <NoStatus />
       <FirstSteps status={status} />
       {status?.steering.enabled && !status.steering.up && <p class="notice bad"><strong>The rules are not in force.</strong> {sentence(status.steering.error)}</p>}

@@ -32,7 +32,7 @@ export function WhyView({ q: given, client }: { q: string; client: string }) {
   const isFresh = !explanation.busy && !explanation.error && !lost;
   return (
     <>
-      <Title text="Why?" lead="See where a site's traffic goes, and what decides that." />
+      <Title text="Why?" lead="See where a site's traffic goes, and why." />
       <form class="card" onSubmit={submitting(() => ask(typedClient.trim()))}>
         <Field label="Address, prefix or name" hint="You can paste a link. Several addresses, or a range such as 192.0.2.1-192.0.2.9, also give the prefixes that cover them."
           error={isSeveral(q) ? cover.error : clientError ? undefined : explanation.error}>
