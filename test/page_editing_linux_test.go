@@ -63,6 +63,8 @@ func TestPageOnAPhoneMendsAHalfWorkingSiteAndPausesIt(t *testing.T) {
 			s.Kill()
 			s.Start()
 			awaitRules(t, s)
+		case "sysctl":
+			n.Router.Sysctl(text)
 		case "way":
 			address, way, _ := strings.Cut(text, " ")
 			n.Client.AwaitWay(address, rig.Way(way))

@@ -41,7 +41,9 @@ export function Pulse() {
         : faults > 0 ? toHealth("bad", plural(faults, "fault"))
         : findings > 0 ? toHealth("warn", plural(findings, "warning"))
         : doctor.error ? toHealth("off", "Not checked")
-        : status && lists.data && doctor.data && <Dot tone="good">Healthy</Dot>}
+        : !status || !lists.data || !doctor.data ? null
+        : doctor.data.findings.every(({ checked }) => checked) ? <Dot tone="good">Healthy</Dot>
+        : toHealth("off", "No fault found")}
     </span>
   );
 }

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import type { Page } from "playwright-core";
-import { address, audit, button, call, card, field, giveAdminToken, link, see } from "./helpers";
+import { address, audit, button, call, card, field, giveAdminToken, link, mayFetch, see } from "./helpers";
 
 // As in the Go test.
 const [pageAddress, filmAddress] = ["198.51.100.1", "198.51.100.77"];
@@ -22,8 +22,25 @@ export async function halfWorkingSite(page: Page): Promise<void> {
   await explain(page);
   await pause(page);
   await moveThisDevice(page);
+  await seeTheDoctor(page);
+}
 
+async function seeTheDoctor(page: Page): Promise<void> {
+  await call("sysctl", "ipv4.ip_forward=0");
   await link(page, "Health").click();
+  const command = card(page, "Doctor").getByRole("group").filter({ hasText: "ip_forward=1" }).last();
+  await command.waitFor();
+  await page.getByRole("link", { name: /\d warning/ }).waitFor();
+  await audit(page);
+  await call("sysctl", "ipv4.ip_forward=1");
+  await button(page, "Check again").click();
+  await command.waitFor({ state: "detached" });
+
+  // To the server, a look-up that is never made is the same as one made elsewhere.
+  await page.route(mayFetch, (route) => route.abort());
+  await button(page, "Test this browser").click();
+  await see(page, "did not reach this resolver");
+  await page.unroute(mayFetch);
   await button(page, "Test this browser").click();
   await see(page, "This browser uses this resolver.");
   await audit(page);

@@ -7,8 +7,11 @@ import type { List, Status } from "./types";
 export interface Check {
   check: string;
   ok: boolean;
+  /** False if the check could not be made, so that "ok" says nothing. */
+  checked: boolean;
   detail: string;
   cure: string;
+  command: string;
 }
 
 export interface Server {

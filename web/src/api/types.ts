@@ -94,7 +94,7 @@ export interface Status {
   rules: Rule[];
   editing?: { on: boolean; reason: string; set_aside: number };
   fast?: { on: boolean; reason: string };
-  mappings?: PerFamily;
+  mappings?: PerFamily & { enabled: boolean; fallbacks: number; error: string };
 }
 
 export interface Rule {
@@ -106,7 +106,6 @@ export interface Rule {
   members?: string[];
   client_sets?: string[];
   except_client_sets?: string[];
-  map?: boolean;
 }
 
 export interface Finding {

@@ -1,6 +1,7 @@
 import { reload } from "../api/load";
-import { useServer } from "../api/server";
-import { plural, sentence } from "../text";
+import { useServer, type Check } from "../api/server";
+import { plural } from "../text";
+import { Copyable } from "../ui/copy";
 import { Card, Dot, Problem } from "../ui/parts";
 import { Prose } from "../ui/prose";
 
@@ -8,24 +9,32 @@ import { Prose } from "../ui/prose";
 export function Doctor() {
   const { data, error } = useServer().doctor;
   const failed = data?.findings.filter(({ ok }) => !ok) ?? [];
-  const passed = data?.findings.filter(({ ok }) => ok) ?? [];
+  const passed = data?.findings.filter(({ ok, checked }) => ok && checked) ?? [];
+  const skipped = data?.findings.filter(({ ok, checked }) => ok && !checked) ?? [];
   return (
     <Card title="Doctor" aside={<button type="button" class="small" onClick={reload}>Check again</button>}>
-      {error ? <Problem text={`The checks did not run. ${error}`} /> : !data ? <p class="muted">Checking…</p> : failed.length === 0 && <Dot tone="good">The doctor found nothing wrong.</Dot>}
+      {error ? <Problem text={`The checks did not run. ${error}`} /> : !data ? <p class="muted">Checking…</p> : failed.length === 0 && <Dot tone={skipped.length > 0 ? "off" : "good"}>The doctor found nothing wrong.</Dot>}
       <ul class="findings">
-        {failed.map(({ detail, cure }) => (
+        {failed.map(({ check, detail, cure, command }) => (
           <li class="notice warn">
-            <p><strong><Prose text={sentence(detail)} /></strong></p>
-            <p><Prose text={sentence(cure)} /></p>
+            <p><strong><Prose text={detail} /></strong></p>
+            <p><Prose text={cure} /></p>
+            {command && <Copyable label={`command for ${check}`} text={command} />}
           </li>
         ))}
       </ul>
-      {passed.length > 0 && (
-        <details>
-          <summary>{plural(passed.length, "check")} passed</summary>
-          <ul class="items">{passed.map(({ check, detail }) => <li><div>{check}<p class="hint"><Prose text={sentence(detail)} /></p></div></li>)}</ul>
-        </details>
-      )}
+      <Folded summary={`${plural(skipped.length, "check")} could not be made`} checks={skipped} />
+      <Folded summary={`${plural(passed.length, "check")} passed`} checks={passed} />
     </Card>
+  );
+}
+
+function Folded({ summary, checks }: { summary: string; checks: Check[] }) {
+  if (checks.length === 0) return null;
+  return (
+    <details>
+      <summary>{summary}</summary>
+      <ul class="items">{checks.map(({ check, detail }) => <li><div>{check}<p class="hint"><Prose text={detail} /></p></div></li>)}</ul>
+    </details>
   );
 }

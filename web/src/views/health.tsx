@@ -29,8 +29,8 @@ function listRows({ data, error }: Server["lists"]): Row[] {
 
 export function countFaults({ status, lists }: Server): number {
   if (!status) return 0;
-  const { store, cluster, sources, sinks, steering, exits } = status;
-  return [store, cluster, steering, exits, sources ?? [], sinks ?? [], listRows(lists)].flat().filter(isFaulty).length;
+  const { sources, sinks, steering, exits } = status;
+  return [serverRows(status), steering, exits, sources ?? [], sinks ?? [], listRows(lists)].flat().filter(isFaulty).length;
 }
 
 /** Stands in for all that the status would show, while there is none. */
@@ -80,11 +80,15 @@ export function HealthView() {
   );
 }
 
-function serverRows({ store, cluster, editing, fast }: Status): Row[] {
+function serverRows({ store, cluster, editing, fast, mappings }: Status): Row[] {
   const feature = (name: string, state: Status["fast"]) => (state ? [{ name, enabled: state.on, up: state.on, error: "", detail: sentence(state.reason) }] : []);
   return [
     { ...store, name: "Store", detail: store.enabled ? "Keeps learned addresses through a restart." : "A restart loses what was learned." },
     { ...cluster, name: "Cluster", detail: !cluster.enabled ? "This server learns alone." : cluster.up ? `The lag is ${Number(cluster.lag_seconds.toFixed(2))} s.` : "" },
+    ...(mappings?.enabled ? [{
+      name: "Mapped addresses", up: !mappings.error, error: mappings.error,
+      detail: `${count(total(mappings))} in use${mappings.fallbacks > 0 ? `, and ${plural(mappings.fallbacks, "real address", "real addresses")} steered in place of one` : ""}.`,
+    }] : []),
     ...feature("Editing", editing),
     ...feature("Fast path", fast),
   ];

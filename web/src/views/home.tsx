@@ -48,7 +48,7 @@ function summary({ rules, portals, learned, mappings }: Status): string {
     rules.length > 0 && plural(rules.length, "rule"),
     plural(portals, "portal"),
     plural(learned, "learned address", "learned addresses"),
-    mappings && (total(mappings) > 0 || rules.some(({ map }) => map)) && `${count(total(mappings))} mapped`,
+    mappings?.enabled && `${count(total(mappings))} mapped`,
   ].filter(Boolean).join(" · ");
 }
 
