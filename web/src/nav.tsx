@@ -32,7 +32,7 @@ export function Pulse() {
   const server = useServer();
   const { status, error, lost, lists, doctor } = server;
   const faults = countFaults(server);
-  const findings = doctor.data?.findings.filter(({ ok }) => !ok).length ?? 0;
+  const findings = doctor.data?.findings.filter(({ ok, checked }) => checked && !ok).length ?? 0;
   const toHealth = (tone: "bad" | "warn" | "off", text: string) => <a href={href("health")}><Dot tone={tone}>{text}</Dot></a>;
   return (
     <span class="pulse" role="status">

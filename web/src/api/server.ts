@@ -7,7 +7,7 @@ import type { List, Status } from "./types";
 export interface Check {
   check: string;
   ok: boolean;
-  /** False if the check could not be made, so that "ok" says nothing. */
+  /** False if the check could not be made. */
   checked: boolean;
   detail: string;
   cure: string;

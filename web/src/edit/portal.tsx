@@ -52,7 +52,7 @@ function Domains({ name, domains }: { name: string; domains: string[] }) {
   const [typed, setTyped] = useState("");
   const [error, setError] = useState("");
   const wanted = hostOf(typed) ?? typed.trim().toLowerCase();
-  const [shown, more] = useMore(domains.filter((domain) => domain.includes(wanted)), 4);
+  const [shown, more] = useMore(domains.filter((domain) => domain.includes(wanted)).sort((a, b) => a.length - b.length), 4);
   const add = async () => {
     const value = hostOf(typed);
     setError(value ? "" : notASite);

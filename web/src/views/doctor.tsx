@@ -8,9 +8,9 @@ import { Prose } from "../ui/prose";
 /** Shows what the server's checks of the router found, each with its cure. */
 export function Doctor() {
   const { data, error } = useServer().doctor;
-  const failed = data?.findings.filter(({ ok }) => !ok) ?? [];
+  const failed = data?.findings.filter(({ ok, checked }) => checked && !ok) ?? [];
   const passed = data?.findings.filter(({ ok, checked }) => ok && checked) ?? [];
-  const skipped = data?.findings.filter(({ ok, checked }) => ok && !checked) ?? [];
+  const skipped = data?.findings.filter(({ checked }) => !checked) ?? [];
   return (
     <Card title="Doctor" aside={<button type="button" class="small" onClick={reload}>Check again</button>}>
       {error ? <Problem text={`The checks did not run. ${error}`} /> : !data ? <p class="muted">Checking…</p> : failed.length === 0 && <Dot tone={skipped.length > 0 ? "off" : "good"}>The doctor found nothing wrong.</Dot>}
@@ -18,7 +18,7 @@ export function Doctor() {
         {failed.map(({ check, detail, cure, command }) => (
           <li class="notice warn">
             <p><strong><Prose text={detail} /></strong></p>
-            <p><Prose text={cure} /></p>
+            <p><Prose text={command ? cure.replace(`\`${command}\``, "the command below") : cure} /></p>
             {command && <Copyable label={`command for ${check}`} text={command} />}
           </li>
         ))}
@@ -34,7 +34,7 @@ function Folded({ summary, checks }: { summary: string; checks: Check[] }) {
   return (
     <details>
       <summary>{summary}</summary>
-      <ul class="items">{checks.map(({ check, detail }) => <li><div>{check}<p class="hint"><Prose text={detail} /></p></div></li>)}</ul>
+      <ul class="items">{checks.map(({ check, detail, cure }) => <li><div>{check}<p class="hint"><Prose text={`${detail} ${cure}`} /></p></div></li>)}</ul>
     </details>
   );
 }

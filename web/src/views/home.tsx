@@ -49,7 +49,7 @@ function summary({ rules, portals, learned, mappings }: Status): string {
     plural(portals, "portal"),
     plural(learned, "learned address", "learned addresses"),
     mappings?.enabled && `${count(total(mappings))} mapped`,
-  ].filter(Boolean).join(" · ");
+  ].flatMap((figure) => (figure ? [figure.replaceAll(" ", "\u00a0")] : [])).join(" · ");
 }
 
 function RuleCard({ rule, place, status, portals }: { rule: Rule; place: number; status: Status; portals: Portals }) {
@@ -83,7 +83,7 @@ function Clients({ rule: { some_clients, client_sets, except_client_sets } }: { 
 
 function ListCard({ list, portals }: { list: List; portals: Portals }) {
   return (
-    <Card title={list.name} aside={list.error ? <Dot tone="bad">Fault</Dot> : <a href={href("build", { list: list.name })}>{plural(total(list.prefixes), "prefix", "prefixes")}</a>}>
+    <Card title={list.name} aside={list.error ? <Dot tone="bad">Fault</Dot> : <span class="muted">{plural(total(list.prefixes), "prefix", "prefixes")}</span>}>
       {list.error && <p class="problem">{sentence(list.error)}</p>}
       <Services list={list.name} names={list.members ?? list.portals} portals={portals} />
     </Card>

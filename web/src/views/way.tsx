@@ -53,13 +53,13 @@ function PortalStage({ explanation: { path, owners, subject } }: { explanation: 
 }
 
 function Steering({ client, explanation }: { client: string; explanation: Explanation }) {
-  const { path: { rule, list, exit }, outcome } = explanation;
+  const { path: { rule, list, exit, address }, outcome } = explanation;
   const isUnjudged = outcome === "unknown" && !rule;
   return (
     <>
-      <Stage label="Rule" mark={rule && "known"}>{rule ? `Number ${rule}, for ${ruleName(list)}` : <None>{isUnjudged ? "Not known" : "None takes it"}</None>}</Stage>
+      <Stage label="Rule" mark={rule && "known"}>{rule ? `Number ${rule}, for ${ruleName(list)}` : <None>{isUnjudged ? "Not known" : address ? "None takes it" : "None has the name"}</None>}</Stage>
       <Stage label="Exit" mark={outcome === "blocked" ? "bad" : rule && (outcome === "routed" && exit !== "direct" ? "good" : "known")}>
-        {outcome === "blocked" ? "None: it is rejected" : rule ? `${outcome === "unknown" ? "Likely " : ""}${exit}` : <None>{isUnjudged ? "Not known" : "The usual way"}</None>}
+        {outcome === "blocked" ? "None: it is rejected" : rule ? `${outcome === "unknown" ? "Likely " : ""}${exit}` : <None>{isUnjudged ? "Not known" : address ? "The usual way" : "Likely the usual way"}</None>}
       </Stage>
       <Connections client={client} explanation={explanation} />
     </>
