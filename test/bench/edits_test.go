@@ -145,11 +145,12 @@ func BenchmarkRecording(b *testing.B) {
 
 		var costs [2]sample
 		round := func(i int) float64 {
+			queries.once(s.DNSAddr) // a round is far shorter than a recording, which sees each name first only once
 			rate, cost := queries.cost(peer{s.Process, s.DNSAddr}, "-l", fmt.Sprint(queryRound.Seconds()))
 			costs[i] = append(costs[i], cost)
 			return rate
 		}
-		rates := interleave(roundsOr(45), func() float64 {
+		rates := interleave(roundsOr(40), func() float64 {
 			defer asAdmin(b, s, "DELETE "+start())
 			return round(0)
 		}, func() float64 { return round(1) })

@@ -83,13 +83,6 @@ func keyOf(table *resolve.Table, name string) resolve.Key {
 	return table.Route(name).Key
 }
 
-// dropAnswers keeps a later edit from teaching what the wrong resolver has said.
-func (r *Recording) dropAnswers(text string) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.names[text].answers = nil
-}
-
 func (r *Recording) askAgain(ctx context.Context, e *engine.Engine, ask refresh.Resolver, text string) {
 	defer diag.Recover("asking for a recorded name")
 	for _, qtype := range [...]uint16{dns.TypeA, dns.TypeAAAA} {

@@ -86,7 +86,7 @@ func (r *Recorder) Start(clients []netip.Addr, term time.Duration) (*Recording, 
 	term, now := min(term, LongestTerm), time.Now()
 	recording := &Recording{
 		ID: strings.ToLower(rand.Text()), Started: now, Until: now.Add(term), dropped: make(chan struct{}),
-		names: map[string]*name{}, silent: map[connection]bool{},
+		silent: map[connection]bool{},
 	}
 	for _, client := range clients {
 		recording.Clients = append(recording.Clients, plain(client))

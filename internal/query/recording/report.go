@@ -122,7 +122,7 @@ func sortedOnce(texts []string) []string {
 }
 
 func (d *Domain) add(n name, portals []string, rejects func(netip.Addr) bool) {
-	d.Names, d.Queries = append(d.Names, n.text), d.Queries+int(n.queries.Load())
+	d.Names, d.Queries = append(d.Names, n.text), d.Queries+n.queries
 	d.Portals, d.addresses = sortedOnce(append(d.Portals, portals...)), append(d.addresses, n.addresses...)
 	if len(portals) == 0 {
 		d.Uncovered = append(d.Uncovered, n.text)
