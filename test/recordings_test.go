@@ -37,13 +37,16 @@ func TestARecordingShowsOneDevicesDomainsAndTeachesTheirAnswers(t *testing.T) {
 
 	asked := s.Upstream.Queries()
 	makeEdits(t, s, "PUT portals/video.test/domains/shop.co.uk", "PUT portals/video.test/domains/private.test")
-	wantList(t, s, "tunnel", "203.0.113.1/32", "203.0.113.3/32", "203.0.113.5/32", "2001:db8::3/128")
+	taught := []string{"203.0.113.1/32", "203.0.113.3/32", "203.0.113.5/32", "2001:db8::3/128"}
+	wantList(t, s, "tunnel", taught...)
 	wantEqual(t, "the queries to the upstream", s.Upstream.Queries(), asked)
 
 	wantStatus(t, s, asAdmin("DELETE recordings/"+id), http.StatusOK)
 	wantStatus(t, s, asAdmin("GET recordings/"+id), http.StatusNotFound)
-	s.Stop()
+	s.Kill()
 	wantEqual(t, "the log names the device", strings.Contains(s.Logs(), phone), false)
+	s.Start()
+	wantList(t, s, "tunnel", taught...)
 	must(t, fs.WalkDir(os.DirFS(s.Dir), ".", func(path string, entry fs.DirEntry, err error) error {
 		if err == nil && entry.Type().IsRegular() {
 			text := s.ReadFile(path)

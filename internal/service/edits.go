@@ -52,6 +52,8 @@ func (s editServer) ApplyEdited(p *policy.Policy) (wait func()) {
 		s.sinks.Settle(ctx, isOfRule)
 		s.steering.CutChanged(ctx, before, steer.Coverage{Policy: p, Lists: s.sinks.Wanted(isOfRule)})
 		s.sinks.Settle(ctx, func(sink corefile.Sink) bool { return !isOfRule(sink) })
+		// No device will ask again for what a recording has taught, so that must outlast a crash.
+		s.saver.Load().Flush(ctx)
 	})
 	return func() {
 		select {

@@ -65,7 +65,7 @@ func (r *Recorder) each(client netip.Addr, visit func(*Recording)) {
 	if running := r.running.Load(); running != nil {
 		client = plain(client)
 		for _, recording := range *running {
-			if slices.Contains(recording.Clients, client) {
+			if slices.Contains(recording.Clients, client) && recording.IsRunning() {
 				visit(recording)
 			}
 		}
@@ -99,10 +99,11 @@ func (r *Recorder) Start(clients []netip.Addr, term time.Duration) (*Recording, 
 
 // attend watches a recording's connections, stops it, and at last drops it.
 func (r *Recorder) attend(recording *Recording) {
-	for recording.IsRunning() && recording.sleep(min(sampleEvery, time.Until(recording.Until))) {
+	for time.Until(recording.Until) > 0 && recording.sleep(min(sampleEvery, time.Until(recording.Until))) {
 		recording.sampleConnections()
 	}
 	r.mu.Lock()
+	recording.stopped.Store(true)
 	r.publishLocked()
 	r.mu.Unlock()
 	recording.sleep(keptFor)

@@ -19,6 +19,7 @@ type Recording struct {
 	Clients        []netip.Addr
 	Started, Until time.Time
 
+	stopped atomic.Bool
 	dropped chan struct{}
 	others  otherSources
 	table   [tableSize]atomic.Pointer[entry] // a hash table, which is written under mu
@@ -33,7 +34,7 @@ type Recording struct {
 }
 
 // IsRunning reports whether it still takes queries.
-func (r *Recording) IsRunning() bool { return time.Now().Before(r.Until) }
+func (r *Recording) IsRunning() bool { return !r.stopped.Load() }
 
 // sleep reports false as soon as the recording is dropped.
 func (r *Recording) sleep(d time.Duration) bool {

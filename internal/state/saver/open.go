@@ -24,7 +24,7 @@ var (
 // starting is nil, and [Saver.Restore] does that once the reload is certain.
 func Open(path string, starting *engine.Engine) (*Saver, error) {
 	s := &Saver{
-		path: path, stop: make(chan struct{}), portals: map[string]bool{},
+		path: path, stop: make(chan struct{}), asked: make(chan chan struct{}), portals: map[string]bool{},
 		sweeps: engine.Schedule{Times: 10, Least: flushEvery},
 	}
 	s.failure.Store(&errNotOpened)

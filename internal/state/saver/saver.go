@@ -3,6 +3,7 @@
 package saver
 
 import (
+	"context"
 	"errors"
 	"sync/atomic"
 	"time"
@@ -30,7 +31,8 @@ type Saver struct {
 	failure   atomic.Pointer[error]
 	busySince atomic.Pointer[time.Time] // when the call of the disk began that is under way
 	stop      chan struct{}
-	done      chan struct{} // nil until Start
+	done      chan struct{}      // nil until Start
+	asked     chan chan struct{} // each is closed once a write that began later has ended
 
 	// After Start, only the background goroutine uses these.
 	file     *store.File  // nil unless it is locked and has yet to be opened
@@ -59,9 +61,14 @@ func (s *Saver) Start(ready <-chan struct{}) {
 }
 
 func (s *Saver) run() {
+	var waiting chan struct{}
 	for retry := flushEvery; ; {
 		err := s.trySave(false)
 		s.report(err)
+		if waiting != nil {
+			close(waiting)
+			waiting = nil
+		}
 		pause := min(flushEvery-time.Since(s.flushed), clock.UntilNext(flushEvery), s.sweeps.Until(s.engine.Current()))
 		if err != nil {
 			pause, retry = retry, min(2*retry, longestRetry)
@@ -72,8 +79,29 @@ func (s *Saver) run() {
 		case <-s.stop:
 			s.saveLast()
 			return
+		case waiting = <-s.asked:
 		case <-time.After(pause):
 		}
+	}
+}
+
+// Flush returns once all that was learned so far is on disk, or ctx ends. It does not
+// wait for a store that is off or down.
+func (s *Saver) Flush(ctx context.Context) {
+	if !s.Health().Up {
+		return
+	}
+	written := make(chan struct{})
+	select {
+	case s.asked <- written:
+	case <-s.stop:
+		return
+	case <-ctx.Done():
+		return
+	}
+	select {
+	case <-written:
+	case <-ctx.Done():
 	}
 }
 
