@@ -215,6 +215,20 @@ func TestALostJournalMisleadsNoClient(t *testing.T) {
 	wantEqual(t, "copies of the damaged file", len(kept), 1)
 }
 
+func TestAStoreFromBeforeMappingsOpensWhole(t *testing.T) {
+	if !rig.InNamespace(t) {
+		return
+	}
+	n := newMappingNetwork(t)
+	s := n.NewServer(rig.Config{
+		Corefile: rig.RouterCorefile(patientHold + rig.Exits + "keep 876000h\nportal video.example video.example\nsteer all main {\nmap\n}"),
+		Files:    map[string]string{"portalset.db": repositoryFile(t, "internal/state/store/testdata/format-1.db")},
+	})
+	s.Start()
+	wantPlaces(t, n.Client.Host, rig.ByMain, visitMapped(t, n, n.Client, "video.example", "203.0.113.20"), "203.0.113.20")
+	wantList(t, s, "video.example", "192.0.2.10/32", "203.0.113.20/32", "2001:db8::10/128")
+}
+
 func TestAFullDiskGivesTheFallback(t *testing.T) {
 	if !rig.InNamespace(t) {
 		return

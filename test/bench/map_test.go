@@ -161,11 +161,7 @@ func BenchmarkManyMappings(b *testing.B) {
 			size := mebibytes(b, s.Process, "VmRSS")
 			if f.options == mapVideo {
 				inKernel, refills = append(inKernel, kernelMebibytes(b)-before), append(refills, refill(b, n, f.last).Seconds()*1e3)
-				s.Kill()
-				s.Start()
-				start := time.Now()
-				awaitSteering(b, s)
-				restarts = append(restarts, time.Since(start).Seconds()*1e3)
+				restarts = append(restarts, restart(b, s).Seconds()*1e3)
 			}
 			return size
 		}
@@ -193,6 +189,20 @@ func refill(b *testing.B, n *rig.Network, address string) time.Duration {
 			b.Fatal("the mappings did not return")
 		}
 	}
+	return time.Since(start)
+}
+
+// restart returns for how long a server answers, after a kill, before it can give out pool addresses.
+func restart(b *testing.B, s *rig.Server) time.Duration {
+	b.Helper()
+	s.Kill()
+	s.Launch()
+	rig.Eventually(b, "an answer", func() bool {
+		_, err := rig.Client{}.Exchange(s.DNSAddr, rig.Question("elsewhere.test", dns.TypeA))
+		return err == nil
+	})
+	start := time.Now()
+	awaitSteering(b, s)
 	return time.Since(start)
 }
 

@@ -3,6 +3,7 @@ package mapping
 import (
 	"math"
 	"net/netip"
+	"runtime"
 	"slices"
 )
 
@@ -134,7 +135,8 @@ func (t *Table) eachFallback(visit func(netip.Addr, *fallback)) {
 		visit(real, f)
 		if visited++; visited%pageSize == 0 {
 			t.mu.Unlock()
-			t.mu.Lock() //nolint:staticcheck // the gap lets queries in
+			runtime.Gosched() // lets the waiting queries in
+			t.mu.Lock()
 		}
 	}
 }

@@ -36,10 +36,11 @@ type entry struct {
 	text       string
 }
 
+// The kinds, each with its fields.
 const (
 	bootEntry    = "boot"    // text
 	poolEntry    = "pool"    // text
-	closedEntry  = "closed"  //
+	closedEntry  = "closed"  // none
 	reserveEntry = "reserve" // addr
 	doubtEntry   = "doubt"   // addr
 	freeEntry    = "free"    // addr

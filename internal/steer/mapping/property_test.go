@@ -79,7 +79,8 @@ func (m *model) answer() {
 	}
 	earlier := m.mapped[pool]
 	if earlier != nil && earlier.meaning != asked {
-		if m.reused++; m.clock < earlier.until {
+		m.reused++
+		if m.clock < earlier.until {
 			m.fatalf("%v means %v until %v, and now %v too", pool, earlier.meaning, earlier.until, asked)
 		}
 	}
