@@ -12,7 +12,7 @@ import (
 func TestASlowKernelOrDiskGivesTheFallbackOnce(t *testing.T) {
 	t.Parallel()
 	for reason, working := range map[Reason]func(*Table){KernelLate: (*Table).record, StoreFails: (*Table).send} {
-		s, asked := startWith(t, nil), meaning{"a", realAddress(1, false)}
+		s, asked := startWith(t, appendHeader(nil)), meaning{"a", realAddress(1, false)}
 		request := engine.MapRequest{Owner: asked.portal, Hold: 10 * time.Millisecond, Addresses: []engine.Translation{{Real: asked.real}}}
 		delivery := s.Map(&request)
 		working(s.Table)
@@ -33,7 +33,7 @@ func TestASlowKernelOrDiskGivesTheFallbackOnce(t *testing.T) {
 
 func TestEndlessFallbacksPushOutTheOldOnes(t *testing.T) {
 	t.Parallel()
-	s, inUse := startWith(t, nil), meaning{"a", realAddress(0, true)}
+	s, inUse := startWith(t, appendHeader(nil)), meaning{"a", realAddress(0, true)}
 	work := func() bool { s.record(); s.send(); return true }
 	for i := range maxFallbacks + 5000 {
 		if i%1000 == 0 {

@@ -134,6 +134,9 @@ func readJournal(r io.Reader, visit func(entry)) (damagedAt int, _ error) {
 			firstBad = number
 		}
 		if errors.Is(err, io.EOF) {
+			if !hasHeader { // we never leave an empty file, so it has lost its content
+				damagedAt = 1
+			}
 			return damagedAt, nil
 		}
 	}

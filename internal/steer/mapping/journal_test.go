@@ -98,6 +98,13 @@ func TestDamageClosesThePoolForAnHour(t *testing.T) {
 	}
 }
 
+func TestAnEmptyJournalCountsAsDamaged(t *testing.T) {
+	t.Parallel()
+	if s := startWith(t, nil); s.askPatiently(meaning{"a", realAddress(1, false)}).IsValid() {
+		t.Error("an address was given out, which a client may have had before")
+	}
+}
+
 func TestANewerJournalIsLeftAlone(t *testing.T) {
 	t.Parallel()
 	const newer = "portalset mappings 2\nwho knows\n"
