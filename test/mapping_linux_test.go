@@ -202,6 +202,7 @@ func TestAFullPoolGivesTheFallbackAndTakesNoMapping(t *testing.T) {
 	shareAddresses(n)
 	s := n.Serve(steeredVideo + mapVideo + "map_pool 198.18.0.16/28")
 	first := visitMapped(t, n, n.Client, "www.video.test", video4)
+	wantText(t, s.Get("/api/v1/doctor"), "The pool has room")
 	greedy, mapped := n.AddClient("lan"), 0
 	for i := range 50 {
 		given := greedy.Resolve(sharedName("video", i)) // with no IPv6 pool, AAAA has no data
@@ -213,6 +214,7 @@ func TestAFullPoolGivesTheFallbackAndTakesNoMapping(t *testing.T) {
 	}
 	wantEqual(t, "mapped addresses", mapped, 13)
 	wantEqual(t, "fallbacks", s.Metric("map_fallbacks_total", "reason=pool_full"), 37)
+	wantText(t, s.Get("/api/v1/doctor"), "since the pool is full")
 	wantEqual(t, "the first answer", n.Client.Resolve("www.video.test"), first)
 	wantPlaces(t, n.Client.Host, rig.ByMain, first, video4)
 

@@ -148,6 +148,7 @@ var checks = []check{
 	{"clouds", (*exam).checkClouds},
 	{"ipv6", (*exam).checkIPv6},
 	{"store", (*exam).checkStore},
+	{"mappings", (*exam).checkMappings},
 	{"edits", (*exam).checkEdits},
 	{"lasting-files", (*exam).checkLastingFiles},
 	{"cluster", (*exam).checkCluster},

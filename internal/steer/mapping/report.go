@@ -12,6 +12,7 @@ type Report struct {
 	Mappings  engine.PerFamily
 	Steered   int               // the real addresses that are steered as a fallback
 	Fallbacks map[Reason]uint64 // the addresses in answers that have had the fallback
+	Full      bool              // one of the pools has no free address
 	Error     string            // why new mappings cannot be stored
 }
 
@@ -22,6 +23,9 @@ func (t *Table) Report() Report {
 	r := Report{Enabled: len(t.spaceLocked()) > 0, Mappings: t.slots.count, Steered: len(t.fallbacks), Fallbacks: map[Reason]uint64{}}
 	for _, reason := range reasons {
 		r.Fallbacks[reason] = t.counted[reason]
+	}
+	for i := range t.pools {
+		r.Full = r.Full || t.pools[i].prefix.IsValid() && t.pools[i].isFull()
 	}
 	if err := t.whyUnstoredLocked(); err != nil {
 		r.Error = err.Error()
