@@ -46,7 +46,7 @@ consumers:
 	GOBIN='$(CURDIR)/bin/_sing-box' go install github.com/sagernet/sing-box/cmd/sing-box@v1.14.1
 	go test -count=1 -tags consumers -run SingBox ./test
 
-# docs/benchmarks.md names what it needs. `make bench BENCH=Queries BENCHFLAGS=-rounds=200` runs
+# docs/reference/benchmarks.md names what it needs. `make bench BENCH=Queries BENCHFLAGS=-rounds=200` runs
 # the benchmarks whose names match, for longer; test/bench/main_test.go has the flags.
 # -v shows why one is skipped.
 BENCH = .
@@ -62,7 +62,7 @@ soak:
 soak-fast:
 	PORTALSET_FAST=1 $(MAKE) soak
 
-# docs/install.md describes ARCHES, TAGS and VERSION.
+# docs/guides/install.md describes ARCHES, TAGS and VERSION.
 dist:
 	packaging/dist
 

@@ -22,7 +22,7 @@ func awaitAnswer(t *testing.T, s *rig.Server, client rig.Client, name string, ad
 
 func TestBlockAnswersExampleKeepsNamesOutOfTheLAN(t *testing.T) {
 	t.Parallel()
-	s := rig.Start(t, rig.Config{Corefile: onLoopback(fencedBlock(t, "sets.md", "corefile", 0))})
+	s := rig.Start(t, rig.Config{Corefile: onLoopback(fencedBlock(t, "reference/sets.md", "corefile", 0))})
 	s.Upstream.Set("rebind.test", "192.168.1.1", "192.168.1.10", "203.0.113.5", "fd00::1")
 	wantAnswer(t, s.Ask("rebind.test", dns.TypeA), "192.168.1.10", "203.0.113.5")
 	wantAnswer(t, s.Ask("rebind.test", dns.TypeAAAA))

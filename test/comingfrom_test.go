@@ -13,11 +13,11 @@ import (
 // comingFrom prepares the example of the manual that reads the other tool's file.
 func comingFrom(t *testing.T, file string, replacements ...string) *rig.Server {
 	t.Helper()
-	for _, block := range corefileBlock.FindAllStringSubmatch(repositoryFile(t, "docs/coming-from.md"), -1) {
+	for _, block := range corefileBlock.FindAllStringSubmatch(repositoryFile(t, "docs/guides/coming-from.md"), -1) {
 		if strings.Contains(block[1], "from "+file+" {") {
 			return rig.New(t, rig.Config{
 				Corefile: strings.NewReplacer(replacements...).Replace(onLoopback(block[1])),
-				Files:    map[string]string{file: fencedBlock(t, "coming-from.md", regexp.QuoteMeta(file), 0)},
+				Files:    map[string]string{file: fencedBlock(t, "guides/coming-from.md", regexp.QuoteMeta(file), 0)},
 			})
 		}
 	}

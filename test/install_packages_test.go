@@ -170,7 +170,7 @@ func TestInstallDeb(t *testing.T) {
 	wantEqual(t, "exit status", service.reload(t, s, withSink).Code, 0)
 	s.WaitLog("CAP_NET_ADMIN")
 	s.Stop()
-	(service + unit(repositoryFile(t, "docs/install.md"))).start(t, s, netBindService|netAdmin)
+	(service + unit(repositoryFile(t, "docs/guides/install.md"))).start(t, s, netBindService|netAdmin)
 	awaitSink(t, s, "nftables:", "")
 	wantText(t, rig.Must(t, "nft", "list", "ruleset"), "203.0.113.5")
 	s.Stop()

@@ -46,7 +46,7 @@ func TestInstallIntoStockCoreDNS(t *testing.T) {
 	must(t, os.CopyFS(dir, os.DirFS(strings.TrimSpace(source))))
 
 	line := "portalset:" + module + "/plugin\n"
-	wantText(t, repositoryFile(t, "docs/install.md"), line)
+	wantText(t, repositoryFile(t, "docs/guides/install.md"), line)
 	path := filepath.Join(dir, "plugin.cfg")
 	stock, err := os.ReadFile(path)
 	must(t, err)

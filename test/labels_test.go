@@ -16,7 +16,7 @@ func viewOf(name, expr, address string) string {
 func TestViewExampleChoosesByTheClientsSets(t *testing.T) {
 	t.Parallel()
 	s := rig.Start(t, rig.Config{
-		Corefile: onLoopback(fencedBlock(t, "sets.md", "corefile", 1)), Files: map[string]string{"office.txt": "127.0.1.0/24"},
+		Corefile: onLoopback(fencedBlock(t, "reference/sets.md", "corefile", 1)), Files: map[string]string{"office.txt": "127.0.1.0/24"},
 	})
 	s.Upstream.Set("wiki.example.org", "203.0.113.5")
 	wantAnswer(t, s.AskAs(clientAt("127.0.1.7"), "wiki.example.org", dns.TypeA), "192.168.1.10")

@@ -8,7 +8,7 @@ import (
 	"github.com/portalset/portalset/test/rig"
 )
 
-const besideGuide = "walkthroughs/beside-a-router.md"
+const besideGuide = "guides/beside-a-router.md"
 
 // setUpBeside follows the guide's commands, on the router and on a machine of one interface.
 func setUpBeside(t *testing.T) (n *rig.Network, box *rig.Device) {

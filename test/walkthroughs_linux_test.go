@@ -21,7 +21,7 @@ var (
 
 func guideCorefile(t *testing.T, page string) string {
 	t.Helper()
-	return fencedBlock(t, "walkthroughs/"+page+".md", "corefile", 0)
+	return fencedBlock(t, "guides/"+page+".md", "corefile", 0)
 }
 
 // guideRouter is a network with the VLAN of the allow-list, and a guide's server.
@@ -80,11 +80,11 @@ func TestGuideSendsSomeServicesThroughATunnel(t *testing.T) {
 	if !rig.InNamespace(t) {
 		return
 	}
-	g := serveGuide(t, guideCorefile(t, "wireguard"))
+	g := serveGuide(t, guideCorefile(t, "linux-router"))
 	steered := g.wantVisit(g.Client, "www.example.org", rig.ByMain)
 	g.wantAskedOfISP("www.example.org", false)
 	g.wantVisit(g.Client, "elsewhere.test", rig.ByISP)
-	command, output, _ := strings.Cut(fencedBlock(t, "walkthroughs/wireguard.md", "console", 0), "\n")
+	command, output, _ := strings.Cut(fencedBlock(t, "guides/linux-router.md", "console", 0), "\n")
 	wantText(t, g.server.Run(strings.Fields(command)[2:]...).Output, output)
 
 	leaked := g.ISP.Count(steered...)
@@ -130,7 +130,7 @@ func TestGuidesCanBeCombined(t *testing.T) {
 		return
 	}
 	options := func(page string) string { return guideOptions.FindStringSubmatch(guideCorefile(t, page))[1] }
-	combined := options("allow-list") + guideExit.ReplaceAllString(options("wireguard"), "") + options("everything")
+	combined := options("allow-list") + guideExit.ReplaceAllString(options("linux-router"), "") + options("everything")
 	g := serveGuide(t, strings.Replace(guideCorefile(t, "allow-list"), options("allow-list"), combined, 1))
 	g.wantVisit(g.device, "updates.example.org", rig.ByISP)
 	wantWay(t, g.device.Host, rig.Rejected, g.wantVisit(g.Client, "www.example.org", rig.ByMain)...)

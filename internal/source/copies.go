@@ -17,7 +17,7 @@ import (
 	"github.com/portalset/portalset/internal/sys/textfile"
 )
 
-// copyFormat is the comment of each zip archive. docs/store.md describes the format.
+// copyFormat is the comment of each zip archive. docs/reference/store.md describes the format.
 const copyFormat = "portalset source 1"
 
 // copies keeps the last good copy of each URL on disk. With no folder it keeps

@@ -1,5 +1,5 @@
 // Package steer makes a Linux router send a list's traffic by an exit.
-// docs/steering.md describes what it does, and what it puts in the kernel.
+// docs/concepts/steering.md describes what it does, and what it puts in the kernel.
 //
 // One goroutine, the controller, keeps the routes, the routing rules and the
 // nftables table equal to the policy and to the health of the exits. The sets of

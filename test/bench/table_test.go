@@ -34,7 +34,7 @@ const compared = 5
 // These are the numbers of names in one round, for each kind of query.
 const cached, timed, uncached = 1000, 1000, 20000
 
-// BenchmarkPeers prints the table of docs/benchmarks.md.
+// BenchmarkPeers prints the table of docs/reference/benchmarks.md.
 func BenchmarkPeers(b *testing.B) {
 	if !inNamespace(b) {
 		return

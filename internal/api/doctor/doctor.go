@@ -1,6 +1,6 @@
 // Package doctor looks for the usual reasons why a site is not routed, and gives each
 // its cure. It changes nothing, and sends packets only to the upstreams and resolvers
-// of the Corefile. docs/troubleshooting.md lists the checks.
+// of the Corefile. docs/guides/troubleshooting.md lists the checks.
 package doctor
 
 import (

@@ -17,7 +17,7 @@ import (
 	"github.com/portalset/portalset/internal/sys/textfile"
 )
 
-// format is the version of the file. docs/edits.md describes it.
+// format is the version of the file. docs/guides/edits.md describes it.
 const format = 1
 
 // Max is the most edits that one server makes.

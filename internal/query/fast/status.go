@@ -1,6 +1,6 @@
 // Package fast is the option "fast": a loop of our own for a listener's UDP queries. It
 // answers a repeated question from stored bytes, and hands every other query to CoreDNS's
-// server. docs/fast.md says when a stored answer may be used.
+// server. docs/reference/fast.md says when a stored answer may be used.
 package fast
 
 import (

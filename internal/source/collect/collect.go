@@ -14,7 +14,7 @@ import (
 )
 
 // These are the most bytes that an entry takes on its way from a source to the routed
-// sets and indexes. docs/limits.md says how they were measured.
+// sets and indexes. docs/reference/limits.md says how they were measured.
 const (
 	HostCost   = 140
 	PrefixCost = 220

@@ -17,7 +17,7 @@ import (
 )
 
 // Edits have keys of their own, and a bit of their own in an announcement, so a server
-// that knows no edits never sees them. docs/cluster.md describes their format.
+// that knows no edits never sees them. docs/guides/cluster.md describes their format.
 const (
 	editsFormat = "1"
 	editsBit    = 1 << (portalShard + 1)

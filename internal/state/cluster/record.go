@@ -7,7 +7,7 @@ import (
 	"strings"
 )
 
-// These belong to format 1, as write.lua does; docs/cluster.md describes it.
+// These belong to format 1, as write.lua does; docs/guides/cluster.md describes it.
 const (
 	addressShards = 32
 	// portalShard holds the forgets of whole portals, which readers need first.

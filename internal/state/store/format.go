@@ -8,7 +8,7 @@ import (
 	"net/netip"
 )
 
-// docs/store.md describes this format.
+// docs/reference/store.md describes this format.
 const (
 	formatVersion = 1
 

@@ -14,7 +14,7 @@ import (
 	"strings"
 )
 
-// This file is the journal's format, which docs/store.md describes.
+// This file is the journal's format, which docs/reference/store.md describes.
 
 const (
 	// JournalSuffix makes the journal's path of the store's.

@@ -1,6 +1,6 @@
 // Package mapping keeps the mappings of the option "map": which pool address stands for
 // which real one, for how long, and which real addresses are steered as a fallback.
-// docs/mapping.md describes what users see, and docs/development.md how it is kept safe.
+// docs/concepts/mapping.md describes what users see, and docs/development.md how it is kept safe.
 //
 // A pool address is first reserved in the journal, and that is flushed to the disk. It
 // is then given a meaning, which is written to the journal, and then to the kernel. Only

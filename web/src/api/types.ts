@@ -1,4 +1,4 @@
-// The answers of docs/http.md, as far as the page reads them.
+// The answers of docs/reference/http.md, as far as the page reads them.
 
 export interface PerFamily {
   ipv4: number;
