@@ -1,4 +1,5 @@
 import { useEffect, useState } from "preact/hooks";
+import { reload } from "./api/load";
 import { useServer } from "./api/server";
 import { href, type Route } from "./route";
 import { plural } from "./text";
@@ -32,6 +33,8 @@ export function Pulse() {
   const server = useServer();
   const { status, error, lost, lists, doctor } = server;
   const faults = countFaults(server);
+  // What the doctor said before a part failed or recovered is out of date.
+  useEffect(() => reload, [faults]);
   const findings = doctor.data?.findings.filter(({ ok, checked }) => checked && !ok).length ?? 0;
   const toHealth = (tone: "bad" | "warn" | "off", text: string) => <a href={href("health")}><Dot tone={tone}>{text}</Dot></a>;
   return (
