@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/portalset/portalset/internal/sys/diag"
+	"github.com/portalset/portalset/internal/sys/wake"
 )
 
 // This file is the option "max_addresses". To find the least recently seen addresses,
@@ -70,10 +71,7 @@ func goesBefore(a, b *sighting) bool {
 func (e *Engine) evictSoon(atOnce bool) {
 	v := &e.evictor
 	if atOnce {
-		select {
-		case v.hurry <- struct{}{}:
-		default:
-		}
+		wake.Up(v.hurry)
 	}
 	if v.requested.Load() || v.requested.Swap(true) {
 		return

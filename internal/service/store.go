@@ -1,7 +1,6 @@
 package service
 
 import (
-	"errors"
 	"sync"
 	"time"
 
@@ -24,7 +23,7 @@ func openSaver(path string, e *engine.Engine, patience time.Duration) (wait func
 	defer e.Listen(func(engine.ChangeKind, engine.Sighting) { startTimer() })()
 
 	var opened *saver.Saver
-	err := errors.New("internal fault") // stays if there is a panic
+	err := diag.ErrFault // stays if there is a panic
 	go diag.Safely("reading the store", func() {
 		defer close(done)
 		opened, err = saver.Open(path, e)

@@ -12,6 +12,7 @@ import (
 	"github.com/portalset/portalset/internal/sys/clock"
 	"github.com/portalset/portalset/internal/sys/diag"
 	"github.com/portalset/portalset/internal/sys/nft"
+	"github.com/portalset/portalset/internal/sys/wake"
 )
 
 const (
@@ -145,14 +146,7 @@ func repeat(ctx context.Context, doing string, interval time.Duration, work func
 }
 
 // nudge asks for a step soon.
-func (c *controller) nudge() { nudge(c.wake) }
-
-func nudge(wake chan<- struct{}) {
-	select {
-	case wake <- struct{}{}:
-	default:
-	}
-}
+func (c *controller) nudge() { wake.Up(c.wake) }
 
 func (c *controller) run(ctx context.Context) {
 	defer close(c.stopped)
@@ -191,8 +185,8 @@ func (c *controller) mayRest(ctx context.Context) bool {
 func (c *controller) stepLocked(ctx context.Context) {
 	defer diag.Recover("steering")
 	c.restUntil = time.Time{}
-	waiting, err := c.lists.waiting(), errors.New("internal fault") // stays if there is a panic
-	diag.Safely("steering", func() { err = c.reconcile(ctx) })
+	waiting := c.lists.waiting()
+	err := diag.Try("steering", func() error { return c.reconcile(ctx) })
 	if !errors.Is(err, errFilling) {
 		c.noteResult(err)
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/portalset/portalset/internal/sink"
 	"github.com/portalset/portalset/internal/sink/nftables"
 	"github.com/portalset/portalset/internal/sink/push"
+	"github.com/portalset/portalset/internal/sys/wake"
 )
 
 // keepAfterKill is how long the addresses stay that a killed server had given out
@@ -240,7 +241,7 @@ func (r *listRegistry) suspect() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for _, s := range r.states {
-		nudge(s.suspect)
+		wake.Up(s.suspect)
 	}
 }
 

@@ -5,7 +5,6 @@ import (
 	"context"
 	"crypto/rand"
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"net"
 	"net/netip"
@@ -82,11 +81,7 @@ func probeRound(ctx context.Context, probes []probe) error {
 	defer cancel()
 	results := make(chan error, len(probes))
 	for _, p := range probes {
-		go func() {
-			err := errors.New("internal fault") // stays if there is a panic
-			diag.Safely("probing an exit", func() { err = p(ctx) })
-			results <- err
-		}()
+		go func() { results <- diag.Try("probing an exit", func() error { return p(ctx) }) }()
 	}
 	var err error
 	for range probes {

@@ -2,7 +2,6 @@ package doctor
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -44,7 +43,7 @@ func (e *exam) checkResolvers(ctx context.Context) (findings []Finding) {
 	faults, loops := make([]error, len(all)), make([]bool, len(all))
 	var asking sync.WaitGroup
 	for i, r := range all {
-		faults[i] = errInternal // stays if there is a panic
+		faults[i] = diag.ErrFault // stays if there is a panic
 		asking.Go(func() { diag.Safely("asking a resolver", func() { loops[i], faults[i] = e.ask(ctx, r) }) })
 	}
 	asking.Wait()
@@ -71,8 +70,6 @@ func (e *exam) checkResolvers(ctx context.Context) (findings []Finding) {
 	noLoop.Check = "loop"
 	return []Finding{passed("Every upstream and resolver that is in use answers: %s.", some(answering)), noLoop}
 }
-
-var errInternal = errors.New("internal fault")
 
 func (e *exam) ask(ctx context.Context, r resolver) (loops bool, err error) {
 	id, name := e.loops.New()

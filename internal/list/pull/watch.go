@@ -8,6 +8,7 @@ import (
 	"github.com/portalset/portalset/internal/list/shaping"
 	"github.com/portalset/portalset/internal/sys/diag"
 	"github.com/portalset/portalset/internal/sys/turns"
+	"github.com/portalset/portalset/internal/sys/wake"
 )
 
 const (
@@ -95,10 +96,7 @@ func (c *Cache) join(r Request, etag string, version shaping.Version) (_ *change
 	if next == nil {
 		next = &change{done: make(chan struct{})}
 		w.changes[etag] = next
-		select {
-		case w.joined <- struct{}{}:
-		default:
-		}
+		wake.Up(w.joined)
 	}
 	if next.sameAt.Before(version) {
 		next.sameAt = version

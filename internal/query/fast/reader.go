@@ -1,7 +1,6 @@
 package fast
 
 import (
-	"errors"
 	"time"
 
 	"github.com/miekg/dns"
@@ -34,7 +33,7 @@ func newReader(l *loop) *reader {
 // lead is the reader that waits for packets. It returns nil once the loop has been
 // stopped and the socket is empty.
 func (r *reader) lead() (err error) {
-	err = errors.New("an internal fault")
+	err = diag.ErrFault
 	defer diag.Recover("reading queries")
 	var last time.Duration
 	for wait := false; ; {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/portalset/portalset/internal/match/hostset"
 	"github.com/portalset/portalset/internal/sys/diag"
+	"github.com/portalset/portalset/internal/sys/wake"
 )
 
 // Detector lives through reloads. It is safe for concurrent use.
@@ -43,10 +44,7 @@ func (d *Detector) Count(client netip.Addr) bool {
 	}
 	red, turned := t.count(client, d.elapsed())
 	if turned {
-		select {
-		case d.wake <- struct{}{}:
-		default:
-		}
+		wake.Up(d.wake)
 	}
 	return red
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/portalset/portalset/internal/list/shaping"
 	"github.com/portalset/portalset/internal/sink"
 	"github.com/portalset/portalset/internal/sys/diag"
+	"github.com/portalset/portalset/internal/sys/wake"
 )
 
 // quickReading is how long a reading may take before new addresses go past it.
@@ -26,7 +27,7 @@ type admission struct {
 // offer returns the channel that an answer should wait for.
 func (a *admission) offer(o shaping.Offer) <-chan struct{} {
 	a.offers = append(a.offers, o)
-	nudge(a.wake)
+	wake.Up(a.wake)
 	return a.done
 }
 
@@ -67,7 +68,7 @@ func (r *reconciler) admitDuring(ctx context.Context, reading func()) (admitted 
 		}
 	}
 	if len(entries) > 0 {
-		nudge(r.wake)
+		wake.Up(r.wake)
 	}
 	return len(entries) > 0
 }

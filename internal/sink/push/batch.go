@@ -7,6 +7,7 @@ import (
 
 	"github.com/portalset/portalset/internal/list/shaping"
 	"github.com/portalset/portalset/internal/sink"
+	"github.com/portalset/portalset/internal/sys/wake"
 )
 
 // usualBatch bounds the room that is made ahead for a batch as large as the last one.
@@ -43,7 +44,7 @@ func (r *reconciler) flush(ctx context.Context, read *reading) (more bool, _ err
 		if err := r.call(func() error { return r.target.Apply(ctx, change.ops()) }); err != nil {
 			return false, err
 		}
-		defer nudge(r.listChanged) // a new shaping will check what the offers did
+		defer wake.Up(r.listChanged) // a new shaping will check what the offers did
 	}
 
 	note, announce := r.noteOf(read), func() {}
@@ -75,7 +76,7 @@ func (r *reconciler) joinNextBatchLocked(done chan struct{}) {
 	} else {
 		close(done)
 	}
-	nudge(r.wake)
+	wake.Up(r.wake)
 }
 
 // takeBatch returns the changes to apply next, and the size of the wanted list.

@@ -6,6 +6,7 @@ import (
 
 	"github.com/portalset/portalset/internal/list/shaping"
 	"github.com/portalset/portalset/internal/sys/diag"
+	"github.com/portalset/portalset/internal/sys/wake"
 )
 
 // After a shaping that offers have asked for comes a pause of demandPause times its
@@ -28,7 +29,7 @@ func (r *reconciler) demandShaping(offers []shaping.Offer, done chan struct{}) {
 	} else {
 		r.joinNextBatchLocked(done)
 	}
-	nudge(r.mustShape)
+	wake.Up(r.mustShape)
 }
 
 // shapeOnDemand shapes the list for the offers that it cannot take in otherwise, until
@@ -48,7 +49,7 @@ func (r *reconciler) shapeOnDemand(ctx context.Context) {
 			r.awaited = append(r.awaited, d.offers[:min(len(d.offers), maxOffers-len(r.awaited))]...)
 			r.joining, r.beingShaped = append(r.joining, r.beingShaped...), nil
 		})
-		nudge(r.wake)
+		wake.Up(r.wake)
 		pause(ctx, demandPause*took)
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"github.com/portalset/portalset/internal/engine"
 	"github.com/portalset/portalset/internal/list/shaping"
 	"github.com/portalset/portalset/internal/sink"
+	"github.com/portalset/portalset/internal/sys/wake"
 )
 
 const (
@@ -77,7 +78,7 @@ func (r *reconciler) awaitLocked(o shaping.Offer) {
 	if len(r.awaited) < maxOffers {
 		r.awaited = append(r.awaited, o)
 	}
-	nudge(r.wake)
+	wake.Up(r.wake)
 }
 
 // takeInQueued makes the offers part of the batch that is being prepared, and closes

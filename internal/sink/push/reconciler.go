@@ -16,6 +16,7 @@ import (
 	"github.com/portalset/portalset/internal/sys/clock"
 	"github.com/portalset/portalset/internal/sys/diag"
 	"github.com/portalset/portalset/internal/sys/health"
+	"github.com/portalset/portalset/internal/sys/wake"
 	"github.com/portalset/portalset/setbuilder"
 )
 
@@ -107,8 +108,8 @@ func (r *reconciler) rebind(revision uint64, options corefile.Sink, mustRead boo
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.revision, r.options, r.mustRead = revision, options, r.mustRead || mustRead
-	nudge(r.wake)
-	nudge(r.listChanged)
+	wake.Up(r.wake)
+	wake.Up(r.listChanged)
 }
 
 func (r *reconciler) close(removed bool) {
@@ -117,27 +118,18 @@ func (r *reconciler) close(removed bool) {
 	diag.Safely("closing a sink", func() { r.target.Close(removed) })
 }
 
-// nudge signals on c, unless a signal is waiting there already.
-func nudge(c chan struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
-	}
-}
-
 // run repairs the target and follows the list, in turns, until ctx ends. After
 // each repair that fails it pauses, for longer each time.
 func (r *reconciler) run(ctx context.Context) {
 	defer r.suspend(closed, errClosed)
 	for retry := firstRetry; ctx.Err() == nil; {
-		err := errors.New("internal fault") // stays if there is a panic
-		diag.Safely("pushing to "+r.traits.Name, func() {
+		err := diag.Try("pushing to "+r.traits.Name, func() error {
 			failure := r.repair(ctx)
 			if failure == nil {
 				retry = firstRetry
 				r.follow(ctx)
 			}
-			err = failure
+			return failure
 		})
 		if err != nil && ctx.Err() == nil {
 			r.suspend(down, err)
@@ -208,7 +200,7 @@ func (r *reconciler) follow(ctx context.Context) {
 			flushed = time.Now()
 			more, err := r.flush(ctx, nil)
 			if more {
-				nudge(r.wake)
+				wake.Up(r.wake)
 			}
 			intact = err == nil
 		case <-r.traits.Suspect:

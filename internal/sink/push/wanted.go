@@ -8,6 +8,7 @@ import (
 	"github.com/portalset/portalset/internal/list/shaping"
 	"github.com/portalset/portalset/internal/sink"
 	"github.com/portalset/portalset/internal/sys/diag"
+	"github.com/portalset/portalset/internal/sys/wake"
 	"github.com/portalset/portalset/setbuilder"
 )
 
@@ -114,7 +115,7 @@ func (r *reconciler) reshapeIfChanged() {
 	trusted := t.revision == r.revision && t.unoffered == r.engine.Unoffered() && time.Now().Before(t.until)
 	r.mu.Unlock()
 	if trusted {
-		nudge(r.listChanged) // look again, until the trust has run out
+		wake.Up(r.listChanged) // look again, until the trust has run out
 	} else if isUp { // otherwise the repair that brings it up will signal listChanged
 		r.reshape()
 	}
@@ -188,10 +189,10 @@ func (r *reconciler) replaceWanted() {
 		if !r.takeIn(o, shaping.Thorough) {
 			fresh.CopyAt(o.Addr, previous, r.record)
 			r.locked(func() { r.trusted = trust{} })
-			nudge(r.listChanged)
+			wake.Up(r.listChanged)
 		}
 	}
-	nudge(r.wake)
+	wake.Up(r.wake)
 }
 
 // setStale records why the wanted list cannot follow its list, or nil if it can.

@@ -2,7 +2,6 @@ package routeros
 
 import (
 	"context"
-	"errors"
 	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
@@ -21,8 +20,7 @@ func inParallel[T any](ctx context.Context, items []T, work func(context.Context
 	group.SetLimit(parallel)
 	for i := 0; i < len(items) && !failed.Load(); i++ {
 		group.Go(func() error {
-			err := errors.New("internal fault")
-			diag.Safely("writing to a router", func() { err = work(ctx, items[i]) })
+			err := diag.Try("writing to a router", func() error { return work(ctx, items[i]) })
 			failed.CompareAndSwap(false, err != nil)
 			return err
 		})

@@ -8,7 +8,6 @@ package cluster
 import (
 	"context"
 	"crypto/rand"
-	"errors"
 	"fmt"
 	"sync"
 	"sync/atomic"
@@ -19,6 +18,7 @@ import (
 	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/internal/sys/diag"
 	"github.com/portalset/portalset/internal/sys/health"
+	"github.com/portalset/portalset/internal/sys/wake"
 )
 
 const (
@@ -137,16 +137,12 @@ func (m *Member) Health() health.Cluster {
 }
 
 func (m *Member) wakeUp() {
-	select {
-	case m.wake <- struct{}{}:
-	default:
-	}
+	wake.Up(m.wake)
 }
 
 func (m *Member) run(ctx context.Context) {
 	for {
-		err := errors.New("internal fault")
-		diag.Safely("sharing with the cluster", func() { err = m.session(ctx) })
+		err := diag.Try("sharing with the cluster", func() error { return m.session(ctx) })
 		if err == nil {
 			return
 		}

@@ -13,6 +13,7 @@ import (
 	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/internal/policy/edit"
 	"github.com/portalset/portalset/internal/sys/diag"
+	"github.com/portalset/portalset/internal/sys/wake"
 )
 
 // longestSleep bounds how late an edit ends after the system's clock has been set.
@@ -113,10 +114,7 @@ func (e *Editor) adoptLocked(book edit.Book, p *policy.Policy) {
 }
 
 func (e *Editor) nudge() {
-	select {
-	case e.wake <- struct{}{}:
-	default:
-	}
+	wake.Up(e.wake)
 }
 
 // enforceLocked puts book in force, with p as its policy.

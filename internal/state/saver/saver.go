@@ -4,7 +4,6 @@ package saver
 
 import (
 	"context"
-	"errors"
 	"sync/atomic"
 	"time"
 
@@ -107,8 +106,7 @@ func (s *Saver) Flush(ctx context.Context) {
 
 // trySave closes a file that fails, so that the next try compares all of it.
 func (s *Saver) trySave(last bool) error {
-	err := errors.New("internal fault")
-	diag.Safely("saving", func() { err = s.save(last) })
+	err := diag.Try("saving", func() error { return s.save(last) })
 	if err != nil {
 		s.release()
 	}

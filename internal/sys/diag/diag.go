@@ -2,6 +2,7 @@
 package diag
 
 import (
+	"errors"
 	"runtime/debug"
 	"sync/atomic"
 	"time"
@@ -31,6 +32,16 @@ func Recover(doing string) {
 func Safely(doing string, work func()) {
 	defer Recover(doing)
 	work()
+}
+
+// ErrFault is what [Try] returns after a panic.
+var ErrFault = errors.New("internal fault")
+
+// Try is [Safely] for work that can fail.
+func Try(doing string, work func() error) (err error) {
+	err = ErrFault
+	defer Recover(doing)
+	return work()
 }
 
 // maxWarnings keeps a file of junk from flooding the log.
