@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"math"
 	"slices"
 	"strings"
@@ -88,8 +89,12 @@ func tarArchive(input textfile.Input) catalog.Archive {
 	return func(visit func(string, textfile.Input) error) error {
 		return brokenArchive(input.Use(func(in io.Reader) error {
 			var count fileCount
-			for files := tar.NewReader(in); ; {
+			stream := &endWatcher{Reader: in}
+			for files := tar.NewReader(stream); ; {
 				header, err := files.Next()
+				if errors.Is(err, io.EOF) && stream.ranOut { // the blocks that end a tar are missing
+					return io.ErrUnexpectedEOF
+				}
 				if errors.Is(err, io.EOF) {
 					// To read to the end makes gzip test its checksum.
 					_, err = io.Copy(io.Discard, in)
@@ -100,6 +105,8 @@ func tarArchive(input textfile.Input) catalog.Archive {
 				}
 				if err == nil && header.Typeflag == tar.TypeReg {
 					err = visit(header.Name, func() (io.ReadCloser, error) { return io.NopCloser(files), nil })
+				} else if err == nil && (header.Typeflag == tar.TypeSymlink || header.Typeflag == tar.TypeLink) {
+					err = visit(header.Name, nil)
 				}
 				if err != nil {
 					return err
@@ -107,6 +114,18 @@ func tarArchive(input textfile.Input) catalog.Archive {
 			}
 		}))
 	}
+}
+
+// endWatcher notes whether more was asked of a reader than it had.
+type endWatcher struct {
+	io.Reader
+	ranOut bool
+}
+
+func (e *endWatcher) Read(p []byte) (int, error) {
+	n, err := e.Reader.Read(p)
+	e.ranOut = e.ranOut || n < len(p) && errors.Is(err, io.EOF)
+	return n, err
 }
 
 // openZip makes a copy of the input, since a zip is read from its end.
@@ -126,9 +145,12 @@ func openZip(input textfile.Input) (archive catalog.Archive, done func(), err er
 		var count fileCount
 		for _, file := range files.File {
 			err := count.add(file.Name, file.UncompressedSize64)
+			// Some programs on Windows write their own separator.
+			name := strings.ReplaceAll(file.Name, `\`, "/")
 			if err == nil && file.Mode().IsRegular() {
-				// Some programs on Windows write their own separator.
-				err = visit(strings.ReplaceAll(file.Name, `\`, "/"), file.Open)
+				err = visit(name, file.Open)
+			} else if err == nil && file.Mode()&fs.ModeSymlink != 0 {
+				err = visit(name, nil)
 			}
 			if err != nil {
 				return brokenArchive(err)

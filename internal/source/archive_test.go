@@ -5,6 +5,7 @@ import (
 	"archive/zip"
 	"bytes"
 	"compress/gzip"
+	"io/fs"
 	"slices"
 	"strings"
 	"testing"
@@ -57,6 +58,48 @@ func TestAnArchivePastALimitOrDamagedIsRefused(t *testing.T) {
 	} {
 		if _, err := portalsIn(archive); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
+
+func TestATarThatWasCutBeforeItWasPackedIsRefused(t *testing.T) {
+	var whole bytes.Buffer
+	w := tar.NewWriter(&whole)
+	for _, name := range []string{"g/p.json", "g/" + strings.Repeat("q", 120) + ".json"} {
+		_ = w.WriteHeader(&tar.Header{Name: name, Size: int64(len(portalText))})
+		_, _ = w.Write([]byte(portalText))
+	}
+	_ = w.Close()
+	for size := 512; size <= whole.Len(); size += 256 {
+		var packed bytes.Buffer
+		packer := gzip.NewWriter(&packed)
+		_, _ = packer.Write(whole.Bytes()[:size])
+		_ = packer.Close()
+		if _, err := portalsIn(packed.Bytes()); (err == nil) != (size == whole.Len()) {
+			t.Errorf("%d of %d bytes: got %v", size, whole.Len(), err)
+		}
+	}
+}
+
+func TestALinkInAnArchiveDrawsAWarning(t *testing.T) {
+	var tarred, zipped bytes.Buffer
+	packer := gzip.NewWriter(&tarred)
+	tw, zw := tar.NewWriter(packer), zip.NewWriter(&zipped)
+	_ = tw.WriteHeader(&tar.Header{Name: "c/g/p.json", Size: int64(len(portalText))})
+	_, _ = tw.Write([]byte(portalText))
+	file, _ := zw.Create("c/g/p.json")
+	_, _ = file.Write([]byte(portalText))
+	for name, kind := range map[string]byte{"c/g/q.json": tar.TypeLink, "c/group": tar.TypeSymlink, "README.md": tar.TypeSymlink} {
+		_ = tw.WriteHeader(&tar.Header{Name: name, Typeflag: kind, Linkname: "c/g/p.json"})
+		header := &zip.FileHeader{Name: name}
+		header.SetMode(fs.ModeSymlink)
+		_, _ = zw.CreateHeader(header)
+	}
+	_, _, _ = tw.Close(), packer.Close(), zw.Close()
+	for _, archive := range [][]byte{tarred.Bytes(), zipped.Bytes()} {
+		portals, warnings, err := readArchive("URL", textfile.Bytes(archive), catalog.Choice{})
+		if err != nil || len(portals) != 1 || len(warnings) != 2 || !strings.Contains(strings.Join(warnings, ""), `"c/g/q.json" is left out`) {
+			t.Errorf("got %d portals, %q and %v", len(portals), warnings, err)
 		}
 	}
 }

@@ -15,8 +15,8 @@ import (
 	"github.com/portalset/portalset/internal/sys/textfile"
 )
 
-// Archive calls visit with each regular file in an archive, until visit fails. It can
-// be called again.
+// Archive calls visit with each regular file in an archive, and with a nil content for
+// each link, until visit fails. It can be called again.
 type Archive func(visit func(name string, content textfile.Input) error) error
 
 // maxPortals bounds the portals of an archive.
@@ -49,6 +49,11 @@ func rootOf(name string) (root string, fits bool) {
 	return path.Join(steps[:len(steps)-2]...), true
 }
 
+func liesIn(root, name string) bool {
+	itsRoot, fits := rootOf(name)
+	return fits && itsRoot == root
+}
+
 var portalField = regexp.MustCompile(`"(domains|ip4|ip6|cidr4|cidr6)"\s*:`)
 
 // findRoot returns the folder that holds the most portals, since a repository has other
@@ -58,7 +63,7 @@ func findRoot(archive Archive) (string, error) {
 	counts, total := map[string]int{}, 0
 	err := archive(func(name string, content textfile.Input) error {
 		root, fits := rootOf(name)
-		if !fits {
+		if !fits || content == nil {
 			return nil
 		}
 		start, err := content.Start(enough)
@@ -89,7 +94,10 @@ func (c Choice) readArchive(label, root string, archive Archive) (portals []Port
 	var meter collect.Meter
 	var faultOfFile error // it names the archive already
 	err = archive(func(name string, content textfile.Input) error {
-		if itsRoot, fits := rootOf(name); !fits || itsRoot != root {
+		if content == nil && (liesIn(root, name) || path.Ext(name) == "" && liesIn(root, name+"/portal"+extension)) && len(warnings) < maxWarnings {
+			warnings = append(warnings, fmt.Sprintf("%s: %q is left out, since a link in an archive is not followed", label, name))
+		}
+		if content == nil || !liesIn(root, name) {
 			return nil
 		}
 		var text []byte
