@@ -35,7 +35,7 @@ func askForBankAndVideo(t *testing.T, s *rig.Server) {
 
 func TestComingFromALinuxRouterRoutesTheVideoAndNotTheBank(t *testing.T) {
 	t.Parallel()
-	for _, file := range []string{"dnsmasq.conf", "smartdns.conf", "pbr", "podkop"} {
+	for _, file := range []string{"dnsmasq.conf", "smartdns.conf", "pbr", "podkop", "config.json"} {
 		t.Run(file, func(t *testing.T) {
 			if !rig.InNamespace(t) {
 				return

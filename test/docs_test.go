@@ -28,6 +28,7 @@ var docsFiles = map[string]string{
 	"config/ai/chatgpt.com.json":          `{"domains": ["chatgpt.com"]}`,
 	"dnsmasq.conf":                        "nftset=/video.test/4#inet#fw4#vpn4\nnftset=/bank.test/4#inet#fw4#direct4",
 	"asn.tsv":                             "192.0.2.0\t192.0.2.255\t62041\tNL\tExample",
+	"config.json":                         `[{"outboundTag": "proxy", "domain": ["video.test"]}]`,
 	"pbr":                                 "config policy\noption interface wg0\noption dest_addr video.test",
 	"podkop":                              "config section main\nlist user_domains video.test",
 	"smartdns.conf":                       "nftset /video.test/#4:inet#fw4#vpn4",

@@ -22,7 +22,7 @@ func (r *reader) adGuardSet(line string) error {
 	if !found || strings.Contains(sets, "/") || looksNumeric(names) {
 		return r.plainLine(line)
 	}
-	if r.enter(setNames(sets)...) {
+	if r.compete(setRules, setNames(sets)...) {
 		for name := range strings.SplitSeq(names, ",") {
 			r.skip(r.addParsed(parseSuffix(name)))
 		}
@@ -54,7 +54,7 @@ func (r *reader) adGuardUpstream(line string) error {
 	for i := range hosts {
 		hosts[i] = cutHost(hosts[i])
 	}
-	if r.enter(hosts...) {
+	if r.compete(resolverRules, hosts...) {
 		r.slashedNames(names)
 	}
 	return nil

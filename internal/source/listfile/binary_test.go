@@ -58,7 +58,9 @@ var srsBodies = []struct{ name, body, want, warning string }{
 	{name: "empty", body: "00"},
 	{name: "addresses", body: "01 00" + srsNetwork + "ff00", want: "192.0.2.0/24"},
 	{name: "names", body: "01 00" + srsSuffix + srsNetwork + "ff00", want: "a.io 192.0.2.0/24"},
-	{name: "exceptions", body: "01 01 00 02 00" + srsSuffix + "ff00 00" + srsExact + "ff01 00", want: "a.io !x.a.io"},
+	{name: "exceptions", body: "01 01 00 02 00" + srsSuffix + "ff00 00" + srsExact + "ff01 00", want: "a.io !full:x.a.io"},
+	{name: "an exception that another rule has", body: "02 01 00 02 00" + srsSuffix + "ff00 00" + srsExact + "ff01 00 00" + srsExact + "ff00", want: "a.io full:x.a.io"},
+	{name: "subdomains alone", body: "01 00 02 00 01 0000000000000040 01 0000000000001aaa 06 'oi.a.' 0d ff00", want: "a.io !full:a.io"},
 	{name: "a port", body: "02 00" + srsNetwork + "09 01 01bb ff00 00" + srsSuffix + "ff00", want: "a.io", warning: "list: rules that are more"},
 	{name: "a keyword", body: "01 00" + srsSuffix + "03 01 01 'k' ff00", want: "a.io", warning: "1 in all"},
 }

@@ -69,7 +69,7 @@ func (r *reader) classicalRule(line string) (known bool, err error) {
 	}
 	fromClient := slices.Contains(cells[2:], "src")
 	if policy := withoutRuleOptions(cells[2:]); len(policy) > 0 {
-		r.enter(policy[0])
+		r.compete(proxyRules, policy[0])
 	}
 	if fromClient {
 		return true, r.unsupported()

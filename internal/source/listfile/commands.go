@@ -1,6 +1,7 @@
 package listfile
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -11,6 +12,8 @@ import (
 func (r *reader) commandLine(line string) (known bool, err error) {
 	command, rest := cutWord(line)
 	switch command = strings.ToLower(strings.TrimPrefix(command, "@")); command {
+	case "sudo":
+		return r.commandLine(rest)
 	case "rem", "pause":
 		return true, nil
 	case "::":
@@ -31,8 +34,15 @@ func (r *reader) commandLine(line string) (known bool, err error) {
 			return true, r.addParsed(e, err)
 		}
 	case "kvas":
-		if words := strings.Fields(rest); len(words) >= 2 && words[0] == "add" {
-			return true, r.addParsed(parseListed(strings.TrimPrefix(words[1], "*")))
+		if words := strings.Fields(cutComment(rest)); len(words) >= 2 && words[0] == "add" {
+			r.kvasNames(words[1:])
+			return true, nil
+		}
+	case "ipset":
+		words := slices.DeleteFunc(strings.Fields(cutComment(rest)), isIPSetOption)
+		if len(words) > 1 {
+			command = cmp.Or(ipsetVerbs[words[0]], strings.TrimPrefix(words[0], "--"))
+			return r.ipsetCommand(command, withoutRedirection(words[1:]))
 		}
 	case "create", "flush", "swap", "destroy", "add":
 		return r.ipsetCommand(command, strings.Fields(cutComment(rest)))
@@ -51,21 +61,44 @@ func (r *reader) commandLine(line string) (known bool, err error) {
 	return false, nil
 }
 
+// withoutRedirection drops the end of a command, from ">" or "2>" on.
+func withoutRedirection(words []string) []string {
+	if i := slices.IndexFunc(words, func(word string) bool { return strings.Contains(word, ">") }); i >= 0 {
+		return words[:i]
+	}
+	return words
+}
+
+func (r *reader) kvasNames(words []string) {
+	for i, word := range withoutRedirection(words) {
+		// An answer to kvas's question may follow, and "no" is also a top-level domain.
+		if i == 0 || !slices.Contains([]string{"y", "yes", "n", "no"}, strings.ToLower(word)) {
+			r.skip(r.addParsed(parseListed(strings.TrimPrefix(unquote(word), "*"))))
+		}
+	}
+}
+
+var ipsetVerbs = map[string]string{"-A": "add", "-N": "create", "-F": "flush", "-X": "destroy", "-W": "swap"}
+
+func isIPSetOption(word string) bool {
+	return slices.Contains([]string{"-exist", "--exist", "-!", "-q", "-quiet", "--quiet"}, word)
+}
+
 func (r *reader) ipsetCommand(command string, words []string) (known bool, err error) {
-	words = slices.DeleteFunc(words, func(word string) bool { return word == "-exist" || word == "-!" })
+	words = slices.DeleteFunc(words, isIPSetOption)
 	switch command {
 	case "create":
-		return len(words) >= 2 && strings.Contains(words[1], ":"), nil
+		return len(words) >= 2 && (strings.Contains(words[1], ":") || strings.HasSuffix(words[1], "hash")), nil
 	case "swap":
 		return len(words) == 2, nil
 	case "flush", "destroy":
 		return len(words) == 1, nil
 	}
-	if len(words) < 2 {
+	if command != "add" || len(words) < 2 {
 		return false, nil
 	}
 	r.enter(words[0])
-	e, err := parseAddresses(words[1])
+	e, err := parseAddresses(unquote(words[1]))
 	e.negated = slices.Contains(words[2:], "nomatch")
 	return true, r.addParsed(e, err)
 }

@@ -6,6 +6,11 @@ import (
 	"strings"
 )
 
+var (
+	resolverRules = ruleTable{"resolver", longestWins}
+	setRules      = ruleTable{"ipset", longestWins}
+)
+
 // dnsmasqLine reads OPTION=/NAME/.../TARGET. The parts are the sets, or else the
 // targets.
 func (r *reader) dnsmasqLine(line string) (known bool, err error) {
@@ -34,11 +39,11 @@ func (r *reader) dnsmasqValue(option, value string) error {
 		return fmt.Errorf("%.80q has no /NAME/", value)
 	}
 	names, target := value[1:end], value[end+1:]
-	parts := []string{cmp.Or(target, "local")}
+	table, parts := resolverRules, []string{cmp.Or(target, "local")}
 	if strings.HasSuffix(option, "set") {
-		parts = setNames(target)
+		table, parts = ruleTable{option, longestWins}, setNames(target)
 	}
-	if r.enter(parts...) {
+	if r.compete(table, parts...) {
 		r.slashedNames(names)
 	}
 	return nil
@@ -75,6 +80,9 @@ func (r *reader) slashedNames(text string) {
 
 // fillsSets reports whether text has a line of dnsmasq or smartdns that fills a set.
 func fillsSets(text string) bool {
-	return strings.Contains(text, "/") && strings.Contains(text, "set") &&
-		(anyLineStarts(text, "ipset=", "nftset=", "ipset /", "nftset /") || strings.Contains(text, " -ipset ") || strings.Contains(text, " -nftset "))
+	if !strings.Contains(text, "/") {
+		return false
+	}
+	return strings.Contains(text, "set") && anyLineStarts(text, "ipset=", "nftset=", "ipset /", "nftset /") ||
+		strings.Contains(text, "domain-rules") && smartdnsSetRule.MatchString(text)
 }

@@ -18,6 +18,8 @@ type entry struct {
 	prefix  netip.Prefix
 	span    netipx.IPRange
 	negated bool
+	// belowOnly is true if the rule covers the names below its own, and not that one.
+	belowOnly bool
 }
 
 func (e entry) isName() bool { return e.rule.Name != "" }
@@ -109,6 +111,13 @@ func parseSuffix(text string) (entry, error) {
 func parseFullName(text string) (entry, error) {
 	e, err := parseSuffix(text)
 	e.rule.Full = true
+	return e, err
+}
+
+// parseSubdomains reads a name for the names below it alone.
+func parseSubdomains(text string) (entry, error) {
+	e, err := parseSuffix(text)
+	e.belowOnly = true
 	return e, err
 }
 

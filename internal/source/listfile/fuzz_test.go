@@ -13,6 +13,9 @@ func FuzzParse(f *testing.F) {
 	for _, tc := range dialects {
 		f.Add(tc.text, "a.test @ads\ninclude:list")
 	}
+	for _, tc := range programFiles {
+		f.Add(tc.text, "")
+	}
 	for _, tc := range refused {
 		f.Add(tc.text[:min(len(tc.text), 200)], "")
 	}
@@ -24,7 +27,7 @@ func FuzzParse(f *testing.F) {
 			}
 			return
 		}
-		if len(c.Warnings) > maxWarnings+2 || strings.ContainsAny(strings.Join(c.Warnings, ""), "\n\x1b") {
+		if len(c.Warnings) > maxWarnings+maxRemarks+3 || strings.ContainsAny(strings.Join(c.Warnings, ""), "\n\x1b") {
 			t.Fatalf("warnings %q", c.Warnings)
 		}
 		var plain strings.Builder

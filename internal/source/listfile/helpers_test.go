@@ -18,7 +18,7 @@ func describe(c *Content) string {
 		words = append(words, map[bool]string{true: "full:"}[rule.Full]+rule.Name)
 	}
 	for _, rule := range c.Except {
-		words = append(words, "!"+rule.Name)
+		words = append(words, "!"+map[bool]string{true: "full:"}[rule.Full]+rule.Name)
 	}
 	for addr := range c.Hosts.All() {
 		words = append(words, addr.String())

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 
+	"go4.org/netipx"
+
 	"github.com/portalset/portalset/internal/match/cidr"
 )
 
@@ -87,4 +89,44 @@ func (r *reader) hostsLine(words []string) error {
 		}
 	}
 	return nil
+}
+
+// mosdnsHostsLine reads a name and then its addresses, with spaces between them.
+func (r *reader) mosdnsHostsLine(line string) (known bool, err error) {
+	name, rest := cutWord(line)
+	if rest == "" || looksNumeric(name) || strings.ContainsAny(name, ",;|/") {
+		return false, nil
+	}
+	words := strings.Fields(cutComment(rest))
+	var addresses []netip.Addr
+	for _, word := range words {
+		addr := parseAddr(word)
+		if !addr.IsValid() || isNetworkMask(word) {
+			return false, nil
+		}
+		addresses = append(addresses, addr)
+	}
+	e, err := parseName(name)
+	if err != nil || addresses == nil {
+		return false, nil
+	}
+	// In a table, a label may look like a name.
+	if len(addresses) == 2 && (strings.Count(cutComment(line), "\t") > 1 || spansNetwork(addresses[0], addresses[1])) {
+		return false, nil
+	}
+	r.add(e)
+	for _, addr := range addresses {
+		if !isPlaceholder(addr) {
+			r.add(entry{prefix: cidr.Host(addr)})
+		}
+	}
+	return true, nil
+}
+
+// spansNetwork reports whether two addresses are the ends of a network of eight or more,
+// or of several.
+func spansNetwork(first, last netip.Addr) bool {
+	span := netipx.IPRangeFrom(first, last)
+	p, exact := span.Prefix()
+	return exact && p.Bits() <= first.BitLen()-3 || span.IsValid() && first.As16()[15] == 0 && last.As16()[15] == 255
 }

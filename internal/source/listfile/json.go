@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/go-json-experiment/json/jsontext"
@@ -18,8 +19,11 @@ func isJSON(head []line) bool {
 		text += "\n" + head[1].text
 	}
 	inside := strings.TrimLeft(text[1:], " \t\n")
-	return text[0] == '{' && (inside == "" || hasPrefix(inside, `"`, "'", "}")) ||
-		text[0] == '[' && (inside == "" || hasPrefix(inside, `"`, "'", "{", "[", "]"))
+	if hasPrefix(text, "/*") {
+		return slices.ContainsFunc(head, func(l line) bool { return strings.HasPrefix(l.text, "{") || strings.Contains(l.text, "*/ {") })
+	}
+	return text[0] == '{' && (inside == "" || hasPrefix(inside, `"`, "'", "}", "//", "/*")) ||
+		text[0] == '[' && (inside == "" || hasPrefix(inside, `"`, "'", "{", "[", "]", "// ", "/* "))
 }
 
 // jsonWalk finds the entries in a document of any shape, so that it reads the
@@ -28,22 +32,29 @@ type jsonWalk struct {
 	*reader
 	tokens *jsonStream
 	array  jsonArray
+	proxy  *proxyConfig // nil unless the document is one
 
 	singBox                 bool // the document is one sing-box rule
 	sawScalar, sawEmptyList bool
 }
 
-// readJSON reads one document, or one a line, from the line with that number on.
-func (r *reader) readJSON(start int) error {
+// readJSON reads one document, or one a line, from the first line on. It starts again if
+// the text proves to have comments, or to be a proxy's configuration.
+func (r *reader) readJSON(first line) error {
+	start, comments := first.number, hasPrefix(first.text, "/*")
 	w := &jsonWalk{reader: r}
-	err := r.input.Text(func(text *textfile.Decoder) (err error) {
-		w.tokens = newJSONStream(text, start)
-		r.json = w.tokens
-		for err == nil && !w.tokens.atEnd() {
-			err = w.value("", false)
+	err := w.walk(start, comments)
+	for {
+		proxy, isProxy := errors.AsType[*proxyConfig](err)
+		if _, isBroken := errors.AsType[*jsontext.SyntacticError](err); isBroken && !comments && !errors.Is(err, io.ErrUnexpectedEOF) {
+			proxy, comments = w.proxy, true
+		} else if !isProxy || w.proxy != nil {
+			break
 		}
-		return err
-	})
+		r.restart()
+		w, r.isConfig = &jsonWalk{reader: r, proxy: proxy}, proxy != nil
+		err = w.walk(start, comments)
+	}
 	if w.tokens == nil {
 		return r.fault(err)
 	}
@@ -60,6 +71,25 @@ func (r *reader) readJSON(start int) error {
 		return r.errorf("the JSON holds no address and no name")
 	}
 	return nil
+}
+
+func (w *jsonWalk) walk(start int, comments bool) error {
+	return w.input.Text(func(decoder *textfile.Decoder) (err error) {
+		var text io.Reader = decoder
+		if comments {
+			text = withoutComments(text)
+		}
+		w.tokens = newJSONStream(text, start)
+		w.json = w.tokens
+		for err == nil && !w.tokens.atEnd() {
+			if w.proxy != nil {
+				err = w.proxyValue(*w.proxy)
+			} else {
+				err = w.value("", false)
+			}
+		}
+		return err
+	})
 }
 
 func (w *jsonWalk) broken(err error) error {
@@ -85,6 +115,9 @@ func (w *jsonWalk) value(key string, inList bool) error {
 	if key == "rules" && inList && w.tokens.PeekKind() == '{' {
 		return w.singBoxRule()
 	}
+	if (key == "outbounds" || key == "inbounds") && inList && w.tokens.PeekKind() == '{' && w.tokens.StackDepth() <= 3 {
+		return &proxyConfig{}
+	}
 	token, err := w.tokens.ReadToken()
 	if err != nil {
 		return err
@@ -108,14 +141,22 @@ func (w *jsonWalk) items(key string) error {
 	outer := w.array
 	defer func() { w.array = outer }()
 	w.array = jsonArray{}
-	for w.tokens.PeekKind() != ']' {
-		if err := w.value(key, true); err != nil {
-			return err
-		}
+	if err := w.eachItem(func() error { return w.value(key, true) }); err != nil {
+		return err
 	}
 	if w.array.hasNames {
 		for word := range w.array.topLevel {
 			w.skip(w.addParsed(parseSuffix(word)))
+		}
+	}
+	return nil
+}
+
+// eachItem calls read for each item of an open array.
+func (w *jsonWalk) eachItem(read func() error) error {
+	for w.tokens.PeekKind() != ']' {
+		if err := read(); err != nil {
+			return err
 		}
 	}
 	_, err := w.tokens.ReadToken()
@@ -151,6 +192,9 @@ func (w *jsonWalk) eachMember(read func(key string) error) error {
 func (w *jsonWalk) members() error {
 	var fields objectFields
 	err := w.eachMember(func(key string) error {
+		if err := w.proxySign(key); err != nil {
+			return err
+		}
 		if isAddressShaped(key) {
 			w.skip(w.addParsed(parseAddresses(key)))
 		}
@@ -188,6 +232,9 @@ func (w *jsonWalk) stringValue(key string, inList bool, text string) error {
 	case "domain_keyword", "domain_regex":
 		return w.unsupported()
 	case "domain_suffix":
+		if w.singBox {
+			return w.addParsed(parseBoxSuffix(text))
+		}
 		return w.addParsed(parseSuffix(text))
 	case "ip_cidr", "ip_prefix", "ipv6_prefix", "ipv4prefix", "ipv6prefix", "cidr", "cidr4", "cidr6", "ip4", "ip6":
 		return w.addParsed(parseAddresses(text))

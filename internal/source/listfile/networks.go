@@ -1,6 +1,7 @@
 package listfile
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math/big"
@@ -22,6 +23,7 @@ type networkTable struct {
 	network     int // the column in which the network starts
 	as, country int // columns, or -1
 	place       int // the column of MaxMind's number for a place, or -1
+	registered  int // the column of the country that stands in for a missing place, or -1
 	hasHeader   bool
 	// namesCountry is true if the header names the country's column, which may then hold whole names.
 	namesCountry bool
@@ -237,6 +239,7 @@ func (t *networkTable) findParts(header []string, rows [][]string) {
 		return -1
 	}
 	t.as, t.country, t.place = columnNamed(header, asHeaders...), columnNamed(header, countryHeaders...), columnNamed(header, "geonameid")
+	t.registered = columnNamed(header, "registeredcountrygeonameid")
 	t.hasHeader = header != nil && (max(t.as, t.country, t.place) >= 0 || !slices.ContainsFunc(header, isAddressShaped))
 	t.namesCountry = t.country >= 0
 	if max(t.as, t.country, t.place) >= 0 {
@@ -274,7 +277,7 @@ func asName(number string) string {
 
 // readNetworkTable parses the network of a row only if its part is wanted.
 func (r *reader) readNetworkTable(t *networkTable) error {
-	columns := max(t.network+t.form.cells, t.as+1, t.country+1, t.place+1)
+	columns := max(t.network+t.form.cells, t.as+1, t.country+1, t.place+1, t.registered+1)
 	var cells, parts []string
 	return r.readLines(func(line string) error {
 		cells = appendCells(cells[:0], line, t.separators, columns)
@@ -295,6 +298,10 @@ func (r *reader) readNetworkTable(t *networkTable) error {
 		if len(parts) > 0 && !r.enter(parts...) {
 			return nil
 		}
+		if len(parts) == 0 && t.isUnassigned(cells) {
+			r.passedOver++
+			return nil
+		}
 		if e, err := t.parse(cells); err == nil {
 			return r.addParsed(e, nil)
 		} else if t.form.cells > 1 && len(cells) > t.network+1 {
@@ -302,6 +309,12 @@ func (r *reader) readNetworkTable(t *networkTable) error {
 		}
 		return r.plainLine(line)
 	})
+}
+
+// isUnassigned reports whether a row is one with which IP2Location fills a gap.
+func (t *networkTable) isUnassigned(cells []string) bool {
+	column := max(t.as, t.country)
+	return 0 <= column && max(column, t.network) < len(cells) && cells[column] == "-" && consistsOf(cells[t.network], digits)
 }
 
 func (t *networkTable) appendParts(parts, cells []string) []string {
@@ -314,7 +327,7 @@ func (t *networkTable) appendParts(parts, cells []string) []string {
 	for number := range strings.FieldsFuncSeq(cell(t.as), func(c rune) bool { return c == '_' || c == ',' || c == '{' || c == '}' }) {
 		parts = append(parts, asName(number))
 	}
-	for _, name := range [...]string{cell(t.country), cell(t.place)} {
+	for _, name := range [...]string{cell(t.country), cmp.Or(cell(t.place), cell(t.registered))} {
 		if name != "" {
 			parts = append(parts, name)
 		}

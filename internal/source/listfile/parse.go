@@ -85,7 +85,8 @@ func (r *reader) read(input textfile.Input) (err error) {
 		if err := read(); err != nil {
 			return r.fault(err)
 		}
-		return nil
+		r.settleNames()
+		return r.stopped()
 	}
 	found, err := r.takeSurvey()
 	if err == nil && isBase64(found.head) {
@@ -96,7 +97,7 @@ func (r *reader) read(input textfile.Input) (err error) {
 		return err
 	}
 	r.size = found.size
-	err = r.readText(found)
+	err = r.readPasses(found)
 	good := r.count + r.passedOver + len(r.tagged) + len(r.includes)
 	if (err != nil || r.bad > good) && found.controls > 0 {
 		return r.fault(errBinary)
@@ -105,6 +106,27 @@ func (r *reader) read(input textfile.Input) (err error) {
 		return fmt.Errorf("%s, and the list has no good line", r.badLines[0])
 	}
 	return err
+}
+
+// readPasses reads the text again if a later line proves to change an earlier one.
+func (r *reader) readPasses(found survey) error {
+	err := r.readText(found)
+	if err == nil && r.disabledRoutes != nil {
+		r.restart()
+		err = r.readText(found)
+	}
+	if err == nil && r.hasRivals() {
+		r.contest = r.newContest()
+		r.restart()
+		err = r.readText(found)
+		r.endContest()
+	}
+	if err != nil {
+		return err
+	}
+	r.line = 0 // what is settled now belongs to no one line
+	r.settleNames()
+	return r.stopped()
 }
 
 func (r *reader) readText(found survey) error {
@@ -116,6 +138,7 @@ func (r *reader) readText(found survey) error {
 		return r.readRPZ()
 	}
 	if isOpenVPNConfig(head) { // its certificates stand in tags, as if it were XML
+		r.isConfig = true
 		return r.readLines(r.openVPNLine)
 	}
 	if err := r.refuseNonList(head); err != nil {
@@ -124,7 +147,7 @@ func (r *reader) readText(found survey) error {
 	r.firstLine = head[0].number
 	switch {
 	case isJSON(head):
-		return r.readJSON(head[0].number)
+		return r.readJSON(head[0])
 	case isAutoProxy(head):
 		return r.readLines(r.autoProxyLine)
 	case isUCI(head):
@@ -151,6 +174,7 @@ func (r *reader) readText(found survey) error {
 	r.oneLine, r.onlyWords, r.lengths = len(head) == 1, hasOnlyWords(head), namesLengths(head[0].text)
 	r.rangeTable, r.lastFirst = detectRanges(head)
 	r.v2fly, r.fillsSets = found.v2fly, found.fillsSets
+	r.amidSettings = hasProgramLines(head)
 	if table := detectNetworkTable(head); table != nil {
 		return r.readNetworkTable(table)
 	}

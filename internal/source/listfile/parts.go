@@ -106,6 +106,7 @@ func likeness(name, near string) (length int) {
 // whether they are wanted. Nothing is kept of those that are not, not even a warning.
 func (r *reader) enter(names ...string) bool {
 	names = slices.DeleteFunc(names, func(name string) bool { return name == "" })
+	r.table.order = 0
 	r.wanted = r.parts.note(names)
 	r.muted = !r.wanted
 	if r.muted {
@@ -115,7 +116,7 @@ func (r *reader) enter(names ...string) bool {
 }
 
 // leave returns to the entries that are in no part, which only a list with no pick takes.
-func (r *reader) leave() { r.wanted, r.muted = len(r.parts.pick) == 0, false }
+func (r *reader) leave() { r.wanted, r.muted, r.table.order = len(r.parts.pick) == 0, false, 0 }
 
 // addException adds a name that is exempt from every part.
 func (r *reader) addException(e entry, err error) error {

@@ -2,6 +2,7 @@ package listfile
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
@@ -85,6 +86,9 @@ func TestAmongManyPartsTheNearestAreNamed(t *testing.T) {
 // A pick gives no more than the whole list has.
 func FuzzPick(f *testing.F) {
 	for _, tc := range twoParts {
+		f.Add(tc.text, tc.pick)
+	}
+	for _, tc := range slices.Concat(carveOuts, programFiles) {
 		f.Add(tc.text, tc.pick)
 	}
 	f.Fuzz(func(t *testing.T, text, pick string) {

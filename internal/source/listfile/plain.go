@@ -33,9 +33,11 @@ var lineDialects = []func(r *reader, line string) (known bool, err error){
 	(*reader).dnsmasqLine,
 	(*reader).smartdnsLine,
 	(*reader).clashLine,
+	(*reader).mosdnsHostsLine,
 	(*reader).v2flyLine,
 	(*reader).delegatedLine,
-	(*reader).commandLine,
+	(*reader).scriptLine,
+	(*reader).programSetting,
 	(*reader).settingLine,
 }
 

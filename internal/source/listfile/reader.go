@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"fmt"
 	"net/netip"
+	"slices"
+	"strings"
 
 	"go4.org/netipx"
 
@@ -14,6 +16,7 @@ import (
 
 const (
 	maxWarnings = 20
+	maxRemarks  = 4
 	maxCause    = 240 // characters
 )
 
@@ -40,42 +43,68 @@ type reader struct {
 	payload    bool // the items are those of a Clash payload
 	fillsSets  bool // it has the ipset or nftset lines of dnsmasq
 
-	lengths     bool // its header names a column of prefix lengths
-	oneLine     bool // it has a single line
-	onlyWords   bool // its first lines are all top-level domains
-	hasTopLevel bool // a bare top-level domain has been read
-	foldsFull   bool // its dialect writes a domain as two rules, one of them for the name alone
-	dnsMenu     bool // a RouterOS script is among the static DNS entries
+	lengths      bool // its header names a column of prefix lengths
+	oneLine      bool // it has a single line
+	onlyWords    bool // its first lines are all top-level domains
+	hasTopLevel  bool // a bare top-level domain has been read
+	foldsFull    bool // its dialect writes a domain as two rules, one of them for the name alone
+	dnsMenu      bool // a RouterOS script is among the static DNS entries
+	amidSettings bool // it has lines of smartdns or OpenVPN, whose other settings may stand beside them
+	isConfig     bool // it is a program's configuration, which need not hold any entry
 
 	parts      *parts
 	wanted     bool // the current entries are kept
 	muted      bool // they are in a part that is not picked
 	passedOver int  // how often that was so
 
+	tables  map[ruleTable]tableUse // in the first pass of a pick
+	contest *contest               // in its second pass
+	table   ruleTable              // of the current entries, in the second pass
+
+	lastRoute      int          // the line of the latest "ip route"
+	disabledRoutes map[int]bool // the lines of those that are turned off
+
 	openBlocks int // the braces still open in a RouterOS script
 
-	entries  collect.Entries
-	count    int // of the entries, with their repeats
-	macs     map[mac.Addr]bool
-	tagged   map[taggedRule]bool
-	includes []include
-	meter    collect.Meter // of what is kept beside the entries
-	fatal    error         // ends the reading at the current line
+	entries    collect.Entries
+	subdomains collect.Entries // the entries that are belowOnly, until settleNames
+	heldBack   nameUnion       // likewise the sets of names that have exceptions of their own
+	count      int             // of the entries, with their repeats
+	macs       map[mac.Addr]bool
+	tagged     map[taggedRule]bool
+	includes   []include
+	meter      collect.Meter // of what is kept beside the entries
+	fatal      error         // ends the reading at the current line
 
 	bad              int
 	badLines         []string // the first maxWarnings
 	unsupportedRules int
 	firstUnsupported string
+	remarks          []remark
+}
+
+// restart forgets what was read, for another pass over the text.
+func (r *reader) restart() {
+	*r = reader{location: r.location, depth: r.depth, input: r.input, size: r.size, parts: r.parts, contest: r.contest, disabledRoutes: r.disabledRoutes}
+	r.leave()
 }
 
 // add adds an entry to the content.
 func (r *reader) add(e entry) {
+	competes := r.table.order != 0 && !e.negated
+	if competes {
+		r.addCompeting(e)
+	}
 	if !r.wanted {
 		r.passedOver++
 		return
 	}
 	r.count++
 	switch {
+	case competes:
+	case e.belowOnly:
+		r.subdomains.AddName(e.rule, e.negated)
+		r.fatal = cmp.Or(r.fatal, r.subdomains.Err)
 	case e.isName():
 		r.entries.AddName(e.rule, e.negated)
 	case e.prefix.IsValid():
@@ -104,8 +133,10 @@ func (r *reader) stopped() error {
 	if r.fatal == nil && r.entries.Err == nil {
 		return nil
 	}
-	return r.errorf("%w", cmp.Or(r.fatal, r.entries.Err))
+	return r.errorf("%w", r.failure())
 }
+
+func (r *reader) failure() error { return cmp.Or(r.fatal, r.entries.Err) }
 
 // trial returns a reader for a rule that may yet prove unusable. What it finds counts
 // only once it is given to [reader.adopt].
@@ -113,15 +144,31 @@ func (r *reader) trial() *reader {
 	return &reader{location: r.location, line: r.line, json: r.json, parts: r.parts, wanted: r.wanted}
 }
 
+// ruleTrial is [reader.trial] for a rule whose part is not known yet.
+func (r *reader) ruleTrial() *reader {
+	trial := r.trial()
+	trial.wanted = true
+	return trial
+}
+
 func (r *reader) adopt(trial *reader) {
 	r.passedOver += trial.passedOver
 	if r.count == 0 {
-		r.entries = trial.entries
+		r.entries, r.subdomains = trial.entries, trial.subdomains
 	} else {
 		r.entries.AddAll(&trial.entries)
+		r.subdomains.AddAll(&trial.subdomains)
 	}
+	if trial.heldBack != nil {
+		r.addTree(trial.heldBack.tree())
+	}
+	r.count, r.fatal = r.count+trial.count, cmp.Or(r.fatal, trial.fatal, r.subdomains.Err)
+	r.adoptWarnings(trial)
+}
+
+func (r *reader) adoptWarnings(trial *reader) {
 	r.badLines = append(r.badLines, trial.badLines[:min(len(trial.badLines), maxWarnings-len(r.badLines))]...)
-	r.count, r.bad, r.fatal = r.count+trial.count, r.bad+trial.bad, cmp.Or(r.fatal, trial.fatal)
+	r.bad += trial.bad
 	r.unsupportedRules, r.firstUnsupported = r.unsupportedRules+trial.unsupportedRules, cmp.Or(r.firstUnsupported, trial.firstUnsupported)
 }
 
@@ -166,6 +213,21 @@ func (r *reader) unsupportedAt(line int) {
 	}
 }
 
+// remark tells of sound entries that the content does not hold as they were written.
+type remark struct {
+	cause, place, first string
+	count               int
+}
+
+// remark draws one warning for all the entries that have this cause.
+func (r *reader) remark(cause, name string) {
+	if i := slices.IndexFunc(r.remarks, func(m remark) bool { return m.cause == cause }); i >= 0 {
+		r.remarks[i].count++
+		return
+	}
+	r.remarks = append(r.remarks, remark{cause, r.place(), strings.Clone(name), 1})
+}
+
 func (r *reader) currentLine() int {
 	if r.json != nil {
 		return r.json.line()
@@ -193,19 +255,30 @@ func (r *reader) errorf(format string, args ...any) error {
 // warnings returns the first bad lines of all the lists, and sums up the rest.
 func warnings(lists []*reader) (all []string) {
 	var bad, unsupportedRules int
-	var firstUnsupported string
+	var firstUnsupported, here string
+	var remarks []remark
 	for _, list := range lists {
 		all = append(all, list.badLines[:min(len(list.badLines), maxWarnings-len(all))]...)
 		if unsupportedRules == 0 {
-			firstUnsupported = list.firstUnsupported
+			firstUnsupported, here = list.firstUnsupported, ", the first here"
+			if firstUnsupported == list.location { // binary data has no lines
+				here = ""
+			}
 		}
+		remarks = append(remarks, list.remarks...)
 		bad, unsupportedRules = bad+list.bad, unsupportedRules+list.unsupportedRules
 	}
 	if bad > len(all) {
 		all = append(all, fmt.Sprintf("%s: more bad lines were skipped, %d in all", lists[0].location, bad))
 	}
 	if unsupportedRules > 0 {
-		all = append(all, fmt.Sprintf("%s: rules that are more than a plain name or address are not used: %d in all, the first here", firstUnsupported, unsupportedRules))
+		all = append(all, fmt.Sprintf("%s: rules that are more than a plain name or address are not used: %d in all%s", firstUnsupported, unsupportedRules, here))
+	}
+	for _, m := range remarks[:min(len(remarks), maxRemarks)] {
+		all = append(all, fmt.Sprintf("%s: %s: %d in all, the first %s", m.place, m.cause, m.count, m.first))
+	}
+	if root := lists[0]; root.isConfig && root.count == 0 && len(all) == 0 {
+		all = append(all, root.location+": this configuration has no name or address in a setting that is read")
 	}
 	if text, needed := lists[0].parts.warning(); needed {
 		all = append(all, lists[0].location+": "+text)

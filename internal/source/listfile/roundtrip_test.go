@@ -11,6 +11,7 @@ import (
 	"github.com/portalset/portalset/internal/list/pull"
 	"github.com/portalset/portalset/internal/list/render"
 	"github.com/portalset/portalset/internal/match/cidr"
+	"github.com/portalset/portalset/internal/match/domain"
 	"github.com/portalset/portalset/internal/source/listfile"
 	"github.com/portalset/portalset/internal/testutil/enginetest"
 	"github.com/portalset/portalset/internal/testutil/testenv"
@@ -105,5 +106,23 @@ func roundTrip(t *testing.T, e *enginetest.Engine, format, data string) {
 	warnings := slices.DeleteFunc(c.Warnings, func(w string) bool { return strings.Contains(w, "its parts are united") })
 	if !slices.Equal(got, want) || len(warnings) > 0 {
 		t.Errorf("%d entries, want %d; warnings %q; the body starts\n%.600s", len(got), len(want), c.Warnings, body)
+	}
+}
+
+func TestExceptionsSurviveTheRoundTrip(t *testing.T) {
+	e := enginetest.New(t, "portal video a.test y.x.a.test b.test {\nexcept full:a.test x.a.test full:z.b.test\n}")
+	for _, format := range []string{"singbox", "srs", "rpz"} {
+		c, err := listfile.Parse(format, write(t, e, format, url.Values{"data": {"domains"}}), nil)
+		if err != nil || c.Warnings != nil {
+			t.Fatalf("%s: got %+v and %v", format, c, err)
+		}
+		matcher := domain.NewMatcher([]domain.Patterns{{Domains: c.Domains, Except: c.Except}})
+		for name, want := range map[string]bool{
+			"a.test": false, "w.a.test": true, "x.a.test": false, "w.x.a.test": false, "y.x.a.test": true, "b.test": true, "z.b.test": false, "w.z.b.test": true,
+		} {
+			if got := matcher.Append(nil, name) != nil; got != want {
+				t.Errorf("%s: %v less %v has %s: %v", format, c.Domains, c.Except, name, got)
+			}
+		}
 	}
 }

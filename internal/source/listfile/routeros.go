@@ -90,9 +90,12 @@ func (r *reader) routerOSName(words []string) error {
 	if part == "" && argument(words, "type") != "FWD" {
 		return r.unsupported()
 	}
-	r.enter(part)
+	r.compete(resolverRules, part)
 	if name == "" || strings.HasPrefix(name, "$") {
 		return r.unsupported()
+	}
+	if strings.HasPrefix(name, "*.") {
+		return r.addParsed(parseSubdomains(name))
 	}
 	if argument(words, "match-subdomain") == "yes" {
 		return r.addParsed(parseSuffix(name))

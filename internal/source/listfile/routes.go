@@ -6,6 +6,8 @@ import (
 	"strings"
 )
 
+var mainRoutes = ruleTable{"main", longestWins}
+
 // route reads what follows "route" for Windows, Linux, BSD, OpenVPN and BIRD.
 func (r *reader) route(line string, words []string) error {
 	isFlag := func(word string) bool { return strings.HasPrefix(word, "-") }
@@ -22,9 +24,9 @@ func (r *reader) route(line string, words []string) error {
 		}
 		words = words[1:]
 	case slices.Contains(words, "net_gateway"): // OpenVPN keeps these out of the tunnel
-		r.enter("net_gateway")
+		r.compete(mainRoutes, "net_gateway")
 	case !strings.HasSuffix(line, ";"):
-		r.enter("vpn_gateway")
+		r.compete(mainRoutes, "vpn_gateway")
 	}
 	e, _, err := parseDestination(line, words)
 	return r.addParsed(e, err)
@@ -33,6 +35,18 @@ func (r *reader) route(line string, words []string) error {
 // staticRoute reads what follows "ip route" for Linux, Cisco and Keenetic. The part is
 // the device, or else the gateway.
 func (r *reader) staticRoute(line string, words []string) error {
+	if len(words) == 1 && words[0] == "disable" { // Keenetic writes this after the route
+		if r.disabledRoutes == nil {
+			r.disabledRoutes = map[int]bool{}
+		}
+		r.spend(branchCost)
+		r.disabledRoutes[r.lastRoute] = true
+		return nil
+	}
+	r.lastRoute = r.line
+	if r.disabledRoutes[r.line] {
+		return nil
+	}
 	if len(words) > 0 && slices.Contains([]string{"add", "replace", "append"}, words[0]) {
 		words = words[1:]
 	}
@@ -43,15 +57,27 @@ func (r *reader) staticRoute(line string, words []string) error {
 	if err != nil {
 		return err
 	}
+	table := mainRoutes
+	if i := slices.Index(rest, "table"); i >= 0 && i+1 < len(rest) {
+		table.name = rest[i+1]
+	}
+	r.compete(table, routeTarget(rest))
+	r.add(e)
+	return nil
+}
+
+// routeTarget returns the device, or else the gateway, from the words after a destination.
+func routeTarget(rest []string) string {
 	if i := max(slices.Index(rest, "dev"), slices.Index(rest, "via")); i >= 0 {
 		rest = rest[i+1:]
 	}
 	if len(rest) > 1 && parseAddr(rest[0]).IsValid() && rest[1] != "auto" && isInterfaceName(rest[1]) {
 		rest = rest[1:]
 	}
-	r.enter(rest[:min(len(rest), 1)]...)
-	r.add(e)
-	return nil
+	if len(rest) == 0 {
+		return ""
+	}
+	return rest[0]
 }
 
 // isInterfaceName tells a router's "Wireguard0" or "ISP" from a keyword or a comment.

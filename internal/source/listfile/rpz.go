@@ -6,6 +6,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/portalset/portalset/internal/source/collect"
 )
 
 var (
@@ -26,6 +28,7 @@ func (r *reader) readRPZ() error {
 	r.foldsFull = true
 	var origin string
 	inParentheses := false
+	defer r.settleWildcards()
 	return r.readLines(func(line string) error {
 		line, _, _ = strings.Cut(strings.ToLower(line), ";")
 		continued := inParentheses
@@ -56,6 +59,37 @@ func (r *reader) readRPZ() error {
 	})
 }
 
+// settleWildcards joins each wildcard with the trigger for its own name. That may be
+// missing, or have the other action.
+func (r *reader) settleWildcards() {
+	names, wildcards := joinSubdomains(r.entries.Domains, r.subdomains.Domains)
+	exempt, exemptWildcards := joinSubdomains(r.entries.Except, r.subdomains.Except)
+	r.entries.Domains, r.entries.Except, r.subdomains = names, exempt, collect.Entries{}
+	if len(wildcards)+len(exemptWildcards) == 0 {
+		return
+	}
+	names, exempt = slices.Clone(names), slices.Clone(exempt) // adding to the entries may reorder them
+	isInside := func(name string) bool {
+		for parent := range parents(name) {
+			if hasRule(exempt, parent, false) || hasRule(exemptWildcards, parent, false) {
+				return false
+			} else if hasRule(names, parent, false) || hasRule(wildcards, parent, false) {
+				return true
+			}
+		}
+		return false
+	}
+	r.line = 0
+	for _, rule := range wildcards {
+		around := isInside(rule.Name)
+		r.addBranch(rule.Name, statedAsDomain, around, around, true)
+	}
+	for _, rule := range exemptWildcards {
+		self := hasRule(names, rule.Name, true)
+		r.addBranch(rule.Name, 0, !self || isInside(rule.Name), self, false)
+	}
+}
+
 func isRPZType(word string) bool { return word == "cname" || word == "a" || word == "aaaa" }
 
 func parseTrigger(owner string) (e entry, usable bool, err error) {
@@ -76,7 +110,7 @@ func parseTrigger(owner string) (e entry, usable bool, err error) {
 	case strings.HasPrefix(last, "rpz-"):
 		return e, false, nil
 	case labels[0] == "*":
-		e, err = parseSuffix(owner)
+		e, err = parseSubdomains(owner)
 	default:
 		e, err = parseFullName(owner)
 	}

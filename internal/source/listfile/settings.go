@@ -2,6 +2,7 @@ package listfile
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -27,6 +28,7 @@ func isSurgeConfig(head []line) bool {
 
 // readSurgeConfig reads the rules of Surge, Shadowrocket, Loon and Quantumult X.
 func (r *reader) readSurgeConfig() error {
+	r.isConfig = true
 	inRules := false
 	return r.readLines(func(line string) error {
 		if strings.HasPrefix(line, "[") {
@@ -50,6 +52,7 @@ func isYAMLConfig(head []line) bool {
 
 // readYAMLConfig reads the rules of Clash and mihomo, and the sets of AdGuard Home.
 func (r *reader) readYAMLConfig() error {
+	r.isConfig = true
 	var key string // of the sequence that the items belong to
 	return r.readLines(func(line string) error {
 		item, isItem := strings.CutPrefix(line, "- ")
@@ -86,30 +89,38 @@ func (r *reader) openVPNLine(line string) error {
 	return nil
 }
 
-func isKeeneticConfig(head []line) bool {
-	return anyHasPrefix(head, "! $$$ ", "object-group fqdn ")
+// hasProgramLines reports whether the list has lines that only smartdns or OpenVPN has.
+func hasProgramLines(head []line) bool {
+	return anyHasPrefix(head, "ipset /", "nftset /", "nameserver /", "address /", "domain-rules /", "bind :", "bind [", "bind-tcp ", "speed-check-mode ",
+		"route-ipv6 ", "iroute ", `push "`, "ifconfig-push ") || slices.ContainsFunc(head, func(l line) bool { return isBareRoute(l.text) })
 }
 
-// readKeeneticConfig reads the static routes, and the groups of names.
-func (r *reader) readKeeneticConfig() error {
-	var group string
-	return r.readLines(func(line string) error {
-		words := strings.Fields(line)
-		if len(words) >= 3 && words[0] == "object-group" && words[1] == "fqdn" {
-			group, words = words[2], words[3:]
-		}
-		switch {
-		case len(words) == 0, words[0] == "description":
-		case group != "" && len(words) == 2 && (words[0] == "include" || words[0] == "exclude"):
-			e, err := parseListed(words[1])
-			e.negated = words[0] == "exclude"
-			r.enter(group)
-			return r.addParsed(e, err)
-		case len(words) > 2 && (words[0] == "ip" || words[0] == "ipv6") && words[1] == "route":
-			return r.staticRoute(line, words[2:])
-		case words[0] == "!":
-			group = ""
-		}
-		return nil
-	})
+// programSettings are the first words, up to a hyphen, of the other settings of smartdns
+// and OpenVPN.
+var programSettings = strings.Fields(`acl audit bind blacklist bogus ca cache client data dns64 dnsmasq domain dualstack edns expand force
+	ignore ip ipset local log max mdns nftset no prefetch proxy resolv response rr serve server socket speed tcp user whitelist
+	allow auth block cd cert cipher comp compress connect crl daemon dev dh dhcp down duplicate explicit fast float fragment group ifconfig
+	keepalive key management mode mssfix mute ncp nobind persist ping port proto pull rcvbuf redirect remote reneg route script setenv
+	sndbuf status tls topology tun up verb verify`)
+
+// programSetting passes over such a setting.
+func (r *reader) programSetting(line string) (known bool, err error) {
+	if !r.amidSettings {
+		return false, nil
+	}
+	key, _ := cutWord(strings.ToLower(line))
+	family, _, _ := strings.Cut(key, "-")
+	switch {
+	case key == "conf-file":
+		return true, errElsewhere(key)
+	case strings.Contains(key, "."), key == "ip", key == "ipset", key == "nftset", key == "domain-rules", isTopLevel(line):
+		return false, nil
+	}
+	known = slices.Contains(programSettings, family)
+	r.isConfig = r.isConfig || known
+	return known, nil
+}
+
+func errElsewhere(key string) error {
+	return fmt.Errorf("%s names a list that is kept elsewhere; give its file or URL to from", key)
 }

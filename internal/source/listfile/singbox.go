@@ -1,7 +1,9 @@
 package listfile
 
 import (
+	"cmp"
 	"errors"
+	"strings"
 
 	"github.com/go-json-experiment/json/jsontext"
 )
@@ -11,6 +13,10 @@ type boxRule struct {
 	*reader     // a trial, with the rule's entries
 	inverted    bool
 	conditional bool // it has a condition that a list cannot express, such as a port
+
+	// Only a rule of a whole configuration has these.
+	outbound, action string
+	disabled         bool
 }
 
 // maxRuleDepth bounds the nesting of logical rules.
@@ -22,25 +28,40 @@ var errDeepRule = errors.New("its rules are nested deeper than the limit of 16")
 // "A and not B" gives names with exceptions.
 type logicalRule struct {
 	boxRule
-	plain, exceptions int
+	plain      int
+	exceptions *reader // the union of the inverted rules, if there is one
 }
 
 func (l *logicalRule) add(rule boxRule) {
 	l.conditional = l.conditional || rule.conditional
-	all := &rule.entries
-	if rule.inverted {
-		l.exceptions++
-		l.conditional = l.conditional || rule.unsupportedRules > 0 || all.Hosts.Len()+len(all.Prefixes) > 0
-		all.Domains, all.Except = all.Except, all.Domains
-	} else {
+	if !rule.inverted {
 		l.plain++
+		l.adopt(rule.reader)
+		return
 	}
-	l.adopt(rule.reader)
+	l.conditional = l.conditional || rule.unsupportedRules > 0 || rule.entries.Hosts.Len()+len(rule.entries.Prefixes) > 0
+	if l.exceptions == nil {
+		l.exceptions = l.trial()
+	}
+	l.exceptions.adopt(rule.reader)
+	l.fatal = cmp.Or(l.fatal, l.exceptions.failure())
 }
 
 func (l *logicalRule) finish(and bool) boxRule {
-	l.conditional = l.conditional || and && l.plain != 1 || !and && l.exceptions > 0
+	l.conditional = l.conditional || and && l.plain != 1 || !and && l.exceptions != nil
+	if l.exceptions != nil && !l.conditional {
+		l.addTree(l.takeNames().without(l.exceptions.takeNames()))
+		l.adopt(l.exceptions)
+	}
 	return l.boxRule
+}
+
+// parseBoxSuffix reads a suffix, which with a dot before it leaves out the name itself.
+func parseBoxSuffix(text string) (entry, error) {
+	if strings.HasPrefix(text, ".") {
+		return parseSubdomains(text)
+	}
+	return parseSuffix(text)
 }
 
 // addBoxRule takes a rule that only names hosts. Any other is not the same as its
@@ -64,6 +85,7 @@ func (w *jsonWalk) singBoxRule() error {
 
 func (w *jsonWalk) boxRule(depth int) (boxRule, error) {
 	rule := logicalRule{boxRule: boxRule{reader: w.trial()}}
+	rule.wanted = rule.wanted || w.proxy != nil
 	if depth > maxRuleDepth {
 		return rule.boxRule, errDeepRule
 	}
@@ -79,12 +101,23 @@ func (w *jsonWalk) boxRule(depth int) (boxRule, error) {
 			if w.tokens.PeekKind() == '[' {
 				return w.innerRules(&rule, depth)
 			}
+		case "outbound", "outboundtag", "balancertag":
+			if w.proxy == nil && w.tokens.StackDepth() == 3 { // the rules are those of the document itself
+				return &proxyConfig{v2ray: key != "outbound"}
+			}
 		}
-		isSet, err := w.tokens.skipValue(func(token jsontext.Token) bool { return key != "mode" || token.String() == "and" })
+		var text string
+		isSet, err := w.tokens.skipValue(func(token jsontext.Token) bool {
+			text = token.String()
+			return true
+		})
+		if w.proxy != nil && rule.routingField(key, text) {
+			return err
+		}
 		switch key {
 		case "type":
 		case "mode":
-			and = isSet
+			and = text == "and"
 		case "invert":
 			rule.inverted = isSet
 		default:
@@ -94,6 +127,24 @@ func (w *jsonWalk) boxRule(depth int) (boxRule, error) {
 	})
 	w.sawEmptyList = w.sawEmptyList || fields.sawEmptyList
 	return rule.finish(and), err
+}
+
+// routingField reads a member that only a rule of a whole configuration has.
+func (rule *boxRule) routingField(key, text string) (known bool) {
+	switch key {
+	case "outbound":
+		rule.outbound = text
+	case "action":
+		rule.action = text
+	case "method", "no_drop":
+	case "rule_set", "geosite", "geoip", "ip_is_private": // these add to the rule's names
+		if text != "" {
+			_ = rule.unsupported()
+		}
+	default:
+		return false
+	}
+	return true
 }
 
 func (w *jsonWalk) innerRules(outer *logicalRule, depth int) error {

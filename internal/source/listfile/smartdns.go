@@ -1,10 +1,19 @@
 package listfile
 
 import (
+	"cmp"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 )
+
+var smartdnsSetRule = regexp.MustCompile(`(?m)^[ \t]*domain-rules\s.*\s--?(ipset|nftset|p|t)[ \t=]`)
+
+var smartdnsFlags = map[string]string{
+	"ipset": "ipset", "p": "ipset", "nftset": "nftset", "t": "nftset",
+	"nameserver": "nameserver", "n": "nameserver", "address": "address", "a": "address",
+}
 
 // smartdnsLine reads OPTION /NAME/TARGET. The parts are the sets, or else the targets.
 func (r *reader) smartdnsLine(line string) (known bool, err error) {
@@ -22,12 +31,20 @@ func (r *reader) smartdnsLine(line string) (known bool, err error) {
 		words = slices.Insert(words[:min(len(words), 1)], 0, "-"+option)
 	}
 	var sets, others []string
-	for i := 1; i < len(words); i++ {
-		switch "-" + strings.TrimLeft(words[i-1], "-") {
-		case "-ipset", "-p", "-nftset", "-t":
-			sets = append(sets, words[i])
-		case "-nameserver", "-n", "-address", "-a":
-			others = append(others, words[i])
+	var setKind, otherKind string // each kind of option has its own longest match
+	for i, word := range words {
+		flag, value, joined := strings.Cut(word, "=")
+		if !strings.HasPrefix(flag, "-") || !joined && i+1 == len(words) {
+			continue
+		}
+		if !joined {
+			value = words[i+1]
+		}
+		switch kind := smartdnsFlags[strings.TrimLeft(flag, "-")]; kind {
+		case "ipset", "nftset":
+			sets, setKind = append(sets, unquote(value)), kind
+		case "nameserver", "address":
+			others, otherKind = append(others, unquote(value)), kind
 		}
 	}
 	parts := setNames(strings.Join(sets, ","))
@@ -40,7 +57,7 @@ func (r *reader) smartdnsLine(line string) (known bool, err error) {
 	switch {
 	case len(parts) == 0: // its only target is "-"
 		return true, r.addException(parseSmartdnsName(name))
-	case !r.enter(parts...):
+	case !r.compete(ruleTable{cmp.Or(setKind, otherKind), longestWins}, parts...):
 		return true, nil
 	case strings.HasPrefix(name, "domain-set:"):
 		return true, fmt.Errorf("%.80q is in a file of its own; give that file to from", name)

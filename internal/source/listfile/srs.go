@@ -64,7 +64,7 @@ func (d *decoder) srsRule(depth int) boxRule {
 		and = d.byte() == 0
 		d.repeat(d.uvarint(), func() {
 			rule.add(d.srsRule(depth + 1))
-			d.fail(rule.entries.Err)
+			d.fail(rule.failure())
 		})
 	default:
 		d.failf("a rule has the unknown type %d", kind)
@@ -80,11 +80,11 @@ func (d *decoder) srsItem(kind byte, rule *boxRule) {
 		d.eachKey(d.trie(d.uvarint), func(key string) error {
 			// A first character of "\r" or "\n" marks a suffix.
 			if name := strings.TrimLeft(key, "\r\n"); name != key {
-				rule.skip(rule.addParsed(parseSuffix(name)))
+				rule.skip(rule.addParsed(parseBoxSuffix(name)))
 			} else {
 				rule.skip(rule.addParsed(parseFullName(name)))
 			}
-			return rule.entries.Err
+			return rule.failure()
 		})
 	case srsAddress:
 		d.version("set of addresses", 1)

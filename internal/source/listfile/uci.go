@@ -40,6 +40,7 @@ func (s *uciSection) has(key string, values ...string) bool {
 
 // readUCI keeps each section until its end, since its name may come last.
 func (r *reader) readUCI() error {
+	r.isConfig = true
 	var section uciSection
 	var words shellWords
 	err := r.readLines(func(line string) error {
@@ -87,32 +88,69 @@ func (r *reader) uciOption(s *uciSection, o uciOption, parts []string) error {
 		if s.kind == "dnsmasq" {
 			return r.dnsmasqValue(o.key, o.value)
 		}
-	case "domain", "entry":
+	case "domain":
+		if s.kind == "ipset" && r.compete(setRules, parts...) {
+			r.uciEntries(o.value)
+		}
+	case "entry":
 		if s.kind == "ipset" && r.enter(parts...) {
 			r.uciEntries(o.value)
 		}
 	case "dest_addr":
-		if s.kind == "policy" && r.enter(parts...) {
-			r.uciEntries(o.value)
-			for _, condition := range []string{"src_addr", "src_port", "dest_port"} {
-				if s.values(condition) != nil {
-					return fmt.Errorf("the policy's %s is not used, so its entries count for all traffic", condition)
-				}
-			}
+		if s.kind == "policy" {
+			return r.pbrPolicy(s, o.value, parts)
 		}
-	case "user_domains", "user_subnets", "user_domains_text", "user_subnets_text":
-		// podkop keeps both forms, and a further option says which is in use.
-		kind, isText := strings.CutSuffix(o.key, "_text")
-		other := map[bool]string{true: "dynamic", false: "text"}[isText]
-		if !s.has(strings.TrimSuffix(kind, "s")+"_list_type", "disabled", other) && r.enter(parts...) {
+	case "user_domains", "user_subnets", "user_domains_text", "user_subnets_text",
+		"custom_domains", "custom_subnets", "custom_domains_text", "custom_subnets_text":
+		// Only an exclusion is sure to take names from the other sections.
+		if s.usesPodkopList(o.key) && (r.enter(parts...) || s.has("connection_type", "exclusion")) && r.compete(podkopRules, parts...) {
 			r.uciEntries(o.value)
 		}
 	case "loadfile", "community_lists", "local_domain_lists", "local_subnet_lists", "remote_domain_lists", "remote_subnet_lists":
 		if r.enter(parts...) {
-			return fmt.Errorf("%s names a list that is kept elsewhere; give its file or URL to from", o.key)
+			return errElsewhere(o.key)
+		}
+	case "domain_list", "subnets", "custom_local_domains", "custom_download_domains", "custom_download_subnets":
+		if s.has(strings.TrimSuffix(o.key, "_list")+"_list_enabled", "1") && r.enter(parts...) {
+			return errElsewhere(o.key)
 		}
 	}
 	return nil
+}
+
+var (
+	podkopRules = ruleTable{"podkop", longestWins}
+	// pbr has dnsmasq sort the names into its policies' sets.
+	pbrRules = ruleTable{"pbr", longestNameWins}
+)
+
+func (r *reader) pbrPolicy(s *uciSection, destinations string, parts []string) error {
+	for _, condition := range []string{"src_addr", "src_port", "dest_port"} {
+		// Such a policy takes only some of the traffic, so it is no rival to a picked one.
+		if s.values(condition) != nil {
+			if r.enter(parts...) && r.compete(pbrRules, parts...) {
+				r.uciEntries(destinations)
+			}
+			return fmt.Errorf("the policy's %s is not used, so its entries count for all traffic", condition)
+		}
+	}
+	if r.compete(pbrRules, parts...) {
+		r.uciEntries(destinations)
+	}
+	return nil
+}
+
+// usesPodkopList reports whether the list with that key is in use. podkop keeps both a
+// list and a text, and a further option, whose name has changed, chooses between them.
+func (s *uciSection) usesPodkopList(key string) bool {
+	kind, isText := strings.CutSuffix(key, "_text")
+	other := map[bool]string{true: "dynamic", false: "text"}[isText]
+	for _, option := range []string{strings.TrimSuffix(kind, "s") + "_list_type", kind + "_list_type", kind + "_list_enabled"} {
+		if values := s.values(option); values != nil {
+			return !slices.Contains([]string{"disabled", "disable", "0", other}, values[len(values)-1])
+		}
+	}
+	return true
 }
 
 func (r *reader) uciEntries(value string) {
