@@ -8,6 +8,7 @@ import (
 
 	"github.com/portalset/portalset/internal/match/cidr"
 	"github.com/portalset/portalset/internal/sink"
+	"github.com/portalset/portalset/internal/sys/wake"
 	"github.com/portalset/portalset/test/rig"
 )
 
@@ -20,7 +21,7 @@ type slowToRead struct {
 
 func (s *slowToRead) Read(ctx context.Context) (sink.Holding, error) {
 	holding, err := s.memory.Read(ctx)
-	nudge(s.found)
+	wake.Up(s.found)
 	select {
 	case <-s.finish:
 	case <-ctx.Done():

@@ -18,6 +18,7 @@ import (
 	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/list/shaping"
 	"github.com/portalset/portalset/internal/sink"
+	"github.com/portalset/portalset/internal/sys/wake"
 	"github.com/portalset/portalset/internal/testutil/enginetest"
 	"github.com/portalset/portalset/setbuilder"
 	"github.com/portalset/portalset/test/rig"
@@ -66,7 +67,7 @@ func (m *memory) Apply(ctx context.Context, ops []sink.Op) error {
 	defer m.mu.Unlock()
 	if gate := m.gate; gate != nil {
 		m.mu.Unlock()
-		nudge(m.entered)
+		wake.Up(m.entered)
 		select {
 		case <-gate:
 		case <-ctx.Done():

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/portalset/portalset/internal/engine"
+	"github.com/portalset/portalset/internal/sys/wake"
 )
 
 // sweep starts the hour of each mapping that is no longer in use, and removes all whose
@@ -30,7 +31,7 @@ func (t *Table) sweep() {
 		case s.state == ready:
 			t.slots.unlink(id, leaving)
 			t.unsent = append(t.unsent, id)
-			nudge(t.toSend)
+			wake.Up(t.toSend)
 		}
 	}, nil)
 	t.eachFallback(func(real netip.Addr, f *fallback) { t.dropClaimsLocked(real, f, t.now()) })
@@ -46,7 +47,7 @@ func (t *Table) sweep() {
 	if dropped {
 		t.Wake()
 	}
-	nudge(t.toKeep)
+	wake.Up(t.toKeep)
 }
 
 // isInUseLocked reports whether an answer could give the slot's address at any moment.

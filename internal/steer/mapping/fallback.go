@@ -5,6 +5,8 @@ import (
 	"net/netip"
 	"runtime"
 	"slices"
+
+	"github.com/portalset/portalset/internal/sys/wake"
 )
 
 const (
@@ -122,7 +124,7 @@ func (t *Table) inSpaceLocked(addr netip.Addr) bool {
 func (t *Table) queueFallbackLocked(real netip.Addr, f *fallback) {
 	if !f.queued {
 		f.queued, t.unsteered = true, append(t.unsteered, real)
-		nudge(t.toSend)
+		wake.Up(t.toSend)
 	}
 }
 

@@ -13,6 +13,7 @@ import (
 	"github.com/portalset/portalset/internal/sys/atomicfile"
 	"github.com/portalset/portalset/internal/sys/diag"
 	"github.com/portalset/portalset/internal/sys/textfile"
+	"github.com/portalset/portalset/internal/sys/wake"
 )
 
 const (
@@ -67,11 +68,11 @@ func (t *Table) noteLocked(e entry) {
 	}
 	if t.mustRewrite {
 		t.lines = nil
-		nudge(t.toKeep)
+		wake.Up(t.toKeep)
 		return
 	}
 	t.lines = e.appendTo(t.lines)
-	nudge(t.toRecord)
+	wake.Up(t.toRecord)
 }
 
 func (t *Table) whyUnstoredLocked() error {
@@ -129,7 +130,7 @@ func (t *Table) finishRecordingLocked(ids []slotID, err error) {
 	}
 	if len(ids) > 0 {
 		t.unsent = append(t.unsent, ids...)
-		nudge(t.toSend)
+		wake.Up(t.toSend)
 	}
 }
 
@@ -137,7 +138,7 @@ func (t *Table) finishRecordingLocked(ids []slotID, err error) {
 func (t *Table) keepAfter(pause time.Duration) {
 	if !t.journal.flushDue && !t.stepwise {
 		t.journal.flushDue = true
-		time.AfterFunc(pause, func() { nudge(t.toKeep) })
+		time.AfterFunc(pause, func() { wake.Up(t.toKeep) })
 	}
 }
 

@@ -5,6 +5,8 @@ import (
 	"math/rand/v2"
 	"net/netip"
 	"slices"
+
+	"github.com/portalset/portalset/internal/sys/wake"
 )
 
 const (
@@ -98,7 +100,7 @@ func (t *Table) freeLocked(id slotID) {
 	if p := t.poolOf(addr); p.prefix.Contains(addr) {
 		p.unvisited = p.size()
 		if p.isLow() {
-			nudge(t.toKeep)
+			wake.Up(t.toKeep)
 		}
 	}
 }
@@ -140,6 +142,6 @@ func (t *Table) assignLocked(owner string, real netip.Addr) {
 		t.noteLocked(entry{kind: mapEntry, addr: t.slots.addr(id), real: real, text: owner})
 	}
 	if p.isLow() {
-		nudge(t.toKeep)
+		wake.Up(t.toKeep)
 	}
 }

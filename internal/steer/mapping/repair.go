@@ -9,6 +9,7 @@ import (
 	"github.com/portalset/portalset/internal/engine"
 	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/internal/sys/diag"
+	"github.com/portalset/portalset/internal/sys/wake"
 )
 
 // smallTable is the most mappings and fallbacks that are read back on a mere suspicion.
@@ -201,7 +202,7 @@ func (t *Table) repair() error {
 		t.synced = true
 		t.announceLocked()
 	})
-	nudge(t.toSend)
+	wake.Up(t.toSend)
 	return nil
 }
 
@@ -266,7 +267,7 @@ func (t *Table) compareWithLastRun(r *reading) (adopted bool) {
 	if closed {
 		diag.Log.Warningf("map: %v", errClosed)
 	}
-	nudge(t.toKeep)
+	wake.Up(t.toKeep)
 	return adopted
 }
 

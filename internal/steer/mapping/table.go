@@ -19,6 +19,7 @@ import (
 	"github.com/portalset/portalset/internal/engine"
 	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/internal/sys/diag"
+	"github.com/portalset/portalset/internal/sys/wake"
 	"github.com/portalset/portalset/setbuilder"
 )
 
@@ -123,7 +124,7 @@ func (t *Table) Configure(p *policy.Policy) {
 	if t.stop == nil && !t.stepwise && t.Space().Len() > 0 {
 		t.start()
 	}
-	nudge(t.toKeep)
+	wake.Up(t.toKeep)
 }
 
 func (t *Table) start() {
@@ -246,12 +247,5 @@ func (t *Table) announceLocked() {
 	if t.progress != nil {
 		close(t.progress)
 		t.progress = nil
-	}
-}
-
-func nudge(c chan struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
 	}
 }
