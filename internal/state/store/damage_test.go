@@ -32,7 +32,7 @@ func (m image) page(id uint64) page { return m.data[id*m.pageSize:][:m.pageSize]
 
 func (m image) firstBranch() page {
 	id := uint64(headerPages)
-	for m.page(id).kind() != branchPage {
+	for m.kindOf(m.page(id)) != branchPage {
 		id++
 	}
 	return m.page(id)
@@ -84,7 +84,7 @@ func TestKnownDamageIsReportedAndSalvaged(t *testing.T) {
 			copy(m.page(m.freelistPage)[10:], "\xff\xff\x00\x00\x00\x00\x0f\x0f\x0f\x0f\x0f\x0f\x0f\x0f")
 		},
 		"freelist holds a live page": func(m image) { native.PutUint64(m.page(m.freelistPage)[pageHeadSize:], m.rootPage) },
-		"branch is its own child":    func(m image) { native.PutUint64(m.firstBranch()[firstChild:], m.firstBranch().id()) },
+		"branch is its own child":    func(m image) { native.PutUint64(m.firstBranch()[firstChild:], m.idOf(m.firstBranch())) },
 		"branch leads to the root":   func(m image) { native.PutUint64(m.firstBranch()[firstChild:], m.rootPage) },
 		"branch count lowered":       func(m image) { native.PutUint16(m.firstBranch()[10:], 1) },
 		"leaf count zeroed":          func(m image) { clear(m.page(native.Uint64(m.firstBranch()[firstChild:]))[10:12]) },
@@ -229,7 +229,7 @@ func TestABadSectorHidesOnlyItsOwnRecords(t *testing.T) {
 	disk := badSector{bytes.NewReader(m.data), int64(leaf * m.pageSize)}
 	in := inspector{visit: func(Observation) {}, pageReader: pageReader{file: disk, size: uint64(len(m.data)), claimed: map[uint64]bool{}}}
 	in.readAll()
-	if want := len(all) - int(m.page(leaf).count()); in.found.records != want || in.readError == nil {
+	if want := len(all) - int(m.countOf(m.page(leaf))); in.found.records != want || in.readError == nil {
 		t.Errorf("read %d records, want %d and an error: %v", in.found.records, want, in.readError)
 	}
 }

@@ -20,11 +20,18 @@ const (
 
 // header is one of bbolt's two meta pages, which commits overwrite in turn.
 type header struct {
+	order        binary.ByteOrder
 	pageSize     uint64
 	rootPage     uint64
 	freelistPage uint64
 	pageCount    uint64
 	commit       uint64
+}
+
+// isForeign reports whether the file came from a machine of the other byte order.
+func (h *header) isForeign() bool {
+	probe := []byte{0, 1}
+	return h.order.Uint16(probe) != native.Uint16(probe)
 }
 
 // readHeader returns the latest valid header, and how many of the two are valid.
@@ -52,13 +59,18 @@ func (r *pageReader) headerAt(offset uint64) (header, bool) {
 	}
 	checksum := fnv.New64a()
 	checksum.Write(data[:56])
-	h := header{
-		pageSize:     uint64(native.Uint32(data[8:])),
-		rootPage:     native.Uint64(data[16:]),
-		freelistPage: native.Uint64(data[32:]),
-		pageCount:    native.Uint64(data[40:]),
-		commit:       native.Uint64(data[48:]),
+	var order binary.ByteOrder = binary.LittleEndian
+	if order.Uint32(data) != boltMagic {
+		order = binary.BigEndian
 	}
-	return h, native.Uint32(data) == boltMagic && native.Uint32(data[4:]) == boltVersion &&
-		native.Uint64(data[56:]) == checksum.Sum64() && h.pageSize >= minPageSize && h.pageSize <= maxPageSize
+	h := header{
+		order:        order,
+		pageSize:     uint64(order.Uint32(data[8:])),
+		rootPage:     order.Uint64(data[16:]),
+		freelistPage: order.Uint64(data[32:]),
+		pageCount:    order.Uint64(data[40:]),
+		commit:       order.Uint64(data[48:]),
+	}
+	return h, order.Uint32(data) == boltMagic && order.Uint32(data[4:]) == boltVersion &&
+		order.Uint64(data[56:]) == checksum.Sum64() && h.pageSize >= minPageSize && h.pageSize <= maxPageSize
 }

@@ -1,8 +1,12 @@
 package store
 
 import (
+	"errors"
 	"os"
 )
+
+// errForeign counts as damage, since bbolt cannot open such a file and a repair converts it.
+var errForeign = errors.New("it comes from a machine of the other byte order")
 
 // findings describes what a file holds, and what is wrong with it.
 type findings struct {
@@ -70,6 +74,9 @@ func (in *inspector) readAll() {
 	// be the later one, and use pages that the other lists as free.
 	if free := in.readFreelist(); validHeaders == headerPages {
 		in.found.freePages = free
+	}
+	if in.damage == nil && in.isForeign() {
+		in.damage = errForeign
 	}
 }
 

@@ -17,10 +17,10 @@ const (
 // page is at least pageHeadSize long.
 type page []byte
 
-func (p page) id() uint64       { return native.Uint64(p) }
-func (p page) kind() uint16     { return native.Uint16(p[8:]) }
-func (p page) count() uint64    { return uint64(native.Uint16(p[10:])) }
-func (p page) overflow() uint64 { return uint64(native.Uint32(p[12:])) }
+func (h *header) idOf(p page) uint64       { return h.order.Uint64(p) }
+func (h *header) kindOf(p page) uint16     { return h.order.Uint16(p[8:]) }
+func (h *header) countOf(p page) uint64    { return uint64(h.order.Uint16(p[10:])) }
+func (h *header) overflowOf(p page) uint64 { return uint64(h.order.Uint32(p[12:])) }
 
 // pageReader reads a bbolt file without mapping or trusting it.
 type pageReader struct {
@@ -73,20 +73,20 @@ func (r *pageReader) claimPage(id uint64, depth int) page {
 		return nil
 	}
 	p := page(r.read(r.levels[depth].page, id*r.pageSize, r.pageSize))
-	if p == nil || p.id() != id {
+	if p == nil || r.idOf(p) != id {
 		r.damaged("page %d is lost", id)
 		return nil
 	}
 	r.levels[depth].page = p
-	if p.overflow() == 0 {
+	if r.overflowOf(p) == 0 {
 		return p
 	}
-	for extra := range p.overflow() {
+	for extra := range r.overflowOf(p) {
 		if !r.claim(id + 1 + extra) {
 			return nil
 		}
 	}
-	if p = r.read(p, id*r.pageSize, (1+p.overflow())*r.pageSize); p == nil {
+	if p = r.read(p, id*r.pageSize, (1+r.overflowOf(p))*r.pageSize); p == nil {
 		r.damaged("page %d is cut short", id)
 	}
 	return p
@@ -113,17 +113,17 @@ func (r *pageReader) readFreelist() map[uint64]bool {
 	if p == nil {
 		return nil
 	}
-	count, ids := p.count(), p[pageHeadSize:]
+	count, ids := r.countOf(p), p[pageHeadSize:]
 	if count == countInFirstEntry {
-		count, ids = native.Uint64(ids), ids[idSize:]
+		count, ids = r.order.Uint64(ids), ids[idSize:]
 	}
-	if p.kind() != freelistPage || count > uint64(len(ids)/idSize) {
+	if r.kindOf(p) != freelistPage || count > uint64(len(ids)/idSize) {
 		r.damaged("the list of free pages is unreadable")
 		return nil
 	}
 	free := make(map[uint64]bool, count)
 	for i := range count {
-		id := native.Uint64(ids[i*idSize:])
+		id := r.order.Uint64(ids[i*idSize:])
 		r.claim(id)
 		free[id] = true
 	}

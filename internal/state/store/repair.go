@@ -21,6 +21,9 @@ func (f *File) repair() (_ *database, warning string, _ error) {
 	if err != nil {
 		return nil, "", fmt.Errorf("damaged (%w), and cannot be replaced: %w", damage, err)
 	}
+	if errors.Is(damage, errForeign) {
+		return db, fmt.Sprintf("store %s was converted, since %v: kept the original as %s; addresses: %d", f.path, damage, aside, salvaged), nil
+	}
 	return db, fmt.Sprintf("store %s is damaged (%v): renamed it %s; addresses salvaged: %d", f.path, damage, aside, salvaged), nil
 }
 

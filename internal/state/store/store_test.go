@@ -13,6 +13,7 @@ import (
 	"time"
 
 	bolt "go.etcd.io/bbolt"
+	"golang.org/x/sys/cpu"
 )
 
 func TestOpenCreatesAPrivateFileAndItsFolder(t *testing.T) {
@@ -41,8 +42,8 @@ func TestOnlyAFileThatWasThereCountsAsEmpty(t *testing.T) {
 	}
 }
 
-// The file is never to be rewritten: it stands for those that users have.
-func TestFormat1StillOpens(t *testing.T) {
+// The files are never to be rewritten: they stand for those that users have.
+func TestSamplesOfBothByteOrdersStillOpenAsFormat1(t *testing.T) {
 	const first, last, ttlEnd = 1_767_225_600_000_000_000, 1_767_229_200_000_000_000, 7_258_118_400_000_000_000
 	var want []Observation
 	for i, row := range []struct{ portal, addr, names string }{
@@ -57,7 +58,17 @@ func TestFormat1StillOpens(t *testing.T) {
 			FirstSeen: first + int64(i), LastSeen: last + int64(i), TTLEnd: ttlEnd + int64(i),
 		})
 	}
-	expectIntact(t, fileWith(t, readFile(t, "testdata/format-1.db")), want)
+	for name, isBigEndian := range map[string]bool{"format-1.db": false, "format-1-big-endian.db": true} {
+		path := fileWith(t, readFile(t, "testdata/"+name))
+		if isBigEndian != cpu.IsBigEndian {
+			s, got := open(t, path)
+			must(t, s.Close())
+			if !same(got.Observations, want) || len(got.Warnings) != 1 || !strings.Contains(got.Warnings[0], "was converted") {
+				t.Fatalf("%s gave %v", name, got)
+			}
+		}
+		expectIntact(t, path, want)
+	}
 }
 
 // This also shows that no file that bbolt writes is taken for a damaged one.

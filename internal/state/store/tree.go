@@ -40,19 +40,19 @@ func (w *bucketWalk) walk(p page, firstKey []byte, depth int) {
 	if p == nil {
 		return
 	}
-	elements, ok := p.elements(w.levels[depth].elements)
+	elements, ok := w.elementsOf(p, w.levels[depth].elements)
 	w.levels[depth].elements = elements
 	if !ok || depth > maxDepth || (firstKey != nil && (len(elements) == 0 || !bytes.Equal(firstKey, elements[0].key))) {
-		w.damaged("page %d is malformed", p.id())
+		w.damaged("page %d is malformed", w.idOf(p))
 		return
 	}
 	for _, e := range elements {
-		if p.kind() == branchPage {
+		if w.kindOf(p) == branchPage {
 			w.walk(w.claimPage(e.child, depth+1), e.key, depth+1)
 			continue
 		}
 		if bytes.Compare(w.lastKey, e.key) >= 0 {
-			w.damaged("page %d is out of order", p.id())
+			w.damaged("page %d is out of order", w.idOf(p))
 		}
 		w.lastKey = append(w.lastKey[:0], e.key...)
 		if inner := w.visit(e); e.isBucket {
@@ -65,10 +65,10 @@ func (w *bucketWalk) walk(p page, firstKey []byte, depth int) {
 // bucketRoot returns a bucket's top page, which a small bucket holds inline.
 func (r *pageReader) bucketRoot(value []byte, depth int) page {
 	if len(value) == bucketHeadSize {
-		return r.claimPage(native.Uint64(value), depth)
+		return r.claimPage(r.order.Uint64(value), depth)
 	}
-	if len(value) >= bucketHeadSize+pageHeadSize && native.Uint64(value) == 0 {
-		if inline := page(value[bucketHeadSize:]); inline.kind() == leafPage && inline.id() == 0 {
+	if len(value) >= bucketHeadSize+pageHeadSize && r.order.Uint64(value) == 0 {
+		if inline := page(value[bucketHeadSize:]); r.kindOf(inline) == leafPage && r.idOf(inline) == 0 {
 			return inline
 		}
 	}
@@ -76,27 +76,27 @@ func (r *pageReader) bucketRoot(value []byte, depth int) page {
 	return nil
 }
 
-// elements returns the page's entries, and requires the gapless layout that bbolt
+// elementsOf returns a page's entries, and requires the gapless layout that bbolt
 // writes. Pages have no checksum, so nothing else would reveal a damaged count or
 // length.
-func (p page) elements(room []element) ([]element, bool) {
-	next := pageHeadSize + p.count()*elementSize
-	if next > uint64(len(p)) || (p.kind() != leafPage && p.kind() != branchPage) {
+func (r *pageReader) elementsOf(p page, room []element) ([]element, bool) {
+	next := pageHeadSize + r.countOf(p)*elementSize
+	if next > uint64(len(p)) || (r.kindOf(p) != leafPage && r.kindOf(p) != branchPage) {
 		return nil, false
 	}
-	if p.count() == 0 {
-		return nil, p.kind() == leafPage && !slices.ContainsFunc(p[next:], func(b byte) bool { return b != 0 })
+	if r.countOf(p) == 0 {
+		return nil, r.kindOf(p) == leafPage && !slices.ContainsFunc(p[next:], func(b byte) bool { return b != 0 })
 	}
-	elements := slices.Grow(room[:0], int(p.count()))[:p.count()]
+	elements := slices.Grow(room[:0], int(r.countOf(p)))[:r.countOf(p)]
 	for i := range elements {
 		start := uint64(pageHeadSize + i*elementSize)
-		word := func(n uint64) uint64 { return uint64(native.Uint32(p[start+4*n:])) }
+		word := func(n uint64) uint64 { return uint64(r.order.Uint32(p[start+4*n:])) }
 		var flags, offset, keySize, valueSize uint64
-		if p.kind() == leafPage {
+		if r.kindOf(p) == leafPage {
 			flags, offset, keySize, valueSize = word(0), word(1), word(2), word(3)
 		} else {
 			offset, keySize = word(0), word(1)
-			elements[i].child = native.Uint64(p[start+8:])
+			elements[i].child = r.order.Uint64(p[start+8:])
 		}
 		end := next + keySize + valueSize
 		if start+offset != next || keySize == 0 || end > uint64(len(p)) || flags > bucketFlag {
