@@ -34,6 +34,7 @@ func main() {
 	memory.SetSoftLimit()
 	flag.Usage = usage
 	if len(os.Args) < 2 || strings.HasPrefix(os.Args[1], "-") {
+		nameOwnVersion()
 		raiseStartingStack()
 		memory.LimitGarbage()
 		coremain.Run()
