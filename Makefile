@@ -66,11 +66,11 @@ soak-fast:
 dist:
 	packaging/dist
 
-# It needs root on Debian, qemu-user and rpm. It installs the .deb, and purges it.
+# It needs root on Debian, qemu-user, rpm and umoci. It installs the .deb, and purges it.
 test-install:
 	rm -rf dist
 	packaging/dist
-	ARCHES=mipsle TAGS=nobgp,nocluster,noweb packaging/dist
+	ARCHES=amd64 TAGS=nobgp,nocluster,noweb packaging/dist
 	go test -count=1 -timeout 40m -tags install -run '^TestInstall' ./test
 
 # The page's built files are committed, so that nothing but these needs Node.

@@ -22,6 +22,8 @@ contents:
     file_info: {mode: 0640, group: portalset}
   - {dst: /var/lib/portalset, type: dir, file_info: {mode: 0750, owner: portalset, group: portalset}}
   - {dst: /usr/share/portalset, type: dir, file_info: {mode: 0755}}
+  # `portalset init` replaces the Corefile only while it equals this copy.
+  - {src: packaging/Corefile, dst: /usr/share/portalset/Corefile, file_info: {mode: 0644}}
   - {src: packaging/grafana/dashboard.json, dst: /usr/share/portalset/dashboard.json, file_info: {mode: 0644}}
   - {src: packaging/prometheus/alerts.yml, dst: /usr/share/portalset/alerts.yml, file_info: {mode: 0644}}
   - {dst: /usr/share/doc/portalset, type: dir, file_info: {mode: 0755}}

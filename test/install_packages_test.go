@@ -11,8 +11,10 @@ import (
 	"os/user"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/miekg/dns"
@@ -25,7 +27,10 @@ const (
 	installedUnit     = "/usr/lib/systemd/system/portalset.service"
 	installedCorefile = "/etc/portalset/Corefile"
 	installedStore    = "/var/lib/portalset/portalset.db"
+	installedDropIns  = "/etc/systemd/system/portalset.service.d"
 	resolvedStub      = "127.0.0.53"
+
+	netBindService, netAdmin = 1 << 10, 1 << 12
 )
 
 func TestInstallRPM(t *testing.T) {
@@ -35,7 +40,7 @@ func TestInstallRPM(t *testing.T) {
 			return runIn(t, "", "rpm", append(args, "--dbpath", t.TempDir(), path)...)
 		}
 		wantText(t, rpm("--checksig"), "digests OK")
-		wantText(t, rpm("-qp", "--scripts"), "useradd --system", "systemctl try-restart")
+		wantText(t, rpm("-qp", "--scripts"), "useradd --system", "systemctl try-restart", "portalset teardown")
 		digest := strings.Fields(runIn(t, "", "sha256sum", distFile(t, "portalset-linux-"+ours)))[0]
 		wantText(t, rpm("-qp", "--qf", "[%{FILENAMES} %{FILEMODES:perms} %{FILEUSERNAME}:%{FILEGROUPNAME} %{FILEFLAGS:fflags} %{FILEDIGESTS}\n]"),
 			"/usr/bin/portalset -rwxr-xr-x root:root  "+digest,
@@ -45,23 +50,38 @@ func TestInstallRPM(t *testing.T) {
 	}
 }
 
-// installDeb installs the package on this machine, and purges it when the test ends.
-func installDeb(t *testing.T) (path string) {
+func debOfThisMachine(t *testing.T) string {
 	t.Helper()
-	_, err := user.Lookup("portalset")
-	if err == nil || exists("/etc/portalset") || exists("/var/lib/portalset") || exists("/usr/bin/portalset") {
+	return distFile(t, "portalset_*_"+strings.TrimSpace(runIn(t, "", "dpkg", "--print-architecture"))+".deb")
+}
+
+// reserveMachineForDeb lets one test at a time install the package, and purges it when that test ends.
+func reserveMachineForDeb(t *testing.T) (path string) {
+	t.Helper()
+	path = debOfThisMachine(t)
+	lock, err := os.Open(path)
+	must(t, err)
+	t.Cleanup(func() { lock.Close() })
+	must(t, syscall.Flock(int(lock.Fd()), syscall.LOCK_EX))
+	places := []string{"/etc/portalset", "/var/lib/portalset", "/usr/bin/portalset", installedUnit, installedDropIns}
+	if _, err := user.Lookup("portalset"); err == nil || slices.ContainsFunc(places, exists) {
 		t.Fatal("this machine has a portalset of its own, which the test would purge")
 	}
-	path = distFile(t, "portalset_*_"+strings.TrimSpace(runIn(t, "", "dpkg", "--print-architecture"))+".deb")
 	t.Cleanup(func() {
 		runIn(t, "", "dpkg", "--purge", "portalset")
 		runIn(t, "", "userdel", "portalset")
-		for _, left := range []string{"/etc/portalset", "/var/lib/portalset", "/usr/bin/portalset", installedUnit} {
+		for _, left := range places {
 			wantEqual(t, left+" after the purge", exists(left), false)
 		}
 	})
-	runIn(t, "", "dpkg", "--install", path)
 	return path
+}
+
+func installedService(t *testing.T) unit {
+	t.Helper()
+	dropIns, err := filepath.Glob(installedDropIns + "/*.conf")
+	must(t, err)
+	return unit(runIn(t, "", "cat", append(dropIns, installedUnit)...))
 }
 
 func exists(path string) bool {
@@ -96,7 +116,7 @@ func (u unit) spawn(t *testing.T, line string, env ...string) *rig.Process {
 func (u unit) start(t *testing.T, s *rig.Server, wantCapabilities int) {
 	t.Helper()
 	s.Process = u.spawn(t, u.values("ExecStart")[0])
-	s.WaitLog(startBanner)
+	s.WaitStart(startBanner)
 	account, err := user.Lookup("portalset")
 	must(t, err)
 	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", s.Pid()))
@@ -139,14 +159,14 @@ func actAsResolved(t *testing.T) {
 }
 
 func TestInstallDeb(t *testing.T) {
-	const netBindService, netAdmin = 1 << 10, 1 << 12
 	if !rig.InNamespace(t) {
 		return
 	}
-	deb := installDeb(t)
+	deb := reserveMachineForDeb(t)
+	runIn(t, "", "dpkg", "--install", deb)
 	wantSoundUnit(t, installedUnit)
 	actAsResolved(t)
-	service, corefile := unit(runIn(t, "", "cat", installedUnit)), runIn(t, "", "cat", installedCorefile)
+	service, corefile := installedService(t), runIn(t, "", "cat", installedCorefile)
 	s := rig.New(t, rig.Config{})
 	s.DNSAddr, s.HTTPAddr = "127.0.0.153:53", "127.0.0.1:8053"
 
@@ -178,6 +198,7 @@ func TestInstallDeb(t *testing.T) {
 	for _, step := range [][]string{{"--install", deb}, {"--remove", "portalset"}} {
 		runIn(t, "", "dpkg", step...)
 		wantEqual(t, "the Corefile after "+step[0], runIn(t, "", "cat", installedCorefile), withSink)
+		wantEqual(t, "a drop-in after "+step[0], exists(installedDropIns), false)
 		wantEqual(t, "the store after "+step[0], exists(installedStore), true)
 	}
 }

@@ -34,7 +34,8 @@ func TestInstallByGoInstall(t *testing.T) {
 	dir := t.TempDir()
 	t.Setenv("GOBIN", dir)
 	runIn(t, dir, "go", "install", "-trimpath", module+"/cmd/portalset@"+fetchFromCheckout(t))
-	wantMainJob(t, filepath.Join(dir, "portalset"))
+	s := wantMainJob(t, filepath.Join(dir, "portalset"))
+	wantEqual(t, "-version names a version of ours", regexp.MustCompile(`, portalset-\d`).MatchString(s.Run("-version").Output), true)
 }
 
 // cloudPlugins would add minutes to the build.

@@ -43,6 +43,11 @@ func TestLeanBuildVetsAndLeavesItsLibrariesOut(t *testing.T) {
 	}
 }
 
+func TestVersionNamesPortalsetBesideCoreDNS(t *testing.T) {
+	t.Parallel()
+	wantText(t, rig.New(t, rig.Config{}).Run("-version").Output, "CoreDNS-", ", portalset-")
+}
+
 func wantSoundUnit(t *testing.T, path string) {
 	t.Helper()
 	// An unknown setting draws only a warning.

@@ -30,8 +30,11 @@ const (
 	systemdDropIn  = "/etc/systemd/system/portalset.service.d/portalset-init.conf"
 
 	openWrtScript      = "/etc/init.d/portalset"
+	openWrtFlashStore  = "/srv/portalset/portalset.db" // a sysupgrade would back it up from /etc/portalset
 	openWrtMemoryStore = "/tmp/portalset/portalset.db"
 	openWrtPort        = 1053
+
+	imageVariable = "PORTALSET_IMAGE" // set in the container image
 )
 
 const dropInText = `# Written by "portalset init". Steering changes the firewall and the routes.
@@ -47,6 +50,7 @@ const (
 	byHand manager = iota
 	systemd
 	procd
+	container
 )
 
 // home is where a new Corefile and its server's files go.
@@ -75,8 +79,13 @@ func findHome(output string) (h home, err error) {
 		folder = systemdState
 	}
 	h.store, h.edits = filepath.Join(folder, "portalset.db"), filepath.Join(folder, "edits.json")
-	if h.manager == procd && !canHoldStore(filepath.Dir(folder)) {
+	switch {
+	case h.manager == procd && canHoldStore("/"):
+		h.store = openWrtFlashStore
+	case h.manager == procd:
 		h.store = openWrtMemoryStore
+	case os.Getenv(imageVariable) != "":
+		h.manager = container
 	}
 	if exists(h.path) && !h.hasExample() {
 		return h, fmt.Errorf("%s exists, and init overwrites no file; move it away, or name another with -o", h.path)
@@ -198,6 +207,8 @@ func (h *home) startCommand() string {
 	switch {
 	case h.manager == procd:
 		return "service portalset restart"
+	case h.manager == container:
+		return "docker compose up -d   (or start the container in another way)"
 	case h.manager == byHand:
 		return "portalset -conf '" + strings.ReplaceAll(h.path, "'", `'\''`) + "'   (as root)"
 	case exists("/run/systemd/system") && exec.Command("systemctl", "is-active", "--quiet", "portalset").Run() == nil:
@@ -207,5 +218,11 @@ func (h *home) startCommand() string {
 }
 
 func (h *home) reloadCommand() string {
-	return map[manager]string{byHand: "send the server SIGUSR1", systemd: "systemctl reload portalset", procd: "service portalset reload"}[h.manager]
+	switch h.manager {
+	case systemd:
+		return "systemctl reload portalset"
+	case procd:
+		return "service portalset reload"
+	}
+	return "send the server SIGUSR1, or restart it"
 }

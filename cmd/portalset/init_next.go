@@ -54,5 +54,8 @@ func (s *setup) nextSteps(address netip.Addr) (steps []string) {
 	default:
 		steps = append(steps, fmt.Sprintf("Have DHCP give your clients %s as their only DNS server.", address))
 	}
+	if s.manager == container {
+		return append(steps, "Check it:  docker compose exec portalset portalset doctor")
+	}
 	return append(steps, "Check it:  portalset doctor")
 }

@@ -134,7 +134,7 @@ func (s *setup) addSteering(t *corefileText) {
 
 func (s *setup) addFilesAndPage(t *corefileText) {
 	if s.isBehind() {
-		t.add("\n# The resolver in front tells this server which client is asking.\ntrust_client_subnet 127.0.0.1")
+		t.add("\n# The resolver in front tells this server which client is asking. On OpenWrt,\n# this line also makes the service point dnsmasq here.\ntrust_client_subnet 127.0.0.1")
 	}
 	if s.store == openWrtMemoryStore {
 		t.add(`
