@@ -47,6 +47,7 @@ func TestPageOnAPhoneMendsAHalfWorkingSiteAndPausesIt(t *testing.T) {
 	s.WriteFile("Corefile", rig.RouterCorefile(steeredVideo+`list tunnel {
 			portal video
 		}
+		portal login login.test
 		set grounded 192.168.1.200 fd00:1::200
 		steer tunnel block {
 			clients grounded

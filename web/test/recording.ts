@@ -54,6 +54,7 @@ async function record(page: Page): Promise<void> {
   await button(page, "Start recording").click();
   await see(page, "Now open the site on that device");
   await call("ask", "<s>x</s>.<img/src=x>.test");
+  await call("ask", "api.login.test");
   await openSite(page, "page by main");
 
   // A phone may unload the page while the site is open.
@@ -63,6 +64,7 @@ async function record(page: Page): Promise<void> {
   await see(missing, "<s>x</s>.<img/src=x>.test");
   assert.equal(await page.locator("s, img[src=x]").count(), 0);
   await see(field(page, "In a portal"), "www.video.test");
+  await see(field(page, "In a portal"), "No rule has login.");
   await audit(page);
 
   await button(page, "Add video-cdn.test").click();

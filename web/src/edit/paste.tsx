@@ -2,13 +2,14 @@ import { useState } from "preact/hooks";
 import { useLoad } from "../api/load";
 import { encode } from "../api/request";
 import { useServer } from "../api/server";
-import type { Explanation } from "../api/types";
+import type { Explanation, Portal } from "../api/types";
 import { href } from "../route";
 import { Radios } from "../ui/choice";
 import { Field, submitting } from "../ui/field";
 import { Card, PortalLink } from "../ui/parts";
 import { change, type Step } from "./change";
 import { listPurpose, useOwnLists } from "./list";
+import { Paused } from "./pause";
 import { hostOf, notASite } from "./site";
 
 /** Returns the lists that a new site can join, each with its label. Those that go by a tunnel come first. */
@@ -31,6 +32,7 @@ export function Paste({ site }: { site: string }) {
   const known = useLoad<Explanation>(host ? `api/v1/explain?q=${encode(host)}` : null, { delay: 200, admin: true });
   const explanation = known.busy ? undefined : known.data;
   const owner = explanation?.owners.find(({ by }) => by === "domain")?.portal;
+  const ownerState = useLoad<Portal>(owner ? `api/v1/portals/${encode(owner)}` : null).data;
   const domains = [...new Set([explanation?.subject.site, host?.replace(/^www\.(?=.*\.)/, "")])].filter((domain): domain is string => Boolean(domain));
   const domain = domains.find((domain) => domain === picked.domain) ?? domains[0];
 
@@ -54,7 +56,7 @@ export function Paste({ site }: { site: string }) {
               onInput={(e) => (setTyped(e.currentTarget.value), setError(""), setAdded(undefined))} />
           )}
         </Field>
-        {owner && <p class="notice">The portal <PortalLink name={owner} /> has this site already.</p>}
+        {owner && <p class="notice">The portal <PortalLink name={owner} /> has this site already. <Paused portal={ownerState?.name === owner ? ownerState : undefined} /></p>}
         {!owner && explanation && domain && domains.length > 1 && (
           <Radios legend="How much of it" options={domains.map((d, i) => [d, `${i === 0 ? "All of" : "Only"} ${d}`])} value={domain}
             onChange={(domain) => setPicked({ ...picked, domain })} />

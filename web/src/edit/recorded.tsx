@@ -1,5 +1,6 @@
 import { useState } from "preact/hooks";
 import { useLoad } from "../api/load";
+import { useServer } from "../api/server";
 import type { Portal } from "../api/types";
 import { count, plural } from "../text";
 import { Field } from "../ui/field";
@@ -34,16 +35,24 @@ function stepsTo(destination: string, domains: string[]): [portal: string, steps
 /** Shows the domains of a recording, and adds those that no portal has. */
 export function Recorded({ domains, portal }: { domains: RecordedDomain[]; portal: string }) {
   const lists = useListChoices();
-  const portals = useLoad<{ portals: Portal[] }>("api/v1/portals").data?.portals.map(({ name }) => name);
+  const rules = useServer().status?.rules ?? [];
+  const known = useLoad<{ portals: Portal[] }>("api/v1/portals", { every: 15_000 }).data?.portals;
+  const portals = known?.map(({ name }) => name);
   const [picked, setPicked] = useState(portal && `portal ${portal}`);
   const missing = domains.filter(({ uncovered }) => uncovered.length > 0);
   const covered = domains.filter(({ uncovered }) => uncovered.length === 0);
   const likely = missing.filter(({ likely }) => likely);
   const [shown, more] = useMore(missing, 12);
   const seen = [...new Set(domains.toSorted((a, b) => b.queries - a.queries).flatMap(({ portals }) => portals))];
+  // A site also fails if it needs a portal that exists and is not in use.
+  const whyIdle = (name: string) =>
+    known?.find((portal) => portal.name === name)?.paused ? `${name} is paused.`
+    : rules.length > 0 && !rules.some(({ list, members }) => list === "*" || members?.includes(name)) ? `No rule has ${name}.`
+    : "";
+  const likeliest = seen.find((name) => !whyIdle(name));
   // An undo may have removed the portal that was picked.
   const isGone = picked.startsWith("portal ") && portals?.every((name) => picked !== `portal ${name}`);
-  const destination = (!isGone && picked) || (seen[0] ? `portal ${seen[0]}` : `new ${lists[0]?.[0] ?? ""}`);
+  const destination = (!isGone && picked) || (likeliest ? `portal ${likeliest}` : `new ${lists[0]?.[0] ?? ""}`);
 
   const add = async (chosen: RecordedDomain[]) => {
     const names = chosen.map(({ domain }) => domain);
@@ -51,11 +60,12 @@ export function Recorded({ domains, portal }: { domains: RecordedDomain[]; porta
     const what = names.length === 1 ? `${names[0]} is` : `${count(names.length)} domains are`;
     if (await change(`${what} added to ${target}. Try the site again.`, ...steps)) setPicked(`portal ${target}`);
   };
+  const warning = destination.startsWith("portal ") ? whyIdle(destination.slice("portal ".length)) : "";
   const option = (name: string) => <option key={name} value={`portal ${name}`}>{name}</option>;
   return (
     <>
       {missing.length === 0 ? <p class="notice">A portal has every domain that was seen so far.</p> : (
-        <Field label="Add to">
+        <Field label="Add to" hint={warning && `${warning} Until that changes, adding to it has no effect.`}>
           {(control) => (
             <select {...control} value={destination} onChange={(e) => setPicked(e.currentTarget.value)}>
               {seen.length > 0 && <optgroup label="Seen in this recording">{seen.map(option)}</optgroup>}
@@ -81,7 +91,7 @@ export function Recorded({ domains, portal }: { domains: RecordedDomain[]; porta
       {more}
       {covered.length > 0 && <h3>In a portal</h3>}
       <ul class="items" aria-label="In a portal">
-        {covered.map((found) => <li key={found.domain}><Evidence found={found} /><PortalLinks names={found.portals} /></li>)}
+        {covered.map((found) => <li key={found.domain}><Evidence found={found} idle={found.portals.every(whyIdle) ? found.portals.map(whyIdle).join(" ") : ""} /><PortalLinks names={found.portals} /></li>)}
       </ul>
     </>
   );
@@ -89,12 +99,13 @@ export function Recorded({ domains, portal }: { domains: RecordedDomain[]; porta
 
 const shownNames = 3;
 
-function Evidence({ found: { domain, names: all, uncovered, unanswered, blocked, likely } }: { found: RecordedDomain }) {
+function Evidence({ found: { domain, names: all, uncovered, unanswered, blocked, likely }, idle }: { found: RecordedDomain; idle?: string }) {
   const names = uncovered.length > 0 ? uncovered : all;
   return (
     <div>
       <strong>{domain}</strong> {likely && <span class="tag">likely</span>}
       <p class="hint">{names.slice(0, shownNames).join(", ")}{names.length > shownNames && ` and ${count(names.length - shownNames)} more`}</p>
+      {idle && <p class="hint"><Dot tone="warn">{idle}</Dot></p>}
       {blocked ? <p class="hint"><Dot tone="bad">A rule blocks it</Dot></p>
         : unanswered > 0 && uncovered.length > 0 && <p class="hint"><Dot tone="warn">{plural(unanswered, "connection")} got no reply</Dot></p>}
     </div>

@@ -45,6 +45,9 @@ export function Traffic({ rule }: { rule: Rule }) {
   const rates = ratesOf(rule, useCell(readings));
   if (typeof rule.bytes !== "number") return null;
   const last = rates.at(-1);
+  // The server reads its counters at its own pace, so a single interval can be far off.
+  const recent = rates.slice(-3);
+  const now = recent.reduce((sum, { rate }) => sum + rate, 0) / recent.length;
   const [start, end] = [rates[0]?.from ?? 0, last?.to ?? 0];
   const width = Math.max(end - start, shortestSpan);
   const peak = Math.max(0, ...rates.map(({ rate }) => rate));
@@ -57,7 +60,7 @@ export function Traffic({ rule }: { rule: Rule }) {
         {last && <polygon points={`${point(start, 0)} ${line} ${point(end, 0)}`} />}
         {last && <polyline points={line} />}
       </svg>
-      <p class="hint"><span>{byteSize(rule.bytes)} so far</span><span>{last ? `${perSecond(last.rate)} now` : "Measuring…"}</span></p>
+      <p class="hint"><span>{byteSize(rule.bytes)} so far</span><span>{last ? `${perSecond(now)} now` : "Measuring…"}</span></p>
     </div>
   );
 }
