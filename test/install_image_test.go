@@ -47,11 +47,12 @@ func unpackImage(t *testing.T, arch string) (root string, config imageConfig) {
 	return filepath.Join(bundle, "rootfs"), config
 }
 
-func mountProc(t *testing.T, root string) {
+// mountIn mounts on a new folder, in the test's own namespace, until the test ends.
+func mountIn(t *testing.T, folder string, what ...string) {
 	t.Helper()
-	must(t, os.MkdirAll(root+"/proc", 0o755))
-	rig.Must(t, "mount", "-t", "proc", "proc", root+"/proc")
-	t.Cleanup(func() { must(t, unix.Unmount(root+"/proc", unix.MNT_DETACH)) })
+	must(t, os.MkdirAll(folder, 0o755))
+	rig.Must(t, "mount", append(what, folder)...)
+	t.Cleanup(func() { must(t, unix.Unmount(folder, unix.MNT_DETACH)) })
 }
 
 func TestInstallImagesHaveTheirBinaryAndCertificates(t *testing.T) {
@@ -75,7 +76,7 @@ func TestInstallImageSteersAsTheComposeFileRunsIt(t *testing.T) {
 	n.AddLAN("eth1", 2)
 	client := n.AddClient("eth1")
 	root, image := unpackImage(t, "amd64")
-	mountProc(t, root)
+	mountIn(t, root+"/proc", "-t", "proc", "proc")
 	var compose struct {
 		Services map[string]struct {
 			Image        string

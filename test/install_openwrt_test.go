@@ -151,7 +151,8 @@ func bootOpenWrt(t *testing.T) openWrt {
 		echo nameserver 192.0.2.1 >tmp/resolv.conf.d/resolv.conf.auto
 		printf %s "$3" >etc/config/dhcp`,
 		filepath.Join(testenv.Root(t), "test/testdata/openwrt"), testenv.Program(t, "busybox"), testenv.Program(t, "dnsmasq"), openWrtDHCP)
-	mountProc(t, o.root)
+	mountIn(t, o.root+"/proc", "-t", "proc", "proc")
+	mountIn(t, o.root+"/var/run/wireguard", "--bind", "/run/wireguard")
 	t.Cleanup(func() {
 		o.run(`for file in /var/run/procd/*/*; do [ ! -e "$file" ] || kill -9 "$(cat "$file")" || true; done`)
 		if t.Failed() {
@@ -208,6 +209,8 @@ func wantOpenWrtLife(t *testing.T, format string) {
 			reply, _ := rig.Request{Path: "/lists/tunnel?data=domains"}.Send(s.HTTPAddr)
 			return strings.Contains(reply.Body, "youtube.com")
 		})
+		awaitSource(t, s, web.URL, 1)
+		awaitSink(t, s, "steer:tunnel", "")
 		awaitRules(t, s)
 	}
 

@@ -60,6 +60,7 @@ func TestInstallREADMERoutesYouTubeAndDiscordsVoice(t *testing.T) {
 	s := rig.New(t, rig.Config{})
 	s.HTTPAddr = "127.0.0.1:8053"
 	installedService(t).start(t, s, netBindService|netAdmin)
+	awaitSource(t, s, web.URL, 1)
 	awaitSink(t, s, "steer:tunnel", "")
 	awaitRules(t, s)
 

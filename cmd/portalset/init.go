@@ -66,6 +66,7 @@ type setup struct {
 	clients   []netip.Prefix // besides loopback
 	tunnel    string
 	resolvers []string
+	endpoints []netip.Addr // of the tunnel, if the server cannot find them itself
 	token     string
 }
 
@@ -116,6 +117,9 @@ func (w *wishes) settle() (s *setup, err error) {
 	}
 	if err := w.settleNetwork(s, machine); err != nil {
 		return nil, err
+	}
+	if s.manager == systemd && s.tunnel != "" {
+		s.endpoints = rootOnlyEndpoints(s.tunnel)
 	}
 	if err := w.settleResolvers(s); err != nil {
 		return nil, err

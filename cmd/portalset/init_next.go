@@ -54,8 +54,12 @@ func (s *setup) nextSteps(address netip.Addr) (steps []string) {
 	default:
 		steps = append(steps, fmt.Sprintf("Have DHCP give your clients %s as their only DNS server.", address))
 	}
+	doctor := "portalset doctor"
 	if s.manager == container {
-		return append(steps, "Check it:  docker compose exec portalset portalset doctor")
+		doctor = "docker compose exec portalset " + doctor
 	}
-	return append(steps, "Check it:  portalset doctor")
+	if s.isDownloaded() {
+		return append(steps, "Give it a minute to download the catalog, and check it:  "+doctor)
+	}
+	return append(steps, "Check it:  "+doctor)
 }

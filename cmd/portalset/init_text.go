@@ -123,13 +123,16 @@ func (s *setup) addSteering(t *corefileText) {
 		exit main {
 			dev %s
 			# The services' names are asked here, through the tunnel.
-			resolver %s
-		}
+			resolver %s`, t.words(s.tunnel), t.words(s.resolvers...))
+	if len(s.endpoints) > 0 {
+		t.add("# The tunnel's own server, which is never steered. If it moves, change this line.\nendpoint %s", joined(s.endpoints))
+	}
+	t.add(`}
 		# While the tunnel is down, the services are refused. To let them go the
 		# usual way then, add the word "direct" to this line.
 		steer %s main
 		# To catch devices that ask a resolver of their own, remove the next "#".
-		# intercept`, t.words(s.tunnel), t.words(s.resolvers...), initList)
+		# intercept`, initList)
 }
 
 func (s *setup) addFilesAndPage(t *corefileText) {
