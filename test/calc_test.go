@@ -10,7 +10,7 @@ import (
 
 func TestCalcExampleNeedsNoServer(t *testing.T) {
 	t.Parallel()
-	command, want, _ := strings.Cut(fencedBlock(t, "reference/calc.md", "console", 0), "\n")
+	command, want, _ := strings.Cut(fencedBlock(t, "reference/commands.md", "console", 0), "\n")
 	s := folderWith(t, nil)
 	wantEqual(t, command, outputOf(t, s, strings.Fields(command)[2:]...), want)
 	wantText(t, outputOf(t, s, "calc", "69.208.0.0", "-", "69.208.0.255", "-widest4", "25"), "69.208.0.0/24", "yes, wider than /25")

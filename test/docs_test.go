@@ -39,8 +39,9 @@ var docsFiles = map[string]string{
 	"rib.txt":                             "192.0.2.0/24 64500",
 }
 
-func TestEveryCorefileInTheManualPassesCheck(t *testing.T) {
-	t.Parallel()
+// exampleCorefiles returns corefile.example and each corefile block of the manual, by its place.
+func exampleCorefiles(t *testing.T) map[string]string {
+	t.Helper()
 	examples := map[string]string{"corefile.example": repositoryFile(t, "corefile.example")}
 	for _, page := range manualPages(t) {
 		text := repositoryFile(t, page)
@@ -51,14 +52,25 @@ func TestEveryCorefileInTheManualPassesCheck(t *testing.T) {
 	if len(examples) == 1 {
 		t.Error("found no corefile block in the manual")
 	}
-	for place, corefile := range examples {
+	return examples
+}
+
+func setExampleVariables(s *rig.Server, corefile string) {
+	for _, variable := range corefileVariable.FindAllStringSubmatch(corefile, -1) {
+		if variable[1] != "UPSTREAM" { // the rig sets that one
+			s.Env = append(s.Env, variable[1]+"=value-of-"+variable[1])
+		}
+	}
+}
+
+func TestEveryCorefileInTheManualPassesCheck(t *testing.T) {
+	t.Parallel()
+	for place, corefile := range exampleCorefiles(t) {
 		t.Run(place, func(t *testing.T) {
 			t.Parallel()
-			s := rig.New(t, rig.Config{Corefile: corefile, Files: docsFiles})
+			s := rig.New(t, rig.Config{Corefile: wholeCorefile(corefile), Files: docsFiles})
 			installCertificate(t, s)
-			for _, variable := range corefileVariable.FindAllStringSubmatch(corefile, -1) {
-				s.Env = append(s.Env, variable[1]+"=value-of-"+variable[1])
-			}
+			setExampleVariables(s, corefile)
 			wantEqual(t, "exit status", s.Run("check", "-conf", "Corefile").Code, 0)
 		})
 	}

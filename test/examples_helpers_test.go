@@ -18,9 +18,23 @@ func fencedBlock(t *testing.T, page, language string, nth int) string {
 	return blocks[nth][1]
 }
 
+// isDirectiveAlone tells whether an example leaves out the server block around "portalset".
+func isDirectiveAlone(example string) bool { return strings.HasPrefix(example, "portalset {\n") }
+
+// wholeCorefile puts such an example in a server block.
+func wholeCorefile(example string) string {
+	if !isDirectiveAlone(example) {
+		return example
+	}
+	return ". {\n" + example + "cache\nforward . /etc/resolv.conf\n}\n"
+}
+
 // onLoopback rewrites a Corefile of the manual so that it uses the rig's ports and upstream.
-var onLoopback = strings.NewReplacer(
-	". {\n", ".:{$DNS_PORT} {\nbind 127.0.0.1\n", "portalset {\n", "portalset {\nhttp {$HTTP_ADDR}\n", "/etc/resolv.conf", "{$UPSTREAM}",
-).Replace
+func onLoopback(example string) string {
+	return strings.NewReplacer(
+		". {\n", ".:{$DNS_PORT} {\nbind 127.0.0.1\n", "    bind 127.0.0.1\n", "", "portalset {\n", "portalset {\nhttp {$HTTP_ADDR}\n",
+		"/etc/resolv.conf", "{$UPSTREAM}", "tls://9.9.9.9", "{$UPSTREAM}",
+	).Replace(wholeCorefile(example))
+}
 
 func clientAt(address string) rig.Client { return rig.Client{From: address} }

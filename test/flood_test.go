@@ -28,7 +28,7 @@ func getsAReply(s *rig.Server, client string) bool {
 func TestFloodExampleRefusesAtTheStatedCounts(t *testing.T) {
 	t.Parallel()
 	// The long window keeps a slow machine from changing the counts.
-	corefile := strings.NewReplacer("192.168.1.1", "127.0.0.9", " 10s ", " 1h ").Replace(fencedBlock(t, "reference/flood.md", "corefile", 0))
+	corefile := strings.NewReplacer("192.168.1.1", "127.0.0.9", " 10s ", " 1h ").Replace(pageBlock(t, "reference/sets", "flood 100"))
 	s := rig.Start(t, rig.Config{Corefile: onLoopback(corefile)})
 	s.Upstream.Set("video.test", "203.0.113.5")
 	wantEqual(t, "an exempt client", refusedAt(s, "127.0.0.9", dns.TypeA, 400), 0)
@@ -110,7 +110,7 @@ func TestTheKernelDropsAFlooderForAWindow(t *testing.T) {
 		return
 	}
 	s := rig.New(t, rig.Config{Corefile: rig.Corefile("flood 5 3s\nnftables flooders inet guard flood4 flood6")})
-	nftLoad(t, strings.ReplaceAll(fencedBlock(t, "reference/flood.md", "nft", 0), "dport 53", "dport "+rig.Port(s.DNSAddr)))
+	nftLoad(t, strings.ReplaceAll(fencedBlock(t, "reference/sets.md", "nft", 0), "dport 53", "dport "+rig.Port(s.DNSAddr)))
 	s.Start()
 	awaitSink(t, s, "nftables", "")
 	inKernel := func() bool {

@@ -39,23 +39,42 @@ func TestMappedAnswersPassTheRebindGuardOfDnsmasq(t *testing.T) {
 	wantEntries(t, "a private address, which the guard drops", n.Client.Resolve("rebind.test"), nil)
 }
 
-// serveSignedZone makes all resolvers answer for video.test with signatures, and returns its key.
+// serveSignedZone makes all resolvers answer for video.test and signed.video.test with
+// signatures, and returns its key.
 func serveSignedZone(t *testing.T, n *rig.Network) *dns.DNSKEY {
 	t.Helper()
 	key := rig.Records(t, "video.test. 300 DNSKEY 257 3 13 AA==")[0].(*dns.DNSKEY)
 	private, err := key.Generate(256)
 	must(t, err)
-	signed := map[uint16][]dns.RR{}
-	for _, record := range append(rig.Records(t, "video.test. 300 A "+video4, "video.test. 300 AAAA "+video6), key) {
+	signed := map[dns.Question][]dns.RR{}
+	for _, record := range append(rig.Records(t, "video.test. 300 A "+video4, "video.test. 300 AAAA "+video6,
+		"signed.video.test. 300 A "+video4, "signed.video.test. 300 AAAA "+video6), key) {
 		now := uint32(time.Now().Unix())
 		signature := &dns.RRSIG{Hdr: dns.RR_Header{Ttl: 300}, Algorithm: key.Algorithm, KeyTag: key.KeyTag(), SignerName: key.Hdr.Name, Inception: now - 3600, Expiration: now + 3600}
 		must(t, signature.Sign(private.(crypto.Signer), []dns.RR{record}))
-		signed[record.Header().Rrtype] = []dns.RR{record, signature}
+		signed[rig.Question(record.Header().Name, record.Header().Rrtype).Question[0]] = []dns.RR{record, signature}
 	}
 	for _, site := range n.Sites() {
-		site.Resolver.Handle("video.test", func(w dns.ResponseWriter, query *dns.Msg) { rig.Reply(w, query, signed[query.Question[0].Qtype]...) })
+		for _, name := range []string{"video.test", "signed.video.test"} {
+			site.Resolver.Handle(name, func(w dns.ResponseWriter, query *dns.Msg) { rig.Reply(w, query, signed[query.Question[0]]...) })
+		}
 	}
 	return key
+}
+
+// validatingUnbound returns the start of an unbound.conf that serves the LAN and trusts the key.
+func validatingUnbound(key *dns.DNSKEY) string {
+	return fmt.Sprintf(`server:
+		interface: 192.168.1.1
+		access-control: 192.168.0.0/16 allow
+		do-daemonize: no
+		username: ""
+		chroot: ""
+		pidfile: ""
+		use-syslog: no
+		local-zone: "test." nodefault
+		trust-anchor: "video.test. DNSKEY 257 3 13 %s"
+	`, key.PublicKey)
 }
 
 func TestAValidatingUnboundGetsTheFallbackForASignedZone(t *testing.T) {
@@ -65,21 +84,7 @@ func TestAValidatingUnboundGetsTheFallbackForASignedZone(t *testing.T) {
 	}
 	n, config := newMappingNetwork(t), filepath.Join(t.TempDir(), "unbound.conf")
 	key, s := serveSignedZone(t, n), serveBehind(n)
-	must(t, os.WriteFile(config, fmt.Appendf(nil, `server:
-		interface: 192.168.1.1
-		access-control: 192.168.0.0/16 allow
-		do-daemonize: no
-		username: ""
-		chroot: ""
-		pidfile: ""
-		use-syslog: no
-		do-not-query-localhost: no
-		local-zone: "test." nodefault
-		trust-anchor: "video.test. DNSKEY 257 3 13 %s"
-	forward-zone:
-		name: "."
-		forward-addr: 127.0.0.1@1053
-	`, key.PublicKey), 0o600))
+	must(t, os.WriteFile(config, []byte(validatingUnbound(key)+fencedBlock(t, inFrontGuide, "unbound", 0)), 0o600))
 	n.Router.Spawn("unbound", "-d", "-c", config).WaitStart("start of service")
 
 	for qtype, real := range map[uint16]string{dns.TypeA: video4, dns.TypeAAAA: video6} {

@@ -14,11 +14,9 @@ import (
 // the test's addresses in place of those given.
 func mikroTikServer(t *testing.T, sink string, addresses ...string) *rig.Server {
 	t.Helper()
-	ours := strings.NewReplacer(append(addresses,
-		". {", ".:{$DNS_PORT} {\nbind 127.0.0.1", "portalset {", "portalset {\nhttp {$HTTP_ADDR}", "/etc/resolv.conf", "{$UPSTREAM}")...)
 	for _, block := range corefileBlock.FindAllStringSubmatch(repositoryFile(t, "docs/guides/mikrotik.md"), -1) {
 		if strings.Contains(block[1], sink+" video") {
-			s := rig.New(t, rig.Config{Corefile: ours.Replace(block[1])})
+			s := rig.New(t, rig.Config{Corefile: strings.NewReplacer(addresses...).Replace(onLoopback(block[1]))})
 			s.Upstream.Set("www.example.org", "203.0.113.5", "2001:db8::5")
 			return s
 		}

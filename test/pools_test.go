@@ -55,7 +55,7 @@ func pageExample(t *testing.T, page, text string) string {
 func TestThePoolsPageGivesItsList(t *testing.T) {
 	t.Parallel()
 	s := rig.Start(t, rig.Config{
-		Corefile: pageExample(t, "reference/pools", "list office"), Files: map[string]string{"ippool.conf": pageBlock(t, "reference/pools", "# ippool.conf")},
+		Corefile: pageExample(t, "reference/sets", "list office"), Files: map[string]string{"ippool.conf": pageBlock(t, "reference/sets", "# ippool.conf")},
 	})
 	wantList(t, s, "office", "10.8.0.0/23", "10.8.3.7/32", "192.168.1.20/32", "192.168.1.21/32")
 }

@@ -25,7 +25,7 @@ func distinct(texts []string) []string { return slices.Compact(slices.Sorted(sli
 func TestTheRedirectPageGivesItsAnswers(t *testing.T) {
 	t.Parallel()
 	s := rig.Start(t, rig.Config{
-		Corefile: pageExample(t, "reference/redirect", "redirect proxies"), Files: map[string]string{"proxies.conf": pageBlock(t, "reference/redirect", "# proxies.conf")},
+		Corefile: pageExample(t, "reference/sets", "redirect proxies"), Files: map[string]string{"proxies.conf": pageBlock(t, "reference/sets", "# proxies.conf")},
 	})
 	wantAnswer(t, s.Ask("www.example.org", dns.TypeA), "192.168.1.10")
 	wantAnswer(t, s.Ask("www.example.org", dns.TypeAAAA), "fd00::10")

@@ -56,7 +56,7 @@ func TestThePoolsPageGivesAMultipathRoute(t *testing.T) {
 	addTunnel(t, "wan1", 1)
 	shell(t, "ip address add 192.0.2.2/24 dev wan0; ip address add 198.51.100.2/24 dev wan1")
 	rig.Start(t, rig.Config{
-		Corefile: pageExample(t, "reference/pools", "route branches"), Files: map[string]string{"ippool.conf": pageBlock(t, "reference/pools", "# ippool.conf")},
+		Corefile: pageExample(t, "reference/sets", "route branches"), Files: map[string]string{"ippool.conf": pageBlock(t, "reference/sets", "# ippool.conf")},
 	})
 	awaitRoutes(t, 2, "nexthop via 192.0.2.1 dev wan0", "nexthop via 198.51.100.1 dev wan1")
 }

@@ -173,7 +173,7 @@ func TestUnusableStoreCostsNoAnswerAndHealsItself(t *testing.T) {
 	wantList(t, s, "video.test", "203.0.113.5/32")
 }
 
-// newerStore returns a file of format 2, in the layout of docs/reference/store.md.
+// newerStore returns a file of format 2, in the layout of internal/state/store/format.go.
 func newerStore(t *testing.T) string {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "newer.db")

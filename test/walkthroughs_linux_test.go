@@ -19,9 +19,29 @@ var (
 	guideExit    = regexp.MustCompile(`(?s)exit main \{.*?\}`)
 )
 
-func guideCorefile(t *testing.T, page string) string {
+const routerGuide = "guides/linux-router.md"
+
+// The guide's cases, in the order of its corefile blocks.
+const (
+	someServices = iota
+	everythingButABank
+	allowList
+)
+
+func optionsOfCase(t *testing.T, nth int) string {
 	t.Helper()
-	return fencedBlock(t, "guides/"+page+".md", "corefile", 0)
+	block := fencedBlock(t, routerGuide, "corefile", nth)
+	if isDirectiveAlone(block) {
+		return strings.TrimSuffix(strings.TrimPrefix(block, "portalset {\n"), "}\n")
+	}
+	return guideOptions.FindStringSubmatch(block)[1]
+}
+
+// guideCorefile puts the options in the guide's server block, and binds the VLAN as it says.
+func guideCorefile(t *testing.T, options string) string {
+	t.Helper()
+	return strings.NewReplacer(optionsOfCase(t, someServices), options, "bind ", "bind 192.168.30.1 ").
+		Replace(fencedBlock(t, routerGuide, "corefile", someServices))
 }
 
 // guideRouter is a network with the VLAN of the allow-list, and a guide's server.
@@ -80,11 +100,11 @@ func TestGuideSendsSomeServicesThroughATunnel(t *testing.T) {
 	if !rig.InNamespace(t) {
 		return
 	}
-	g := serveGuide(t, guideCorefile(t, "linux-router"))
+	g := serveGuide(t, fencedBlock(t, routerGuide, "corefile", someServices))
 	steered := g.wantVisit(g.Client, "www.example.org", rig.ByMain)
 	g.wantAskedOfISP("www.example.org", false)
 	g.wantVisit(g.Client, "elsewhere.test", rig.ByISP)
-	command, output, _ := strings.Cut(fencedBlock(t, "guides/linux-router.md", "console", 0), "\n")
+	command, output, _ := strings.Cut(fencedBlock(t, routerGuide, "console", 0), "\n")
 	wantText(t, g.server.Run(strings.Fields(command)[2:]...).Output, output)
 
 	leaked := g.ISP.Count(steered...)
@@ -97,7 +117,7 @@ func TestGuideSendsEverythingButABankThroughATunnel(t *testing.T) {
 	if !rig.InNamespace(t) {
 		return
 	}
-	g := serveGuide(t, guideCorefile(t, "everything"))
+	g := serveGuide(t, guideCorefile(t, optionsOfCase(t, everythingButABank)))
 	g.wantVisit(g.Client, "www.example.com", rig.ByISP)
 	steered := g.wantVisit(g.Client, "elsewhere.test", rig.ByMain)
 	g.wantAskedOfISP("www.example.com", true)
@@ -115,7 +135,7 @@ func TestGuideLetsAVLANReachOnlyItsNames(t *testing.T) {
 	if !rig.InNamespace(t) {
 		return
 	}
-	g := serveGuide(t, guideCorefile(t, "allow-list"))
+	g := serveGuide(t, guideCorefile(t, optionsOfCase(t, allowList)))
 	g.wantVisit(g.device, "updates.example.org", rig.ByISP)
 	g.wantVisit(g.device, "x.updates.example.org", rig.Rejected)
 	wantWay(t, g.device.Host, rig.Rejected, g.wantVisit(g.Client, "elsewhere.test", rig.ByISP)...)
@@ -129,9 +149,8 @@ func TestGuidesCanBeCombined(t *testing.T) {
 	if !rig.InNamespace(t) {
 		return
 	}
-	options := func(page string) string { return guideOptions.FindStringSubmatch(guideCorefile(t, page))[1] }
-	combined := options("allow-list") + guideExit.ReplaceAllString(options("linux-router"), "") + options("everything")
-	g := serveGuide(t, strings.Replace(guideCorefile(t, "allow-list"), options("allow-list"), combined, 1))
+	combined := optionsOfCase(t, allowList) + guideExit.ReplaceAllString(optionsOfCase(t, someServices), "") + optionsOfCase(t, everythingButABank)
+	g := serveGuide(t, guideCorefile(t, combined))
 	g.wantVisit(g.device, "updates.example.org", rig.ByISP)
 	wantWay(t, g.device.Host, rig.Rejected, g.wantVisit(g.Client, "www.example.org", rig.ByMain)...)
 	wantWay(t, g.device.Host, rig.Rejected, g.wantVisit(g.Client, "www.example.com", rig.ByISP)...)

@@ -17,7 +17,10 @@ import (
 	"github.com/portalset/portalset/internal/sys/textfile"
 )
 
-// copyFormat is the comment of each zip archive. docs/reference/store.md describes the format.
+// copyFormat is the comment of each zip archive. An archive is named by the first 16 bytes
+// of its URL's SHA-256. Its entry "list" is the body as it came, and "include/NAME" is each
+// list that it includes. An entry's comment is JSON with "etag", "last_modified" and
+// "sha256". Every release must open the samples in testdata.
 const copyFormat = "portalset source 1"
 
 // copies keeps the last good copy of each URL on disk. With no folder it keeps

@@ -5,6 +5,21 @@
 // nftables table equal to the policy and to the health of the exits. The sets of
 // addresses in that table are filled by the sinks' reconcilers, so a new address
 // never passes through the controller.
+//
+// The controller looks ten times a second whether the network or the ruleset has changed.
+// It takes a step if so, whenever the policy, a probe or an endpoint gives it cause, and at
+// least once a second. A step mends the difference in this order:
+//
+//  1. Marks (marks.go). A mark stands for an exit, or for a list and an exit. One that is
+//     no longer needed is given out again only once its connections have been moved or cut.
+//     A start reads the meanings back from the kernel (adopt_linux.go).
+//  2. Routes and routing rules (routing_linux.go), so that no packet gets a mark which
+//     leads nowhere.
+//  3. Chains, which ruleset_linux.go builds and table_linux.go writes in one transaction.
+//     They wait up to ten seconds for the lists' sets, since a connection keeps a decision
+//     that was made on an empty set.
+//  4. Connections (cut_linux.go). To cut one is to reset the client's next TCP packet, and
+//     to delete its conntrack entry.
 package steer
 
 import (

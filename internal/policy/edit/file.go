@@ -17,7 +17,8 @@ import (
 	"github.com/portalset/portalset/internal/sys/textfile"
 )
 
-// format is the version of the file. docs/guides/edits.md describes it.
+// format is the version of the file. docs/concepts/edits.md describes it, and every
+// release must open testdata/format1.json.
 const format = 1
 
 // Max is the most edits that one server makes.

@@ -31,7 +31,7 @@ const (
 // reconciler keeps one target equal to one list. It has three goroutines: run
 // calls the target, reshapeIfChanged shapes the list anew when it has changed, and
 // shapeOnDemand does so for an answer that waits.
-// "The reconciler" in docs/development.md describes the whole.
+// The package's comment describes the whole.
 //
 // The locks are taken in the order shapingMu, listMu, mu. A query waits only for
 // mu, so nothing that depends on a list's length may be done while mu is held, and

@@ -1,5 +1,3 @@
-// Package push keeps the sinks equal to their lists, and holds an answer until
-// they have its addresses.
 package push
 
 import (

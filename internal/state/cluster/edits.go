@@ -17,7 +17,13 @@ import (
 )
 
 // Edits have keys of their own, and a bit of their own in an announcement, so a server
-// that knows no edits never sees them. docs/guides/cluster.md describes their format.
+// that knows no edits never sees them. In their format 1:
+//
+//	{PREFIX:edits}:head   is random text that changes with each write
+//	{PREFIX:edits}:state  is a hash of "format"; "e ID", an edit as in its file; and "u ID",
+//	                      the RFC 3339 time at which that edit was undone
+//
+// Every release must read the records of TestEditsFormat1.
 const (
 	editsFormat = "1"
 	editsBit    = 1 << (portalShard + 1)

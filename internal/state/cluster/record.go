@@ -7,7 +7,23 @@ import (
 	"strings"
 )
 
-// These belong to format 1, as write.lua does; docs/guides/cluster.md describes it.
+// In format 1, an address belongs to shard N, the CRC-32 (IEEE) of its 4 or 16 bytes
+// modulo 32. The script write.lua makes all changes to these keys:
+//
+//	{PREFIX:N}:head    a hash: "format"; "id", the log's last ID; "ends", the second at
+//	                   which the state expires
+//	{PREFIX:N}:state   a hash of the records
+//	{PREFIX:N}:expiry  their fields, sorted by EXPIRY; it expires with the state
+//	{PREFIX:N}:log     a stream of the last 30 s of changes; an entry has "after", the ID
+//	                   before it (at first 0-0), and then records
+//	PREFIX:bell        a channel: the shards just written as a bit mask in hex, a space,
+//	                   and the sender
+//
+// A record's field is "ADDRESS PORTAL", or "* PORTAL" for a whole portal. Its value is
+// "KIND TIME EXPIRY TTL_END", and then a tab before each name. KIND is "s" for a sighting
+// and "f" for a forget. Two sightings merge into the later of each time, and the names of
+// both. Otherwise the later record wins, and on a tie the forget. Every release must read
+// the records of TestFormat1.
 const (
 	addressShards = 32
 	// portalShard holds the forgets of whole portals, which readers need first.

@@ -8,7 +8,26 @@ import (
 	"net/netip"
 )
 
-// docs/reference/store.md describes this format.
+// Format 1 is a bbolt database with these entries:
+//
+//	bucket               key                       value
+//	meta                 version                   the format as 4 bytes, and their checksum
+//	meta                 lost                      the time of a repair that found no record, as
+//	                                               8 bytes of Unix nanoseconds, and their checksum
+//	observations/PORTAL  4 or 16, and the address  a record
+//
+// A record is the marker, the length of the fields as 4 bytes, the fields, and the checksum
+// of all that. Numbers of a fixed size are big-endian, and checksums are CRC-32 (IEEE). A
+// string is an unsigned varint length and that many bytes. The fields are:
+//
+//   - the portal, as a string;
+//   - the address, as a string of 4 or 16 bytes;
+//   - first seen, last seen and the end of the TTL, as signed varints of Unix nanoseconds;
+//   - the names, as a string that holds one string for each name.
+//
+// A later release may append fields, and add top-level buckets and keys of "meta", without
+// raising the version. This one skips such fields and keeps the rest. Every release must
+// open format-1.db and format-1-big-endian.db in testdata.
 const (
 	formatVersion = 1
 

@@ -14,7 +14,24 @@ import (
 	"strings"
 )
 
-// This file is the journal's format, which docs/reference/store.md describes.
+// The journal's format 1 is text. The first line is "portalset mappings 1". Each other
+// line is a CRC-32 (IEEE) in 8 hex digits, a space, and the entry that it covers:
+//
+//	boot "ID"                 Linux's boot ID when the file was written
+//	pool "PREFIX"             a present pool, or an earlier one that still has mappings
+//	reserve ADDRESS           it may get a meaning
+//	doubt ADDRESS             it may have had a meaning that is lost
+//	free ADDRESS              it has no meaning
+//	map ADDRESS REAL "OWNER"  a mapping
+//	steer REAL TTL "OWNER"    the start of a fallback
+//	unsteer REAL "OWNER"      its end
+//	closed                    after damage, no address may get a meaning
+//
+// A later entry about an address replaces an earlier one, an unknown kind is skipped, and
+// a torn last line is no damage. Strings are quoted as in Go. OWNER is one or more portals,
+// with \x00 between them; if the first is empty, the rest are lists. The file has no times,
+// since a router's clock cannot be trusted. Every release must open
+// testdata/format-1.mappings.
 
 const (
 	// JournalSuffix makes the journal's path of the store's.

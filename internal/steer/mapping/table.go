@@ -1,10 +1,20 @@
 // Package mapping keeps the mappings of the option "map": which pool address stands for
 // which real one, for how long, and which real addresses are steered as a fallback.
-// docs/concepts/mapping.md describes what users see, and docs/development.md how it is kept safe.
+// docs/concepts/mapping.md describes what users see.
 //
-// A pool address is first reserved in the journal, and that is flushed to the disk. It
-// is then given a meaning, which is written to the journal, and then to the kernel. Only
-// then may an answer carry it.
+// A pool address goes through these states. Each slow step has a goroutine, named in
+// brackets, so that a hung disk does not stop the kernel's changes.
+//
+//  1. Reserved (keep): the journal says that it may get a meaning, and that is flushed to
+//     the disk, so a power cut cannot give it two. Addresses are reserved in batches, and
+//     those that a power cut leaves reserved stay unused for an hour.
+//  2. Assigned: an answer has given it a meaning.
+//  3. Recorded (record): that is appended to the journal, with no flush, so it outlives a kill.
+//  4. Ready (send): the kernel has it. Only now may an answer carry it.
+//  5. Leaving (sweep), when its hour is over, and free (send) once the kernel has dropped it.
+//
+// The controller of steering calls [Table.Sync] before it writes the chains. That moves
+// the elements to a new policy's lists, or reads and repairs them.
 package mapping
 
 import (
