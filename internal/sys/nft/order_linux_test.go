@@ -28,12 +28,12 @@ func inMachineOrder(number ...byte) []byte {
 	return reversed
 }
 
-// attribute lays one out by hand. Its length and kind are in the machine's order.
-func attribute(kind byte, value []byte) []byte {
+// laidOut builds an attribute by hand. Its length and kind are in the machine's order.
+func laidOut(kind byte, value []byte) []byte {
 	return bytes.Join([][]byte{inMachineOrder(0, byte(4+len(value))), inMachineOrder(0, kind), value}, nil)
 }
 
-func value(b ...byte) []byte { return attribute(unix.NFTA_DATA_VALUE, b) }
+func value(b ...byte) []byte { return laidOut(unix.NFTA_DATA_VALUE, b) }
 
 // wantInOrder expects the parts in the batch, one after the other.
 func wantInOrder(t *testing.T, b *nlsock.Batch, parts ...[]byte) {
@@ -51,7 +51,7 @@ func wantInOrder(t *testing.T, b *nlsock.Batch, parts ...[]byte) {
 func encodedRule(t *testing.T, parts ...Rule) *nlsock.Batch {
 	t.Helper()
 	var b nlsock.Batch
-	if err := (Table{}).appendRule(&b, "chain", Join(parts...), new(uint32)); err != nil {
+	if err := Table("t").appendRule(&b, "chain", Join(parts...), new(uint32)); err != nil {
 		t.Fatal(err)
 	}
 	return &b
@@ -64,18 +64,18 @@ func TestByteOrderOfMarksIsTheMachines(t *testing.T) {
 		wantInOrder(t, encodedRule(t, m.Is(mark)), value(maskBytes...), value(markBytes...))
 		wantInOrder(t, encodedRule(t, m.Set(mark)), value(inMachineOrder(0x80, 0xff, 0xff, 0x0f)...), value(markBytes...))
 		wantInOrder(t, encodedRule(t, m.Switch([]Branch{{Value: mark, Chain: "exit"}})),
-			value(markBytes...), attribute(unix.NFTA_VERDICT_CODE, []byte{0xff, 0xff, 0xff, 0xfc}), value(maskBytes...))
+			value(markBytes...), laidOut(unix.NFTA_VERDICT_CODE, []byte{0xff, 0xff, 0xff, 0xfc}), value(maskBytes...))
 	}
 
 	// The routing rule must read the mark as nftables wrote it.
 	var b nlsock.Batch
 	rtnl.Rule{Mark: mark, Mask: mask, Table: 5300}.Add(&b)
-	wantInOrder(t, &b, attribute(unix.FRA_FWMARK, markBytes), attribute(unix.FRA_FWMASK, maskBytes), attribute(unix.FRA_TABLE, inMachineOrder(0, 0, 0x14, 0xb4)))
+	wantInOrder(t, &b, laidOut(unix.FRA_FWMARK, markBytes), laidOut(unix.FRA_FWMASK, maskBytes), laidOut(unix.FRA_TABLE, inMachineOrder(0, 0, 0x14, 0xb4)))
 }
 
 func TestByteOrderOfAddressesAndPortsIsTheNetworks(t *testing.T) {
 	zone4, zone6 := netip.MustParsePrefix("203.0.113.0/24"), netip.MustParsePrefix("2001:db8::/32")
-	rangeEnd := attribute(unix.NFTA_SET_ELEM_FLAGS, []byte{0, 0, 0, 1})
+	rangeEnd := laidOut(unix.NFTA_SET_ELEM_FLAGS, []byte{0, 0, 0, 1})
 	ipv6 := func(start ...byte) []byte { return value(append(start, make([]byte, 12)...)...) }
 
 	var b nlsock.Batch
