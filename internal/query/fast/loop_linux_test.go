@@ -63,8 +63,8 @@ func TestABacklogIsReadByMoreThanOneReader(t *testing.T) {
 	var batches atomic.Int32
 	sent, done := make(chan struct{}), make(chan struct{})
 	_, _, client := startBeside(t, func() {
-		// The second batch is a full one. The reader of the third stays there.
-		if batches.Add(1) <= 2 {
+		// All batches but the first are full. The reader of the one after these stays there.
+		if batches.Add(1) <= 1+backlogBatches {
 			<-sent
 		} else {
 			<-done
@@ -72,9 +72,9 @@ func TestABacklogIsReadByMoreThanOneReader(t *testing.T) {
 	})
 	defer close(done)
 	packet := packedQuery(t, "video.test.")
-	for range 3*batchSize + 2 {
+	for range (2+backlogBatches)*batchSize + 2 {
 		_, _ = client.Write(packet)
 	}
 	close(sent)
-	rig.Eventually(t, "a second reader", func() bool { return batches.Load() >= 4 })
+	rig.Eventually(t, "a second reader", func() bool { return batches.Load() >= 3+backlogBatches })
 }

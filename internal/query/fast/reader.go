@@ -13,6 +13,8 @@ const (
 	batchSize = 64
 	// querySize is where CoreDNS's own socket cuts a packet, too.
 	querySize = dns.MinMsgSize
+	// backlogBatches is how many full batches in a row show that one reader is not enough.
+	backlogBatches = 4
 	// shortWait is the longest gap between two batches after which another is expected soon.
 	shortWait = 500 * time.Microsecond
 )
@@ -36,7 +38,7 @@ func (r *reader) lead() (err error) {
 	err = diag.ErrFault
 	defer diag.Recover("reading queries")
 	var last time.Duration
-	for wait := false; ; {
+	for wait, fullBatches := false, 0; ; {
 		stopping := r.loop.stopping.Load()
 		count, err := r.serveBatch(wait && !stopping)
 		if err != nil || count == 0 && stopping {
@@ -45,8 +47,12 @@ func (r *reader) lead() (err error) {
 		// Waiting in the kernel is cheapest for a short wait, but it keeps a processor
 		// from the workers.
 		now := Now()
-		wait, last = count > 0 && now-last < shortWait && pool.busy.Load() == 0, now
-		if count == batchSize {
+		expectsMore := count > 1 || count == 1 && now-last < shortWait
+		wait, last = expectsMore && pool.busy.Load() == 0, now
+		fullBatches++
+		if count < batchSize {
+			fullBatches = 0
+		} else if fullBatches >= backlogBatches {
 			r.loop.callHelper()
 		}
 		// Go polls when a processor has run out of work. So under too much load, queries
