@@ -83,6 +83,10 @@ func TestFastFindsItsSocketAgainAfterAnotherHasLeftThePort(t *testing.T) {
 	t.Parallel()
 	s := serve(t, video, "cache", "multisocket 4")
 	s.Upstream.Set("video.test", "203.0.113.5")
+	// A reload does not close a socket that CoreDNS has yet to start serving.
+	for range 60 {
+		s.Ask("video.test", dns.TypeA)
+	}
 	for _, sockets := range []string{"multisocket 1", "multisocket 3", "multisocket 2"} {
 		s.Reload(rig.BySignal, rig.Corefile(withFast+video, "cache", sockets))
 		rig.Eventually(t, "every answer to be a repeated one", func() bool {
