@@ -113,7 +113,7 @@ func (e *exam) resolvers() (all []resolver) {
 }
 
 func (e *exam) through(exit string, r corefile.Resolver) Upstream {
-	return Upstream{r.Server.String(), func(ctx context.Context, query *dns.Msg) (*dns.Msg, error) {
+	return Upstream{r.String(), func(ctx context.Context, query *dns.Msg) (*dns.Msg, error) {
 		client := dnsclient.New(r.Server, e.Steering.Through(exit))
 		defer client.Close()
 		return client.Exchange(ctx, query)

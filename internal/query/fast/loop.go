@@ -59,7 +59,7 @@ func openLoop(s *Server) (*loop, error) {
 	s.loop = l
 	l.server.Store(s)
 	l.readers.Go(func() {
-		if err := newReader(l).lead(); err != nil {
+		if err := diag.Try("reading queries", newReader(l).lead); err != nil {
 			go l.fail(err)
 		}
 	})

@@ -34,9 +34,7 @@ func newReader(l *loop) *reader {
 
 // lead is the reader that waits for packets. It returns nil once the loop has been
 // stopped and the socket is empty.
-func (r *reader) lead() (err error) {
-	err = diag.ErrFault
-	defer diag.Recover("reading queries")
+func (r *reader) lead() error {
 	var last time.Duration
 	for wait, fullBatches := false, 0; ; {
 		stopping := r.loop.stopping.Load()

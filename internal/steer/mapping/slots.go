@@ -40,9 +40,10 @@ type slot struct {
 // slotID is the number of a page, from 1, and then the last byte of the address.
 type slotID uint32
 
+const noSlot slotID = 0
+
 const (
-	noSlot   slotID = 0
-	pageSize        = 256
+	pageSize = 256
 	// bucketCount never changes, so that no query pays for a rehash.
 	bucketCount = 1 << 16
 )

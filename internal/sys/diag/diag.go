@@ -38,10 +38,10 @@ func Safely(doing string, work func()) {
 var ErrFault = errors.New("internal fault")
 
 // Try is [Safely] for work that can fail.
-func Try(doing string, work func() error) (err error) {
-	err = ErrFault
-	defer Recover(doing)
-	return work()
+func Try(doing string, work func() error) error {
+	err := ErrFault
+	Safely(doing, func() { err = work() })
+	return err
 }
 
 // maxWarnings keeps a file of junk from flooding the log.

@@ -50,7 +50,7 @@ func (p Place) String() string {
 // At returns the chains that a packet enters at a hook, in order.
 func (r *Rules) At(hook uint32, p *Packet) (chains []*Chain) {
 	for _, c := range r.bases {
-		if c.Hook == hook && (c.Family == "inet" || (c.Family == "ip6") == p.isIPv6()) && !(c.isNAT && p.Established) {
+		if c.Hook == hook && (c.Family == "inet" || (c.Family == "ip6") == p.isIPv6()) && (!c.isNAT || !p.Established) {
 			chains = append(chains, c)
 		}
 	}
