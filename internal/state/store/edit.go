@@ -73,6 +73,7 @@ func (e *edits) isDone() bool { return len(e.remove)+len(e.put) == 0 }
 func (e *edits) applySome(tx *bolt.Tx) (changed bool, err error) {
 	portals := tx.Bucket([]byte(observationsBucket))
 	var shrunk []string
+	var open openPortal
 	for count := 1; !e.isDone() && count <= maxEdits && changedPages(tx) < maxChangedPages; count++ {
 		var done bool
 		if len(e.remove) > 0 {
@@ -82,7 +83,7 @@ func (e *edits) applySome(tx *bolt.Tx) (changed bool, err error) {
 			}
 			e.remove = e.remove[1:]
 		} else {
-			done, err = e.putRecord(portals, *e.put[0])
+			done, err = e.putRecord(portals, &open, *e.put[0])
 			e.put = e.put[1:]
 		}
 		if err != nil {
@@ -109,12 +110,20 @@ func removeRecord(portals *bolt.Bucket, key Key) (removed bool, err error) {
 	return true, portal.Delete(address)
 }
 
-func (e *edits) putRecord(portals *bolt.Bucket, o Observation) (written bool, err error) {
-	portal, err := portals.CreateBucketIfNotExists([]byte(o.Portal))
-	if err != nil {
-		return false, err
+// openPortal is the bucket of the last record that a transaction has put.
+type openPortal struct {
+	name   string
+	bucket *bolt.Bucket
+}
+
+func (e *edits) putRecord(portals *bolt.Bucket, open *openPortal, o Observation) (written bool, err error) {
+	if open.name != o.Portal {
+		if open.bucket, err = portals.CreateBucketIfNotExists([]byte(o.Portal)); err != nil {
+			return false, err
+		}
+		open.name = o.Portal
 	}
-	address, record := addressKey(o.Addr), encodeRecord(o)
+	portal, address, record := open.bucket, addressKey(o.Addr), encodeRecord(o)
 	stored := portal.Get(address)
 	if bytes.Equal(stored, record) {
 		return false, nil
