@@ -25,7 +25,7 @@ type contender struct {
 // figures are what one round measures of a contender, with their formats.
 var figures = []struct{ name, format string }{
 	{"cached/s", "%.0f"}, {"cached, µs of processor", "%.1f"}, {"uncached/s", "%.0f"}, {"uncached, µs of processor", "%.1f"},
-	{"new address, median µs", "%.0f"}, {"99th percentile µs", "%.0f"}, {"resident MiB", "%.0f"},
+	{"new address, median µs", "%.0f"}, {"99th percentile µs", "%.0f"}, {"resident MiB", "%.0f"}, {"of that, no file's pages", "%.0f"},
 }
 
 // compared is how many of the figures also get a ratio.
@@ -53,6 +53,25 @@ func BenchmarkPeers(b *testing.B) {
 		// Which of these two is faster depends on how many cores the load leaves free.
 		{"unbound, one thread", func() peer { return startUnbound(b, n.job("peer"), 1) }, uncached, ""},
 		{"unbound, a thread a core", func() peer { return startUnbound(b, n.job("peer"), runtime.NumCPU()) }, uncached, ""},
+	})
+}
+
+// BenchmarkUncachedParts shows what each part of our work adds to a new name, with the option fast.
+func BenchmarkUncachedParts(b *testing.B) {
+	if !inNamespace(b) {
+		return
+	}
+	n := newNovelties(b, cached+timed+uncached)
+	with := func(options string) func() peer {
+		return ofBinary(func() *rig.Server { return n.serve(b, "fast\n"+options, 0) })
+	}
+	compare(b, n, []contender{
+		{"no portal", ofBinary(func() *rig.Server { return n.start(b, "fast\nstore off", nil) }), uncached, ""},
+		{"learning", with("store off"), uncached, ""},
+		{"and the sink", with(hostsSink + "store off"), uncached, "ours"},
+		{"and the store", with(hostsSink), uncached, "ours"},
+	}, []contender{
+		{"smartdns", func() peer { return startSmartdns(b, n.job("peer")) }, uncached, "peer"},
 	})
 }
 
@@ -127,14 +146,14 @@ func (c contender) measure(b *testing.B, n novelties, p peer, again, fresh load)
 	}
 	times := timeEach(b, p.addr, n.matching[cached:][:timed])
 	freshRate, freshCost := fresh.cost(p, "-n", "1")
-	resident := mebibytes(b, p.Process, "VmRSS")
+	resident, own := mebibytes(b, p.Process, "VmRSS"), mebibytes(b, p.Process, "RssAnon")
 	if asked := n.nsd.queries(b) - before; asked < (timed+c.newNames)*99/100 {
 		b.Fatalf("%s sent only %d new names to the upstream", c.name, asked)
 	}
 	if c.table != "" {
 		wantPushed(b, c.name, hostsIn(b, c.table), cached+timed+c.newNames)
 	}
-	return []float64{cachedRate, cachedCost, freshRate, freshCost, times.quantile(0.5), times.quantile(0.99), resident}
+	return []float64{cachedRate, cachedCost, freshRate, freshCost, times.quantile(0.5), times.quantile(0.99), resident, own}
 }
 
 // timeEach asks for one name after another, and returns the microseconds of each.
