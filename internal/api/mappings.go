@@ -1,7 +1,10 @@
 package api
 
 import (
+	"cmp"
+
 	"github.com/portalset/portalset/internal/engine"
+	"github.com/portalset/portalset/internal/steer"
 	"github.com/portalset/portalset/internal/steer/mapping"
 )
 
@@ -10,11 +13,13 @@ type mappingsStatus struct {
 	engine.PerFamily
 	Enabled   bool   `json:"enabled"`
 	Fallbacks int    `json:"fallbacks"` // the real addresses that are steered at present
-	Error     string `json:"error"`     // why new addresses are not mapped
+	Full      bool   `json:"full"`
+	Error     string `json:"error"` // a local network in the pool, or why mappings are not stored
 }
 
-func statusOfMappings(r mapping.Report) mappingsStatus {
-	return mappingsStatus{r.Mappings, r.Enabled, r.Steered, r.Error}
+func statusOfMappings(report steer.Report) mappingsStatus {
+	r := report.Mappings
+	return mappingsStatus{r.Mappings, r.Enabled, r.Steered, r.Full, cmp.Or(report.PoolOverlap, r.Error)}
 }
 
 var (

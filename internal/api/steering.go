@@ -30,7 +30,7 @@ type kernelStatus struct {
 
 func statusOfSteering(s *steer.Steering) steeringStatus {
 	r := s.Report()
-	return steeringStatus{kernelStatus{r.Enabled, r.Status}, orEmpty(r.Exits), orEmpty(s.Rules()), statusOfMappings(r.Mappings)}
+	return steeringStatus{kernelStatus{r.Enabled, r.Status}, orEmpty(r.Exits), orEmpty(s.Rules()), statusOfMappings(r)}
 }
 
 var (

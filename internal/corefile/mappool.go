@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/portalset/portalset/internal/match/cidr"
+	"github.com/portalset/portalset/setbuilder"
 )
 
 // fewestHostBits makes a /28 or a /124 the smallest pool.
@@ -15,6 +16,8 @@ var (
 	defaultMapPool = prefixesOf("198.18.0.0/15", "2001:2::/48")
 	// unroutable is space to which a client sends nothing by its router.
 	unroutable = prefixesOf("0.0.0.0/8", "127.0.0.0/8", "169.254.0.0/16", "224.0.0.0/4", "255.255.255.255/32", "::/64", "fe80::/10", "ff00::/8")
+	// translated is the space that is set aside for NAT64.
+	translated = prefixesOf("64:ff9b::/96", "64:ff9b:1::/48")
 	// localToBrowsers is space from which Chrome does not let a public page load its parts.
 	localToBrowsers = prefixesOf("10.0.0.0/8", "100.64.0.0/10", "172.16.0.0/12", "192.168.0.0/16", "2001:db8::/32", "fc00::/7", "fec0::/10")
 	// withoutHosts is the other space in which the Internet has no host.
@@ -54,10 +57,10 @@ func (p *parser) readMapPool(n Node) error {
 			return n.Errorf("%s is too small; a pool is at least a /%d", prefix, longest)
 		case slices.ContainsFunc(unroutable, prefix.Overlaps):
 			return n.Errorf("%s has addresses that no client sends to its router", prefix)
+		case setbuilder.Minimise(prefix).Subtract(setbuilder.Minimise(slices.Concat(withoutHosts, localToBrowsers)...)).Len() > 0:
+			p.warn(n.Errorf("%s is public space, and the hosts in it can no longer be reached", prefix))
 		case slices.ContainsFunc(localToBrowsers, prefix.Overlaps):
 			p.warn(n.Errorf("browsers treat %s as a local network, so parts of pages will not load, and a resolver's rebind guard may drop the answers; %s has neither fault", prefix, defaultMapPool[i]))
-		case !slices.ContainsFunc(withoutHosts, func(space netip.Prefix) bool { return cidr.Covers(space, prefix) }):
-			p.warn(n.Errorf("%s is public space, and the hosts in it can no longer be reached", prefix))
 		}
 	}
 	p.Steering.Pool = pool
@@ -86,6 +89,11 @@ func (p *parser) finishMapPool() error {
 	}
 	if !pool.InUse() {
 		*pool = MapPool{at, defaultMapPool}
+	}
+	for _, prefix := range slices.Concat(translated, p.DNS64) {
+		if i := slices.IndexFunc(pool.Prefixes, prefix.Overlaps); i >= 0 {
+			return pool.Errorf("%s overlaps %s, by which NAT64 reaches the IPv4 hosts; choose other space with map_pool", pool.Prefixes[i], prefix)
+		}
 	}
 	return nil
 }

@@ -32,6 +32,9 @@ func (v Sighting) Addr() netip.Addr { return v.s.addr() }
 // LastSeen returns the time of the latest answer that gave the address.
 func (v Sighting) LastSeen() int64 { return v.s.lastSeen.Load() }
 
+// TTLEnd returns when the longest-lived answer that gave the address runs out.
+func (v Sighting) TTLEnd() int64 { return v.s.ttlEnd.Load() }
+
 // Keep returns how long the portal keeps an address after it was last seen.
 func (v Sighting) Keep() int64 { return v.portal.keep.Load() }
 

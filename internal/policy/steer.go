@@ -4,6 +4,7 @@ import (
 	"math/bits"
 	"net/netip"
 	"slices"
+	"sync"
 
 	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/match/mac"
@@ -26,6 +27,9 @@ type Rule struct {
 	SetsName string
 
 	names *Names // nil unless some rule has "map"
+
+	findingAddressed sync.Once
+	addressed        *Addressed
 }
 
 // EndsDirect reports whether the rule lets traffic out by the system's own routing

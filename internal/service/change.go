@@ -3,6 +3,7 @@ package service
 import (
 	"cmp"
 	"context"
+	"net/netip"
 	"runtime/debug"
 
 	"github.com/portalset/portalset/internal/corefile"
@@ -13,6 +14,7 @@ import (
 	"github.com/portalset/portalset/internal/source"
 	"github.com/portalset/portalset/internal/state/saver"
 	"github.com/portalset/portalset/internal/steer"
+	"github.com/portalset/portalset/internal/steer/mapping"
 	"github.com/portalset/portalset/internal/sys/diag"
 )
 
@@ -31,7 +33,12 @@ type change struct {
 // prepare changes nothing in running, which is nil at the first start.
 func prepare(cfg *corefile.Config, chain refresh.Resolver, running *service) (_ *change, err error) {
 	c := &change{service: running, chain: chain}
-	if err := cmp.Or(push.Check(cfg), steer.CheckPools(cfg)); err != nil {
+	// A network that has come to overlap a pool in use must not end DNS at the next start.
+	var usedPools []netip.Prefix
+	if running == nil && cfg.Steering.Pool.InUse() {
+		usedPools = mapping.StoredPools(cfg.Store.Text)
+	}
+	if err := cmp.Or(push.Check(cfg), steer.CheckPools(cfg, usedPools...)); err != nil {
 		return nil, err
 	}
 	var previous *source.Library
@@ -49,6 +56,7 @@ func prepare(cfg *corefile.Config, chain refresh.Resolver, running *service) (_ 
 	}
 	if running == nil {
 		c.service = newService(c.policy)
+		c.service.unmapped.neverMapped = len(usedPools) == 0
 	}
 	defer func() {
 		if err != nil {

@@ -41,13 +41,16 @@ func (s editServer) Check(p *policy.Policy, made edit.Edit) error {
 func (s editServer) ApplyEdited(p *policy.Policy) (wait func()) {
 	before := steer.Coverage{Policy: s.engine.Current().Policy, Lists: s.sinks.Wanted(isOfRule)}
 	lesson := s.recorder.BeforeEdit(s.engine, s.router, s.upstream)
-	s.apply(p, nil)
+	fallbacks := s.apply(p, nil)
 	done := make(chan struct{})
 	go diag.Safely("following an edit", func() {
 		defer close(done)
 		ctx, cancel := context.WithTimeout(context.Background(), longestSettling)
 		defer cancel()
 		before.Unclaimed = lesson.Teach(ctx)
+		for _, addr := range fallbacks {
+			before.Unclaimed[addr] = true
+		}
 		// The rules come first, so that a slow sink does not put off the cutting.
 		s.sinks.Settle(ctx, isOfRule)
 		s.steering.CutChanged(ctx, before, steer.Coverage{Policy: p, Lists: s.sinks.Wanted(isOfRule)})

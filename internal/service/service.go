@@ -2,6 +2,7 @@ package service
 
 import (
 	"context"
+	"net/netip"
 	"sync/atomic"
 	"time"
 
@@ -46,6 +47,7 @@ type service struct {
 	doctor    *doctor.Doctor
 	editor    *editor.Editor
 	recorder  recording.Recorder
+	unmapped  unmapped
 
 	lasting     *tasks // run until the service closes; nil until it starts
 	perCorefile *tasks // run until the next reload
@@ -86,25 +88,30 @@ func (s *service) health() health.Report {
 
 // apply is the one way by which a policy comes into force, whether a reload, a changed
 // source or an edit brought it. newSaver is nil unless the policy names another
-// store. Only the editor calls it, one call at a time.
-func (s *service) apply(p *policy.Policy, newSaver *saver.Saver) {
+// store. Only the editor calls it, one call at a time. It returns the real addresses
+// that p has given the fallback.
+func (s *service) apply(p *policy.Policy, newSaver *saver.Saver) (fallbacks []netip.Addr) {
 	s.flood.Configure(p.Config.Flood.Hits, p.Config.Flood.Window)
 	// The exits come first, so that no query meets a rule whose exit is unknown.
 	s.steering.Configure(p, s.upstream)
 	// A name gets its resolver before a portal can learn it from the wrong one.
 	s.router.Configure(p)
+	applying := time.Now()
 	if s.engine.Current().Policy != p {
 		s.engine.Apply(p)
 	}
 	if newSaver != nil || p.Config.Store.Text == "" && s.saver.Load() != nil {
 		s.switchSaver(newSaver)
 	}
+	// This comes before the sinks take the learned addresses out of a rule that now maps.
+	fallbacks = s.steerUnmapped(applying)
 	s.cluster.configure(s.engine, s.editor, p.Config)
 	// The sinks come last, so that a new one starts with the stored addresses.
 	s.sinks.Configure(p, s.steering.Lists(p)...)
 	if !p.Config.Steering.InUse() {
 		s.steering.Close(true)
 	}
+	return fallbacks
 }
 
 // start does nothing if the service is running already.

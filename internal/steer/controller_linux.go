@@ -106,6 +106,7 @@ func (c *controller) configure(p *policy.Policy, upstream Upstream) {
 	if isReload {
 		c.replaceExits()
 		c.missingDevices = nil
+		c.network.changed = true // another pool may overlap other networks
 	}
 	c.stepLocked(context.Background())
 	if isReload {

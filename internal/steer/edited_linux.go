@@ -71,10 +71,10 @@ func (c *controller) changedByEdits(ctx context.Context) func(conntrack.Flow, sl
 			}
 			return clients[flow.Source]
 		}
-		owners := c.steering.Mappings().OwnersOf(to)
+		owners, real := c.steering.Mappings().OwnersOf(to)
 		return slices.ContainsFunc(c.cutting.edits, func(e editedRules) bool {
-			rule := e.after.ruleFor(to, owners, client)
-			return rule != e.before.ruleFor(to, owners, client) && !c.takesWayOf(used, e.after.Policy.Rules, rule)
+			rule := e.after.ruleFor(to, real, owners, client)
+			return rule != e.before.ruleFor(to, real, owners, client) && !c.takesWayOf(used, e.after.Policy.Rules, rule)
 		})
 	}
 }
@@ -93,13 +93,13 @@ func (c *controller) takesWayOf(used *usedSlot, rules []*policy.Rule, rule int) 
 	return e != nil && e.id == taken || name == corefile.Direct && taken == directID
 }
 
-// ruleFor returns the index of the rule that takes a new connection, or -1. The owners are
-// those of the address as a mapping or a fallback. It calls client only if a rule with
-// clients covers the address.
-func (c Coverage) ruleFor(addr netip.Addr, owners []string, client func() policy.Client) int {
+// ruleFor returns the index of the rule that takes a new connection, or -1. The real address
+// and the owners are those of the address as a mapping or a fallback. It calls client only
+// if a rule with clients covers the address.
+func (c Coverage) ruleFor(addr, real netip.Addr, owners []string, client func() policy.Client) int {
 	for i, rule := range c.Policy.Rules {
 		covers := rule.List == nil || c.Lists[rule.SetsName].Contains(addr) ||
-			!c.Unclaimed[addr] && slices.ContainsFunc(owners, func(owner string) bool { return mapping.Covers(c.Policy, rule, owner) })
+			!c.Unclaimed[addr] && slices.ContainsFunc(owners, func(owner string) bool { return mapping.Covers(c.Policy, rule, owner, real) })
 		if covers && (rule.Clients.Everybody() || rule.Clients.Admits(client())) {
 			return i
 		}

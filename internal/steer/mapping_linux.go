@@ -9,11 +9,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/steer/mapping"
 	"github.com/portalset/portalset/internal/sys/nft"
-	"github.com/portalset/portalset/internal/sys/nlsock"
-	"github.com/portalset/portalset/internal/sys/rtnl"
 	"github.com/portalset/portalset/setbuilder"
 )
 
@@ -33,16 +30,17 @@ type mappedState struct {
 
 // mappedLayout is what the chains know of mappings. It is the zero value if there are none.
 type mappedLayout struct {
-	space []netip.Prefix
-	lists []string // those that have sets for mapped addresses
+	exists bool
+	space  []netip.Prefix // empty while local networks overlap all of it
+	lists  []string       // those that have sets for mapped addresses
 }
 
 func (l mappedLayout) equal(other mappedLayout) bool {
-	return slices.Equal(l.space, other.space) && slices.Equal(l.lists, other.lists)
+	return l.exists == other.exists && slices.Equal(l.space, other.space) && slices.Equal(l.lists, other.lists)
 }
 
 func (l mappedLayout) sets() (names []string) {
-	if len(l.space) == 0 {
+	if !l.exists {
 		return nil
 	}
 	for _, list := range append([]string{""}, l.lists...) {
@@ -58,15 +56,15 @@ func (c *controller) syncMappings(ctx context.Context) error {
 	if space := table.Space(); space.Len() > 0 {
 		// A pool that has been given up does not hide a local network, which may be why.
 		space = space.Subtract(c.network.local.Subtract(setbuilder.Minimise(c.policy.Config.Steering.Pool.Prefixes...)))
-		wanted = mappedLayout{space.Prefixes(), mapping.Lists(c.policy)}
+		wanted = mappedLayout{true, space.Subtract(setbuilder.Minimise(c.network.overlaps...)).Prefixes(), mapping.Lists(c.policy)}
 	}
 	if !wanted.equal(m.wanted) {
 		m.wanted, c.table.outdated = wanted, true
-		if len(wanted.space) == 0 {
+		if !wanted.exists {
 			table.Detach()
 		}
 	}
-	if len(wanted.space) == 0 {
+	if !wanted.exists {
 		return nil
 	}
 	c.reportRules()
@@ -161,38 +159,4 @@ func (b rulesetBuilder) addTurningBack(leaving *nft.Chain) {
 			leaving.Add(nft.DialledIn(prefixes), nft.Jump(chain.Name))
 		}
 	}
-}
-
-// CheckPools returns an error if a pool overlaps a network of this machine. If the
-// kernel does not say, there is none.
-func CheckPools(cfg *corefile.Config) (overlap error) {
-	pools := &cfg.Steering.Pool
-	if !pools.InUse() {
-		return nil
-	}
-	socket, err := nlsock.Open(unix.NETLINK_ROUTE, 0)
-	if err != nil {
-		return nil
-	}
-	defer socket.Close()
-	check := func(network netip.Prefix) {
-		if at := slices.IndexFunc(pools.Prefixes, network.Overlaps); at >= 0 && overlap == nil {
-			overlap = pools.Errorf("the pool %s overlaps the local network %s; choose other space with map_pool", pools.Prefixes[at], network)
-		}
-	}
-	addresses, _ := rtnl.Addresses(context.Background(), socket)
-	for _, a := range addresses {
-		check(a.Network)
-	}
-	// A route that discards packets, or that leads to this machine, reaches no network.
-	leadsAway := func(hop rtnl.Hop) bool {
-		const loopbackIndex = 1
-		return hop.Device.Index > loopbackIndex && !slices.ContainsFunc(addresses, func(a rtnl.Address) bool { return a.Own == hop.Gateway })
-	}
-	_ = rtnl.EachRoute(context.Background(), socket, unix.RT_TABLE_MAIN, func(r rtnl.Route) {
-		if r.Prefix.Bits() >= shortestLocal && slices.ContainsFunc(r.Hops(), leadsAway) {
-			check(r.Prefix)
-		}
-	})
-	return overlap
 }

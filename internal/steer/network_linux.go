@@ -25,6 +25,7 @@ const (
 type network struct {
 	addresses   []rtnl.Address
 	local       setbuilder.Set // what the main table reaches by a route of its own
+	overlaps    []netip.Prefix // the networks that overlap a pool
 	rpFilterAll uint32
 
 	changed  bool // since the last reading
@@ -47,15 +48,17 @@ func (c *controller) readNetwork(ctx context.Context) (err error) {
 		return fmt.Errorf("reading rp_filter: %w", err)
 	}
 	var local []netip.Prefix
+	found := overlapsOf(c.policy.Config.Steering.Pool.Prefixes, n.addresses)
 	err = rtnl.EachRoute(ctx, k.routes, unix.RT_TABLE_MAIN, func(r rtnl.Route) {
 		if r.Prefix.Bits() >= shortestLocal {
 			local = append(local, r.Prefix)
 		}
+		found.addRoute(r)
 	})
 	if err != nil {
 		return fmt.Errorf("reading the main routing table: %w", err)
 	}
-	n.local, n.changed = setbuilder.Minimise(local...).Merge(), false
+	n.local, n.overlaps, n.changed = setbuilder.Minimise(local...).Merge(), found.networks, false
 	c.routing.outdated, c.table.outdated = true, true
 	// On a busy machine even a short table takes a while, which must not delay the next change.
 	n.nextRead = time.Now().Add(min(readPauseFactor*time.Since(start), time.Duration(len(local))*time.Millisecond/10))

@@ -21,7 +21,7 @@ type controller struct{}
 func (*controller) nudge() {}
 
 // CheckPools finds no fault.
-func CheckPools(*corefile.Config) error { return nil }
+func CheckPools(*corefile.Config, ...netip.Prefix) error { return nil }
 
 // Configure does nothing.
 func (*Steering) Configure(*policy.Policy, Upstream) {}

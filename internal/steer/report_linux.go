@@ -17,6 +17,8 @@ import (
 	"github.com/portalset/portalset/internal/sys/rtnl"
 )
 
+const hasOwnRoute = "the main routing table has a route for its network"
+
 // publish shows the state after a step to the other goroutines.
 func (c *controller) publish() {
 	v := &view{controller: c, policy: c.policy, exits: map[string]exitView{}, broken: c.fault != nil}
@@ -46,14 +48,15 @@ func (c *controller) publish() {
 		}
 	}
 	v.spared, v.pools = c.sparedSpaces(), c.poolSpace()
-	c.steering.view.Store(v)
+	v.PoolOverlap = describeOverlap(c.policy.Config.Steering.Pool.Prefixes, c.network.overlaps)
+	c.tellMappings(c.steering.view.Swap(v), v)
 }
 
 func (c *controller) sparedSpaces() []sparedSpace {
 	return []sparedSpace{
 		{c.network.ownAddresses(), "it is an address of the router"},
 		{linkScope, "it is not routed beyond its link"},
-		{c.network.local.Subtract(c.poolSpace()), "the main routing table has a route for its network"},
+		{c.network.local.Subtract(c.poolSpace()), hasOwnRoute},
 		{c.policy.Never.Subtract(c.poolSpace()), "the option `never` covers it"},
 		{c.table.endpointSet, IsEndpoint},
 	}
@@ -95,6 +98,12 @@ func (v *view) decide(ctx context.Context, addr, clientAddr netip.Addr) (Decisio
 	})
 	if d.Rule != nil && !d.Rejected && d.Exit != corefile.Direct && !v.exits[d.Exit].path[f].exists() {
 		d.Rejected, d.Reason = true, fmt.Sprintf("the exit does not carry %s", f)
+	}
+	// The rules see a pool address, but the routing that follows them sees the real one.
+	if m, found := v.controller.steering.Mappings().Lookup(addr); found && d.Rule != nil && !d.Rejected {
+		if slices.ContainsFunc(v.spared, func(s sparedSpace) bool { return s.reason == hasOwnRoute && s.Contains(m.Real) }) {
+			d = Decision{Reason: hasOwnRoute}
+		}
 	}
 	return d, err
 }

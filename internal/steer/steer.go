@@ -61,6 +61,8 @@ type Report struct {
 	// Traffic has one item for each list and each exit of its rules, other than "block".
 	Traffic  []Traffic
 	Mappings mapping.Report
+	// PoolOverlap says which pool overlaps which network of the machine, if one does.
+	PoolOverlap string
 }
 
 // ExitReport is the state of one exit.
@@ -211,6 +213,15 @@ func (s *Steering) DecideName(ctx context.Context, name string, client netip.Add
 		return Decision{}, err
 	}
 	return v.firstRule(ctx, client.Unmap().WithZone(""), func(rule *policy.Rule) bool { return v.policy.Names(rule.List).Has(name) })
+}
+
+// DecideMapping is [Steering.Decide] for the pool address that an owner's real one is yet to get.
+func (s *Steering) DecideMapping(ctx context.Context, owner string, real, client netip.Addr) (Decision, error) {
+	v, err := s.viewInForce()
+	if v == nil {
+		return Decision{}, err
+	}
+	return v.firstRule(ctx, client.Unmap().WithZone(""), func(rule *policy.Rule) bool { return mapping.Covers(v.policy, rule, owner, real) })
 }
 
 // viewInForce returns nil if nothing is steered, and with it an error if something should be.

@@ -49,7 +49,10 @@ type Explanation struct {
 	offered      []netip.Addr
 	namesDropped []string // see [engine.NameFindings]
 	// mappings has the real addresses that clients do not dial. One is nil until an answer maps it.
-	mappings map[netip.Addr]*mapping.Mapping
+	mappings     map[netip.Addr]*mapping.Mapping
+	mappingOwner string
+	// fallbacks has the real addresses that clients get in place of a pool address, and why.
+	fallbacks map[netip.Addr]string
 }
 
 // Finding is what one portal does with one address.

@@ -48,13 +48,27 @@ func (r *Explanation) findMappingsOfName(table *mapping.Table) {
 	if owner == "" || r.policy.Resolving.IsPinned(r.name) {
 		return
 	}
-	r.mappings = map[netip.Addr]*mapping.Mapping{}
+	r.mappingOwner, r.mappings, r.fallbacks = owner, map[netip.Addr]*mapping.Mapping{}, map[netip.Addr]string{}
+	var held netip.Addr
 	for _, host := range r.addresses() {
-		if m, found := table.Find(owner, host.Addr()); found {
-			r.mappings[m.Real] = &m
-		} else if table.CouldMap(host.Addr()) {
-			r.mappings[host.Addr()] = nil
+		real := host.Addr()
+		outlook := table.OutlookOf(owner, real)
+		switch m, found := table.Find(owner, real); {
+		case outlook.StaysReal:
+			continue
+		case found:
+			r.mappings[real] = &m
+		case outlook.Obstacle == "":
+			r.mappings[real] = nil
+		default:
+			r.fallbacks[real] = outlook.Obstacle
 		}
+		if outlook.Fallback || r.fallbacks[real] != "" {
+			held = real
+		}
+	}
+	if held.IsValid() {
+		r.Notes = append(r.Notes, fmt.Sprintf("Clients may have the real address %s, as the fallback. A router that sends only the pool to this machine does not steer it.", held))
 	}
 }
 
@@ -71,9 +85,13 @@ func (r *Explanation) wayTo(ctx context.Context, router Router, addr, client net
 	m, isMapped := r.mappings[addr]
 	switch {
 	case !isMapped:
-		return r.wayOf(router.Decide(ctx, addr, client))
+		way := r.wayOf(router.Decide(ctx, addr, client))
+		if why := r.fallbacks[addr]; why != "" && way.Steered != nil && way.Cause == "" {
+			way.Cause = why + ", so clients get the real address, and this holds only if their traffic to it passes this machine"
+		}
+		return way
 	case m == nil: // the next answer will map it
-		return r.wayOf(router.DecideName(ctx, r.Owners[0].Name, client))
+		return r.wayOf(router.DecideMapping(ctx, r.mappingOwner, addr, client))
 	}
 	way := r.wayOf(router.Decide(ctx, m.Pool, client))
 	way.Mapped = m

@@ -72,3 +72,8 @@ func (o Offline) has(name string, addr netip.Addr) bool {
 	list, err := shaping.Select(o.Snapshot, shaping.Query{List: name})
 	return err == nil && slices.ContainsFunc(o.Memo.Explain(list, cidr.Host(addr)), func(v shaping.Verdict) bool { return v.Prefix.IsValid() })
 }
+
+// DecideMapping implements [Router]. With no server there is no mapping, so it is never asked.
+func (o Offline) DecideMapping(ctx context.Context, _ string, real, client netip.Addr) (steer.Decision, error) {
+	return o.Decide(ctx, real, client)
+}

@@ -36,6 +36,8 @@ type Router interface {
 	Decide(ctx context.Context, addr, client netip.Addr) (steer.Decision, error)
 	// DecideName is Decide for a name whose addresses are not known.
 	DecideName(ctx context.Context, name string, client netip.Addr) (steer.Decision, error)
+	// DecideMapping is Decide for the pool address that a real one is yet to get.
+	DecideMapping(ctx context.Context, owner string, real, client netip.Addr) (steer.Decision, error)
 	// SinksWith names, for each address, the sinks that are up and have it.
 	SinksWith(ctx context.Context, addresses []netip.Addr) map[netip.Addr][]string
 	// Health reports on each sink.

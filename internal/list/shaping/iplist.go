@@ -8,6 +8,7 @@ import (
 
 	"github.com/portalset/portalset/internal/match/cidr"
 	"github.com/portalset/portalset/internal/match/domain"
+	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/replace"
 	"github.com/portalset/portalset/setbuilder"
 )
@@ -79,7 +80,7 @@ func (m Member) prefixes() setbuilder.Set {
 	// Zones, values and the rest are filtered apart. So a zone or value that lay
 	// inside an excluded entry appears in its place, while the hosts inside do not.
 	zones := slices.DeleteFunc(slices.Clone(m.Rules.Zones), q.Exclude.has)
-	all := setbuilder.Union(q.Exclude.dropFrom(withoutKeys(zones, keys)), q.Exclude.filter(values), q.Exclude.filter(rest))
+	all := setbuilder.Union(q.Exclude.dropFrom(policy.WithoutKeys(zones, keys)), q.Exclude.filter(values), q.Exclude.filter(rest))
 	return q.Exclude.dropFrom(all.Subtract(m.list.policy.Withheld))
 }
 

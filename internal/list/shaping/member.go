@@ -7,6 +7,7 @@ import (
 	"github.com/portalset/portalset/internal/engine"
 	"github.com/portalset/portalset/internal/match/domain"
 	"github.com/portalset/portalset/internal/match/hostset"
+	"github.com/portalset/portalset/internal/policy"
 	"github.com/portalset/portalset/replace"
 	"github.com/portalset/portalset/setbuilder"
 )
@@ -45,14 +46,7 @@ func (m Member) statedZones() setbuilder.Set {
 	if len(m.StatedZones) == 0 {
 		return setbuilder.Set{}
 	}
-	return withoutKeys(m.StatedZones, m.Rules.Keys).Subtract(m.list.policy.Withheld)
-}
-
-// withoutKeys returns what a portal would route of zones if the keys had no values.
-func withoutKeys(zones []netip.Prefix, keys []replace.Key) setbuilder.Set {
-	bare := collect(keys, func(key replace.Key) replace.Key { return replace.Key{Zone: key.Zone} })
-	table, _ := replace.NewTable(replace.Rules{Zones: zones, Keys: bare}, replace.Options{}, nil) // the rules are valid
-	return table.Routed()
+	return policy.WithoutKeys(m.StatedZones, m.Rules.Keys).Subtract(m.list.policy.Withheld)
 }
 
 // Keys returns the member's keys, each once and in the order of first mention,

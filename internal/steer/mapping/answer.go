@@ -21,11 +21,13 @@ const (
 	Signed     Reason = "signed"
 	DNS64      Reason = "dns64"
 	Recorded   Reason = "recorded"
+	// GivenEarlier is for an address that clients got before its name was mapped.
+	GivenEarlier Reason = "earlier"
 	// Unsteered is counted in place of the others if the real address cannot be steered.
 	Unsteered Reason = "unsteered"
 )
 
-var reasons = [...]Reason{PoolFull, KernelLate, StoreFails, Signed, DNS64, Recorded, Unsteered}
+var reasons = [...]Reason{PoolFull, KernelLate, StoreFails, Signed, DNS64, Recorded, GivenEarlier, Unsteered}
 
 // Known implements [engine.Mapper].
 func (t *Table) Known(owner string, real netip.Addr) netip.Addr {
@@ -51,7 +53,7 @@ func (t *Table) giveLocked(id slotID) netip.Addr {
 	if s.until.Load() != 0 { // writing only then keeps the cache line shared
 		s.until.Store(0)
 	}
-	if s.state != ready || !t.inForceLocked() {
+	if s.state != ready || s.spared || !t.inForceLocked() {
 		return netip.Addr{}
 	}
 	return t.slots.addr(id)
@@ -137,7 +139,7 @@ func (t *Table) mapLocked(request *engine.MapRequest, owner string, address *eng
 		address.Pool = t.giveLocked(id)
 	}
 	switch {
-	case address.Pool.IsValid(), id == noSlot && t.Spared(address.Real), request.KnownOnly && (id == noSlot || isLast):
+	case address.Pool.IsValid(), t.isSparedLocked(id, address.Real), request.KnownOnly && (id == noSlot || isLast):
 		return settled
 	case request.KnownOnly:
 		return awaitingMapping
@@ -155,6 +157,9 @@ func (t *Table) mapLocked(request *engine.MapRequest, owner string, address *eng
 		if t.inForceLocked() && (id == noSlot || t.slots.at(id).state == assigned) {
 			reason = StoreFails
 		}
+	}
+	if reason == PoolFull {
+		t.noteFullLocked()
 	}
 	if !t.fallBackLocked(owner, address.Real, uint32(min(address.TTL/time.Second, longestTTL)), isLate) {
 		t.counted[Unsteered]++

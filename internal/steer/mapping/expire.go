@@ -58,5 +58,5 @@ func (t *Table) isInUseLocked(id slotID, isMapped map[uint32]bool) bool {
 	if _, known := isMapped[owner]; !known {
 		isMapped[owner] = t.policy.MapsPortal(portal)
 	}
-	return isMapped[owner] && t.poolOf(addr).prefix.Contains(addr) && t.Learned(portal, t.slots.real(id))
+	return isMapped[owner] && !t.slots.at(id).overlapped && t.poolOf(addr).prefix.Contains(addr) && t.Learned(portal, t.slots.real(id))
 }

@@ -45,23 +45,39 @@ type coverage struct {
 	policy  *policy.Policy
 	lists   []string
 	ofOwner map[uint32][]string
+	// byAddress has a rule for each list that also goes by the real address.
+	byAddress []*policy.Rule
 }
 
 // Lists returns the lists of p's rules that can cover a mapping, each once.
 func Lists(p *policy.Policy) (names []string) {
 	for _, rule := range p.Rules {
-		if rule.List != nil && len(rule.List.Portals) > 0 && !slices.Contains(names, rule.Name.Text) {
+		if rule.List != nil && len(rule.List.Portals)+len(rule.List.Sets) > 0 && !slices.Contains(names, rule.Name.Text) {
 			names = append(names, rule.Name.Text)
 		}
 	}
 	return names
 }
 
-func coverageOf(p *policy.Policy) coverage { return coverage{p, Lists(p), map[uint32][]string{}} }
+func coverageOf(p *policy.Policy) coverage {
+	c := coverage{policy: p, lists: Lists(p), ofOwner: map[uint32][]string{}}
+	for _, list := range c.lists {
+		rule := p.Rules[slices.IndexFunc(p.Rules, func(r *policy.Rule) bool { return r.Name.Text == list })]
+		if !p.Addressed(rule).IsEmpty() {
+			c.byAddress = append(c.byAddress, rule)
+		}
+	}
+	return c
+}
 
-// Covers reports whether a rule covers an owner's mappings. An owner with no first portal
-// goes on with the names of lists: it stands for what was found in the kernel alone.
-func Covers(p *policy.Policy, rule *policy.Rule, owner string) bool {
+// Covers reports whether a rule covers an owner's mapping or fallback of a real address.
+func Covers(p *policy.Policy, rule *policy.Rule, owner string, real netip.Addr) bool {
+	return p.Addressed(rule).Covers(real, hasOwner(p, rule, owner))
+}
+
+// hasOwner reports whether a rule has one of an owner's portals. An owner with no first
+// portal goes on with the names of lists: it stands for what was found in the kernel alone.
+func hasOwner(p *policy.Policy, rule *policy.Rule, owner string) bool {
 	names := strings.Split(owner, engine.OwnerSeparator)
 	if names[0] == "" {
 		return slices.Contains(names[1:], rule.Name.Text)
@@ -69,14 +85,34 @@ func Covers(p *policy.Policy, rule *policy.Rule, owner string) bool {
 	return slices.ContainsFunc(names, func(portal string) bool { return p.RuleHasPortal(rule, portal) })
 }
 
-// of returns the lists that cover an owner.
-func (c *coverage) of(index uint32, owners []string) []string {
+// of returns the lists that cover an owner's real address. They must not be changed.
+func (c *coverage) of(index uint32, owners []string, real netip.Addr) []string {
+	lists := c.withOwner(index, owners)
+	for _, rule := range c.byAddress {
+		at := slices.Index(lists, rule.Name.Text)
+		switch covers := c.policy.Addressed(rule).Covers(real, at >= 0); {
+		case covers && at < 0:
+			lists = append(slices.Clip(lists), rule.Name.Text)
+		case !covers && at >= 0:
+			lists = slices.Concat(lists[:at], lists[at+1:])
+		}
+	}
+	return lists
+}
+
+// listsOfLocked returns the lists that cover a slot.
+func (t *Table) listsOfLocked(c *coverage, id slotID) []string {
+	return c.of(t.slots.at(id).owner, t.owners, t.slots.real(id))
+}
+
+// withOwner returns the lists that have one of an owner's portals.
+func (c *coverage) withOwner(index uint32, owners []string) []string {
 	lists, known := c.ofOwner[index]
 	if known {
 		return lists
 	}
 	for _, rule := range c.policy.Rules {
-		if name := rule.Name.Text; slices.Contains(c.lists, name) && !slices.Contains(lists, name) && Covers(c.policy, rule, owners[index]) {
+		if name := rule.Name.Text; slices.Contains(c.lists, name) && !slices.Contains(lists, name) && hasOwner(c.policy, rule, owners[index]) {
 			lists = append(lists, name)
 		}
 	}
@@ -140,10 +176,10 @@ func (t *Table) takeQueuedLocked() (more bool) {
 		switch s.state {
 		case recorded:
 			k.change.add, k.change.arrive = append(k.change.add, translation), append(k.change.arrive, id)
-			k.cover(translation.Addr, nil, k.of(s.owner, t.owners))
+			k.cover(translation.Addr, nil, t.listsOfLocked(&k.coverage, id))
 		case leaving:
 			k.change.remove, k.change.depart = append(k.change.remove, translation), append(k.change.depart, id)
-			k.cover(translation.Addr, k.of(s.owner, t.owners), nil)
+			k.cover(translation.Addr, t.listsOfLocked(&k.coverage, id), nil)
 		}
 	}
 	t.unsent = dropFirst(t.unsent, taken)
@@ -168,7 +204,7 @@ func (t *Table) takeFallbackLocked(real netip.Addr) {
 	}
 	var wanted []string
 	for _, c := range f.claims {
-		wanted = append(wanted, k.of(c.owner, t.owners)...)
+		wanted = append(wanted, k.of(c.owner, t.owners, real)...)
 		k.change.claims = append(k.change.claims, storedClaim{real, t.owners[c.owner]})
 	}
 	if t.inSpaceLocked(real) { // the pool has moved onto it

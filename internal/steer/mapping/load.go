@@ -2,6 +2,7 @@ package mapping
 
 import (
 	"errors"
+	"io"
 	"io/fs"
 	"net/netip"
 	"os"
@@ -67,6 +68,23 @@ func (s *stored) apply(e entry) {
 	case unsteerEntry:
 		delete(s.fallbacks, storedClaim{e.addr, e.text})
 	}
+}
+
+// StoredPools returns the pools that were in use when a store's journal was last written.
+// It returns none if that cannot be read.
+func StoredPools(store string) []netip.Prefix {
+	file, err := os.Open(store + JournalSuffix)
+	if err != nil {
+		return nil
+	}
+	defer file.Close()
+	var s stored
+	_, _ = readJournal(io.LimitReader(file, longestLine), func(e entry) { // the pools come first
+		if e.kind == poolEntry {
+			s.apply(e)
+		}
+	})
+	return s.pools
 }
 
 // useJournal makes the file at path the journal, and takes in what it holds.

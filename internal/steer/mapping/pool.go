@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/portalset/portalset/internal/sys/diag"
 	"github.com/portalset/portalset/internal/sys/wake"
 )
 
@@ -123,6 +124,9 @@ func (t *Table) reserveSomeLocked(p *pool) (more bool) {
 			return false
 		}
 		addr := p.next()
+		if t.overlap.Contains(addr) {
+			continue
+		}
 		if id := t.slots.of(addr); t.slots.at(id).state == free {
 			t.slots.at(id).state, p.reserving = reserved, append(p.reserving, id)
 			t.noteLocked(entry{kind: reserveEntry, addr: addr})
@@ -134,14 +138,20 @@ func (t *Table) reserveSomeLocked(p *pool) (more bool) {
 // assignLocked gives a spare address a meaning, if there is one.
 func (t *Table) assignLocked(owner string, real netip.Addr) {
 	p := t.poolOf(real)
-	if len(p.spare) > 0 {
-		id := p.spare[0]
-		p.spare = p.spare[1:]
+	if id := t.takeSpareLocked(p); id != noSlot {
 		t.slots.link(id, t.indexOfLocked(owner), real, assigned)
 		t.unrecorded = append(t.unrecorded, id)
 		t.noteLocked(entry{kind: mapEntry, addr: t.slots.addr(id), real: real, text: owner})
 	}
 	if p.isLow() {
 		wake.Up(t.toKeep)
+	}
+}
+
+// noteFullLocked has a full pool logged, once an hour at most. A log can block, so no query writes it.
+func (t *Table) noteFullLocked() {
+	if now := t.now(); now >= t.quietUntil {
+		t.quietUntil = now + grace
+		go diag.Log.Warning("map: the pool is full, so new addresses get the fallback; give map_pool a wider prefix, or the mapped portals a shorter keep")
 	}
 }

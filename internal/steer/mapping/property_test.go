@@ -23,6 +23,8 @@ var (
 		"list pair {\nportal a b\n}\nsteer pair direct {\nmap\n}\nsteer c block",
 		"list pair {\nportal b c\n}\nsteer pair direct {\nmap\n}\nsteer a direct {\nmap\n}",
 		"steer b direct",
+		"set s 12.0.0.0/30\nsteer s block\nsteer all direct {\nmap\n}",
+		"set s 12.0.0.2/31 12.0.0.8/29\nlist rest {\nportal a b\nsubtract s\n}\nsteer rest direct {\nmap\n}\nsteer s block",
 	}
 )
 
@@ -92,11 +94,13 @@ func (m *model) answer() {
 	m.checkMapped(pool) // before any further work
 }
 
-// listsWith returns the lists of the rules that have a portal, sorted.
-func (m *model) listsWith(portal string) (lists []string) {
-	i, _ := m.policy.PortalIndex(portal)
+// listsWith returns the lists of the rules that have a portal or its real address, sorted.
+func (m *model) listsWith(of meaning) (lists []string) {
+	i, _ := m.policy.PortalIndex(of.portal)
+	set, found := m.policy.SetIndex("s")
+	inSet := found && m.policy.Sets[set].Prefixes.Contains(of.real)
 	for _, rule := range m.policy.Rules {
-		if rule.List.Has(i) {
+		if inSet && rule.Name.Text == "s" || rule.List.Has(i) && (!inSet || len(rule.List.Subtract) == 0) {
 			lists = append(lists, rule.Name.Text)
 		}
 	}
@@ -117,7 +121,7 @@ func (m *model) checkMapped(pool netip.Addr) {
 	if m.clock >= p.until || p.mayLack && !real.IsValid() {
 		return
 	}
-	if real != p.real || !slices.Equal(m.listsCovering(pool), m.listsWith(p.portal)) {
+	if real != p.real || !slices.Equal(m.listsCovering(pool), m.listsWith(p.meaning)) {
 		m.fatalf("%v was given for %v, but leads to %v by %v", pool, p.meaning, real, m.listsCovering(pool))
 	}
 }
@@ -130,7 +134,7 @@ func (m *model) check() {
 		m.checkMapped(pool)
 	}
 	for asked, p := range m.fallbacks {
-		for _, list := range m.listsWith(asked.portal) {
+		for _, list := range m.listsWith(asked) {
 			if m.clock < p.until && !p.mayLack && !slices.Contains(m.listsCovering(asked.real), list) {
 				m.fatalf("the fallback of %v is not in the list %s", asked, list)
 			}

@@ -82,10 +82,10 @@ func (t *Table) hasSamples(lists []string) bool {
 		}
 	}
 	_ = t.eachSlot(func(id slotID, s *slot) {
-		if s.state == ready && (last/pageSize != id/pageSize || t.slots.at(last).owner != s.owner) {
+		if s.state == ready && (last/pageSize != id/pageSize || t.slots.at(last).owner != s.owner || len(t.kernel.byAddress) > 0) {
 			last = id
 			sample(t.slots.addr(id), "")
-			sample(t.slots.addr(id), t.kernel.of(s.owner, t.owners)...)
+			sample(t.slots.addr(id), t.listsOfLocked(&t.kernel.coverage, id)...)
 		}
 	}, nil)
 	t.eachFallback(func(real netip.Addr, f *fallback) { sample(real, f.lists...) })
@@ -102,16 +102,16 @@ func (t *Table) changeCoverage(next coverage) error {
 	k, old := &t.kernel, t.kernel.coverage
 	t.locked(func() {
 		for owner := range old.ofOwner {
-			next.of(owner, t.owners)
+			next.withOwner(owner, t.owners)
 		}
 	})
 	k.coverage = next
-	if reflect.DeepEqual(old.ofOwner, next.ofOwner) {
+	if len(old.byAddress)+len(next.byAddress) == 0 && reflect.DeepEqual(old.ofOwner, next.ofOwner) {
 		return nil
 	}
 	err := t.eachSlot(func(id slotID, s *slot) {
 		if s.state == ready || s.state == leaving {
-			k.cover(t.slots.addr(id), old.of(s.owner, t.owners), next.of(s.owner, t.owners))
+			k.cover(t.slots.addr(id), t.listsOfLocked(&old, id), t.listsOfLocked(&next, id))
 		}
 	}, t.commitIfLarge)
 	if err == nil {
@@ -141,7 +141,7 @@ func (t *Table) noteElementLocked(r *reading, e Element) {
 	switch {
 	case e.List == "" && (!isOurs || t.slots.real(id) != e.Real):
 		r.strays[e.Addr] = e.Real
-	case e.List != "" && (!isOurs || !slices.Contains(t.kernel.of(t.slots.at(id).owner, t.owners), e.List)):
+	case e.List != "" && (!isOurs || !slices.Contains(t.listsOfLocked(&t.kernel.coverage, id), e.List)):
 		if !slices.Contains(r.others[e.Addr], e.List) { // a reading can repeat an element
 			r.others[e.Addr] = append(r.others[e.Addr], e.List)
 		}
@@ -211,7 +211,7 @@ func (t *Table) mendSlotLocked(r *reading, id slotID, s *slot) {
 		return
 	}
 	k, addr := &t.kernel, t.slots.addr(id)
-	had, wanted := r.others[addr], k.of(s.owner, t.owners)
+	had, wanted := r.others[addr], t.listsOfLocked(&k.coverage, id)
 	delete(r.others, addr)
 	for _, list := range wanted {
 		if r.has(list, id) {

@@ -2,6 +2,7 @@ package mapping
 
 import (
 	"net/netip"
+	"time"
 
 	"github.com/portalset/portalset/internal/engine"
 )
@@ -14,6 +15,8 @@ type Report struct {
 	Fallbacks map[Reason]uint64 // the addresses in answers that have had the fallback
 	Full      bool              // one of the pools has no free address
 	Error     string            // why new mappings cannot be stored
+	// ClosedFor is how long the Error lasts, if it comes from a damaged journal.
+	ClosedFor time.Duration
 }
 
 // Report returns the current figures.
@@ -29,6 +32,9 @@ func (t *Table) Report() Report {
 	}
 	if err := t.whyUnstoredLocked(); err != nil {
 		r.Error = err.Error()
+		if t.storeFault == nil {
+			r.ClosedFor = time.Duration(t.closedUntil-min(t.now(), t.closedUntil)) * time.Second
+		}
 	}
 	return r
 }
@@ -45,7 +51,7 @@ func (t *Table) Lookup(pool netip.Addr) (_ Mapping, found bool) {
 	t.mu.RLock()
 	defer t.mu.RUnlock()
 	id := t.slots.existing(pool)
-	if id == noSlot || t.slots.at(id).state != ready {
+	if id == noSlot || t.slots.at(id).state != ready || t.slots.at(id).overlapped {
 		return Mapping{}, false
 	}
 	return Mapping{pool, t.slots.real(id), firstPortal(t.owners[t.slots.at(id).owner])}, true
@@ -56,31 +62,47 @@ func (t *Table) Find(owner string, real netip.Addr) (_ Mapping, found bool) {
 	t.mu.RLock()
 	defer t.mu.RUnlock()
 	id := t.findLocked(owner, real)
-	if id == noSlot || t.slots.at(id).state != ready {
+	if id == noSlot || t.slots.at(id).state != ready || t.staysRealLocked(real) {
 		return Mapping{}, false
 	}
 	return Mapping{t.slots.addr(id), real, firstPortal(owner)}, true
 }
 
-// CouldMap reports whether the next answer with a real address would get a mapping for it,
-// if the kernel is in time.
-func (t *Table) CouldMap(real netip.Addr) bool {
-	t.mu.RLock()
-	defer t.mu.RUnlock()
-	return t.policy != nil && !t.policy.Withheld.Contains(real) && !t.Spared(real) && !t.poolOf(real).isFull() && t.whyUnstoredLocked() == nil
+func (t *Table) staysRealLocked(real netip.Addr) bool {
+	return t.policy == nil || t.policy.Withheld.Contains(real) || t.Spared(real)
 }
 
-// OwnersOf returns the owner of a pool address, or those of a fallback.
-func (t *Table) OwnersOf(addr netip.Addr) (owners []string) {
+// Outlook is what the next answer does with a real address, if the kernel is in time.
+type Outlook struct {
+	StaysReal bool   // it is neither mapped nor steered
+	Obstacle  string // why it could get no new mapping, for a person; empty if it could
+	Fallback  bool   // it is steered already, since some clients have it
+}
+
+// OutlookOf returns the outlook of an owner's real address.
+func (t *Table) OutlookOf(owner string, real netip.Addr) Outlook {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	o := Outlook{StaysReal: t.staysRealLocked(real), Fallback: t.claimLocked(owner, real) != nil}
+	if t.whyUnstoredLocked() != nil {
+		o.Obstacle = "new mappings cannot be stored"
+	} else if t.poolOf(real).isFull() {
+		o.Obstacle = "the pool is full"
+	}
+	return o
+}
+
+// OwnersOf returns the owner of a pool address, or those of a fallback, and the real address.
+func (t *Table) OwnersOf(addr netip.Addr) (owners []string, real netip.Addr) {
 	t.mu.RLock()
 	defer t.mu.RUnlock()
 	if id := t.slots.existing(addr); id != noSlot && t.slots.at(id).state.hasMeaning() {
-		return []string{t.owners[t.slots.at(id).owner]}
+		return []string{t.owners[t.slots.at(id).owner]}, t.slots.real(id)
 	}
 	if f := t.fallbacks[addr]; f != nil {
 		for _, c := range f.claims {
 			owners = append(owners, t.owners[c.owner])
 		}
 	}
-	return owners
+	return owners, addr
 }

@@ -35,6 +35,8 @@ type slot struct {
 	until atomic.Uint32
 	owner uint32
 	state state
+	// See [Table.FollowNetwork]. givenReal says that an answer has come while it was spared.
+	overlapped, spared, givenReal bool
 }
 
 // slotID is the number of a page, from 1, and then the last byte of the address.
@@ -121,7 +123,7 @@ func (s *slots) find(owner uint32, real netip.Addr, within netip.Prefix) slotID 
 	}
 	bytes := real.As16()
 	for id := *s.bucket(owner, bytes); id != noSlot; id = s.at(id).next {
-		if found := s.at(id); found.real == bytes && found.owner == owner && within.Contains(s.addr(id)) {
+		if found := s.at(id); found.real == bytes && found.owner == owner && !found.overlapped && within.Contains(s.addr(id)) {
 			return id
 		}
 	}
@@ -132,6 +134,7 @@ func (s *slots) find(owner uint32, real netip.Addr, within netip.Prefix) slotID 
 func (s *slots) link(id slotID, owner uint32, real netip.Addr, to state) {
 	linked, bucket := s.at(id), s.bucket(owner, real.As16())
 	linked.real, linked.owner, linked.state, linked.next = real.As16(), owner, to, *bucket
+	linked.overlapped, linked.spared, linked.givenReal = false, false, false
 	linked.until.Store(0)
 	*bucket = id
 	s.count.Add(real, 1)

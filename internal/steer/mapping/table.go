@@ -79,6 +79,8 @@ type Table struct {
 	policy      *policy.Policy
 	pools       [2]pool        // for IPv4 and IPv6
 	formerPools []netip.Prefix // those of earlier Corefiles that still have mappings
+	overlap     setbuilder.Set // the machine's networks that overlap a pool
+	quietUntil  uint32         // a full pool is not logged again before then
 	slots       slots
 	owners      []string
 	ownerIndex  map[string]uint32
@@ -124,8 +126,13 @@ func New(s Surroundings) *Table {
 // Configure follows a new policy. It reads the journal if the store is a new one.
 // [Table.Sync] must follow.
 func (t *Table) Configure(p *policy.Policy) {
+	var renamed map[string]string
+	if t.policy != nil { // only this goroutine changes it
+		renamed = renamedPortals(t.policy, p)
+	}
 	t.locked(func() {
 		t.policy = p
+		t.renameLocked(renamed)
 		t.setPoolsLocked(p.Config.Steering.Pool.Prefixes)
 	})
 	if store := p.Config.Store.Text; store != "" {
