@@ -1,6 +1,12 @@
 // Package fast is the option "fast": a loop of our own for a listener's UDP queries. It
 // answers a repeated question from stored bytes, and hands every other query to CoreDNS's
 // server. docs/reference/fast.md says when a stored answer may be used.
+//
+// A repeated answer must have the effects of a usual one. It is recorded as a sighting once
+// a second, which also keeps its mappings alive. It is counted for "flood", for recordings
+// and for the plugin "prometheus". A client gets it only once the plugin "acl" has allowed
+// that client the same type in the same zone. An answer that must wait for a sink, and a
+// query of a flooding client, go the usual way.
 package fast
 
 import (
