@@ -148,7 +148,7 @@ func bootOpenWrt(t *testing.T) openWrt {
 		echo root:x:0: >etc/group
 		echo "DISTRIB_ARCH='x86_64'" >etc/openwrt_release
 		echo nameserver 127.0.0.1 >etc/resolv.conf
-		echo nameserver 192.0.2.1 >tmp/resolv.conf.d/resolv.conf.auto
+		echo nameserver 198.51.100.53 >tmp/resolv.conf.d/resolv.conf.auto
 		printf %s "$3" >etc/config/dhcp`,
 		filepath.Join(testenv.Root(t), "test/testdata/openwrt"), testenv.Program(t, "busybox"), testenv.Program(t, "dnsmasq"), openWrtDHCP)
 	mountIn(t, o.root+"/proc", "-t", "proc", "proc")
@@ -220,6 +220,7 @@ func wantOpenWrtLife(t *testing.T, format string) {
 	wantEqual(t, "the links", o.run("ls /etc/rc.d"), "K15portalset\nS60portalset\n")
 	commands := manualCommands(t, "docs/guides/install.md", "-lan br-lan")
 	wantText(t, o.run(commands[len(commands)-2]+" -catalog "+web.URL), commands[len(commands)-1], "http://192.168.2.1:8053/")
+	wantText(t, o.run("cat /etc/portalset/Corefile"), "forward . "+rig.ISPResolver+" {") // dnsmasq's own choice, and not the provider's
 	o.afterLog(attached, commands[len(commands)-1])
 	awaitSteering()
 

@@ -129,7 +129,7 @@ func (s *setup) addSteering(t *corefileText) {
 	}
 	t.add(`}
 		# While the tunnel is down, the services are refused. To let them go the
-		# usual way then, add the word "direct" to this line.
+		# usual way then, add the word "direct" to the next line.
 		steer %s main
 		# To catch devices that ask a resolver of their own, remove the next "#".
 		# intercept`, initList)
