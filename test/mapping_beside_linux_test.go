@@ -17,9 +17,20 @@ func setUpBeside(t *testing.T) (n *rig.Network, box *rig.Device) {
 	box = n.AddClient("lan")
 	box.Run(fencedBlock(t, besideGuide, "sh", 0))
 	n.Router.Run(fencedBlock(t, besideGuide, "sh", 1))
+	runPostUp(t, n)
 	n.Router.NFT(`table inet firewall { chain leaving { type nat hook postrouting priority srcnat; oifname { "wg0", "tun1" } masquerade; }; }`)
 	n.Client.Resolver = box.IPv4 + ":53"
 	return n, box
+}
+
+// runPostUp does with the guide's lines what wg-quick does when the tunnel has come up.
+func runPostUp(t *testing.T, n *rig.Network) {
+	t.Helper()
+	for line := range strings.Lines(fencedBlock(t, besideGuide, "ini", 0)) {
+		if command, found := strings.CutPrefix(line, "PostUp = "); found {
+			n.Router.Run(strings.ReplaceAll(command, "%i", n.Main.Device))
+		}
+	}
 }
 
 func startOn(t *testing.T, n *rig.Network, box *rig.Device, corefile string) *rig.Server {
@@ -53,6 +64,14 @@ func TestGuideGivesAPlainRouterExactRoutes(t *testing.T) {
 	n.Main.Down()
 	wantWay(t, n.Client.Host, rig.Rejected, given...)
 	wantEqual(t, "packets at the ISP", leaked(), 0)
+
+	n.Main.Remove()
+	n.Main.Create()
+	n.Main.Up()
+	runPostUp(t, n)
+	for _, address := range given {
+		n.Client.AwaitWay(address, rig.ByMain)
+	}
 }
 
 func wantThreeSitesApartBeside(t *testing.T, names int) {

@@ -211,6 +211,7 @@ func TestALostJournalMisleadsNoClient(t *testing.T) {
 	wantWay(t, n.Client.Host, rig.ByMain, video4, video6)
 	wantWay(t, n.Client.Host, rig.Rejected, given...)
 	s.WaitLog(journalName + ":1: the line is damaged")
+	wantText(t, s.Get("/api/v1/doctor"), "There is nothing to mend: this ends by itself in 6")
 	kept, _ := filepath.Glob(s.Path(journalName + ".damaged-*"))
 	wantEqual(t, "copies of the damaged file", len(kept), 1)
 }

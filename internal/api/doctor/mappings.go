@@ -16,7 +16,7 @@ func (e *exam) checkMappings(context.Context) []Finding {
 			"Give `map_pool` other space, and reload. Or move that network. Until then, any other reload is refused.")}
 	case m.ClosedFor > 0:
 		return []Finding{fault(effect+", since the file of mappings was damaged, and clients may have any pool address.",
-			fmt.Sprintf("There is nothing to mend: this ends by itself in %d min. A restart would begin the hour anew.", m.ClosedFor/time.Minute+1))}
+			fmt.Sprintf("There is nothing to mend: this ends by itself in %d min. A restart would begin the hour anew.", int(m.ClosedFor/time.Minute)+1))}
 	case m.Error != "":
 		return []Finding{fault(effect+": "+m.Error+".", "Mend what the error names. The server tries again by itself.")}
 	case m.Full:
