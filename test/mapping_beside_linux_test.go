@@ -67,7 +67,7 @@ func TestGuideGivesAPlainRouterExactRoutes(t *testing.T) {
 
 	n.Main.Remove()
 	n.Main.Create()
-	n.Main.Up()
+	n.Main.Dial(n.Main.Endpoint)
 	runPostUp(t, n)
 	for _, address := range given {
 		n.Client.AwaitWay(address, rig.ByMain)
