@@ -10,6 +10,7 @@ import (
 
 	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/query"
+	"github.com/portalset/portalset/internal/query/fast"
 	"github.com/portalset/portalset/internal/query/resolve"
 )
 
@@ -97,6 +98,7 @@ type sender struct {
 	stage
 	dohCanaries bool
 	pools       []netip.Prefix
+	fast        bool // its queries may be on the workers of that option
 }
 
 // ServeDNS implements [plugin.Handler].
@@ -110,6 +112,15 @@ func (s *sender) ServeDNS(ctx context.Context, w dns.ResponseWriter, r *dns.Msg)
 	if reply := query.PoolReply(r, s.pools); reply != nil {
 		return dns.RcodeSuccess, w.WriteMsg(reply)
 	}
+	if !s.fast {
+		return s.send(ctx, w, r)
+	}
+	code, err := dns.RcodeServerFailure, error(nil) // the cache keeps no failure that has no error
+	fast.AskUpstream(func() { code, err = s.send(ctx, w, r) })
+	return code, err
+}
+
+func (s *sender) send(ctx context.Context, w dns.ResponseWriter, r *dns.Msg) (int, error) {
 	p := passageOf(ctx)
 	if p == nil || !p.route.IsOwn() {
 		return s.next.ServeDNS(ctx, w, r)

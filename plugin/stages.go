@@ -107,7 +107,7 @@ func (i *instance) addStages(block *serverBlock) {
 	}
 	// Each goes in ahead of the one before, so that the places stay true.
 	insert(upstream, func(next plugin.Handler) plugin.Handler {
-		return &sender{stage{next}, cfg.DoHCanaries, cfg.Steering.Pool.Prefixes}
+		return &sender{stage{next}, cfg.DoHCanaries, cfg.Steering.Pool.Prefixes, cfg.Fast}
 	})
 	if !resolves {
 		return

@@ -42,7 +42,7 @@ var (
 	ignored      = define(counter, "ignored_total", "Addresses in a portal's answers that were not learned.", "reason")
 	flooders     = define(gauge, "flooders", "Clients that are red.")
 	fastAnswers  = define(counter, "fast_answers_total", "Queries that the option fast has answered from stored bytes.")
-	fastDropped  = define(counter, "fast_dropped_total", "Queries that the option fast has dropped, since too many were being worked on.")
+	fastDropped  = define(counter, "fast_dropped_total", "Queries that the option fast has dropped or failed, since too many were being worked on.")
 	sourceUp     = define(gauge, "source_up", "Whether the last reading of a file, catalog or URL was good.", "source")
 	sinkUp       = define(gauge, "sink_up", "Whether a sink, or a BGP peer, has its list.", "sink")
 	sinkErrors   = define(counter, "sink_errors_total", "Failed tries to reach or change a sink.", "sink")

@@ -13,10 +13,6 @@ import (
 	"github.com/portalset/portalset/internal/sys/udpbatch"
 )
 
-// maxStrays is how many packets in a row may reach CoreDNS's own sockets before the loop
-// concludes that its socket has another index.
-const maxStrays = 16
-
 // loop reads a socket of our own, which shares its port with CoreDNS's and takes all of
 // their packets. It lives through reloads, so that no packet falls between two sockets.
 type loop struct {
@@ -30,6 +26,9 @@ type loop struct {
 	readers  sync.WaitGroup
 	stopping atomic.Bool
 	strays   atomic.Int32
+	// strayFrom is the time before which no packet counts as a stray.
+	strayFrom       atomic.Int64
+	warnedOfSharing atomic.Bool
 
 	mu      sync.Mutex
 	index   int // that of our socket among those of the port, as far as we know
@@ -48,7 +47,7 @@ func openLoop(s *Server) (*loop, error) {
 	if l.socket, err = udpbatch.Adopt(udp); err != nil {
 		return nil, err
 	}
-	if err := l.socket.Attract(l.index); err != nil {
+	if err := l.attract(); err != nil {
 		l.socket.Close()
 		return nil, err
 	}
@@ -74,7 +73,7 @@ func (l *loop) handOver(s *Server) {
 	l.server.Store(s)
 	if l.index > s.Sockets && !l.stopping.Load() { // the multisocket plugin now has fewer
 		l.index = s.Sockets
-		_ = l.socket.Attract(l.index) // all sockets answer, whichever gets the packets
+		_ = l.attract() // all sockets answer, whichever gets the packets
 	}
 }
 
@@ -105,26 +104,6 @@ func (l *loop) callHelper() {
 			l.helpers <- helper
 		})
 	default:
-	}
-}
-
-func (l *loop) noteOwnPackets() {
-	if l.strays.Load() != 0 {
-		l.strays.Store(0)
-	}
-}
-
-// noteStray tries the next index if the packets go past our socket. The kernel does not
-// tell a socket's index, and changes it when another on the port closes.
-func (l *loop) noteStray() {
-	if l.strays.Add(1)%maxStrays != 0 {
-		return
-	}
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if !l.stopping.Load() {
-		l.index = (l.index + 1) % (l.server.Load().Sockets + 1)
-		_ = l.socket.Attract(l.index) // as in handOver
 	}
 }
 

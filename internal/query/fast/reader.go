@@ -79,7 +79,6 @@ func (r *reader) serveBatch(wait bool) (count int, err error) {
 	if len(packets) == 0 {
 		return 0, err
 	}
-	r.loop.noteOwnPackets()
 	server := r.loop.enter()
 	defer server.busy.Add(-1)
 	r.repeater.begin(server)

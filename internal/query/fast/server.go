@@ -51,8 +51,8 @@ func (s *Server) Start() error {
 	return err
 }
 
-// Fault returns why the loop of a started server has failed, or nil.
-func (s *Server) Fault() error { return s.loop.fault() }
+// Fault returns why the loop of a started server does not get all its queries, or nil.
+func (s *Server) Fault() error { return s.loop.obstacle() }
 
 // NoteStray says that one of CoreDNS's own sockets got a packet for a started server.
 func (s *Server) NoteStray() { s.loop.noteStray() }

@@ -9,6 +9,9 @@ import (
 const (
 	// maxBusy is the number of answers that may be held for a sink, and room for others.
 	maxBusy = 4096 + 1024
+	// maxUpstream is how many of those may wait for an upstream. The others keep local
+	// names and cached answers working while it hangs.
+	maxUpstream = 4096
 	// maxUnstarted is how many queries may wait for a processor before the readers hold back.
 	maxUnstarted = batchSize
 	// maxIdle is how many workers stay, with their grown stacks, when there is no work.
@@ -18,8 +21,8 @@ const (
 // workers take queries through the plugins. No query waits for another: each goes to an
 // idle worker, or to a new one.
 type workers struct {
-	queries               chan *Query
-	busy, unstarted, idle atomic.Int32
+	queries                         chan *Query
+	busy, unstarted, idle, upstream atomic.Int32
 }
 
 var pool = workers{queries: make(chan *Query)}
@@ -33,6 +36,16 @@ func (w *workers) start(q *Query) {
 	default:
 		go w.work(q)
 	}
+}
+
+// AskUpstream calls ask, unless too many queries wait for an upstream already.
+func AskUpstream(ask func()) {
+	defer pool.upstream.Add(-1)
+	if pool.upstream.Add(1) > maxUpstream {
+		dropped.Add(1)
+		return
+	}
+	ask()
 }
 
 func (w *workers) isFull() bool { return w.busy.Load() >= maxBusy }

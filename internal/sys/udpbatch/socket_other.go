@@ -19,6 +19,7 @@ type Batch struct{}
 func Adopt(conn *net.UDPConn) (*Socket, error) { return nil, errors.Join(errNotLinux, conn.Close()) }
 
 func (*Socket) Attract(int) error        { return errNotLinux }
+func (*Socket) IsShared() bool           { return false }
 func (*Socket) Leave()                   {}
 func (*Socket) Await() error             { return errNotLinux }
 func (*Socket) Interrupt()               {}
