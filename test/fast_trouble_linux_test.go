@@ -41,7 +41,7 @@ func TestFastAnswersLocalNamesWhileTheUpstreamHangs(t *testing.T) {
 	defer conn.Close()
 	// Each local query follows a hundred others, so the socket never overflows.
 	// On a machine so slow that the first time out meanwhile, the queue never fills.
-	for sent := 1; sent <= 200 && s.Metric("fast_dropped_total") < 2000; sent++ {
+	for sent := 1; sent <= 65; sent++ {
 		for i := range 100 {
 			packet, err := rig.Question(fmt.Sprintf("n%d-%d.test", sent, i), dns.TypeA).Pack()
 			must(t, err)

@@ -66,6 +66,9 @@ func TestABacklogIsReadByMoreThanOneReader(t *testing.T) {
 		// All batches but the first are full. The reader of the one after these stays there.
 		if batches.Add(1) <= 1+backlogBatches {
 			<-sent
+			for pool.busy.Load() > 0 { // no further reader starts while the workers are behind
+				runtime.Gosched()
+			}
 		} else {
 			<-done
 		}
