@@ -32,7 +32,8 @@ export async function health(page: Page): Promise<void> {
   for (const view of ["Health", "Home"]) {
     await link(page, view).click();
     await see(page.locator("main"), "The server does not answer.");
-    assert.equal(await greens(), 0);
+    // The doctor's request may fail a moment before that of the status.
+    await page.locator(".good").first().waitFor({ state: "detached" });
     assert.equal(await button(page, "Check again").count(), 0);
   }
 }

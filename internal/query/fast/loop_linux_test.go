@@ -60,24 +60,22 @@ func TestTheOtherSocketTakesOverWhenTheLoopFails(t *testing.T) {
 
 func TestABacklogIsReadByMoreThanOneReader(t *testing.T) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(4))
-	var batches atomic.Int32
-	sent, done := make(chan struct{}), make(chan struct{})
-	_, _, client := startBeside(t, func() {
-		// All batches but the first are full. The reader of the one after these stays there.
-		if batches.Add(1) <= 1+backlogBatches {
-			<-sent
-			for pool.busy.Load() > 0 { // no further reader starts while the workers are behind
-				runtime.Gosched()
-			}
-		} else {
-			<-done
+	var readers atomic.Int32
+	var met atomic.Bool
+	var client atomic.Pointer[net.Conn]
+	packet := packedQuery(t, "video.test.")
+	// Each batch brings on two more, and then gives another reader the time to come.
+	_, _, conn := startBeside(t, func() {
+		defer readers.Add(-1)
+		if readers.Add(1) > 1 {
+			met.Store(true)
+		}
+		for i := 0; i < 2*batchSize && !met.Load() && t.Context().Err() == nil; i++ {
+			_, _ = (*client.Load()).Write(packet)
+			runtime.Gosched()
 		}
 	})
-	defer close(done)
-	packet := packedQuery(t, "video.test.")
-	for range (2+backlogBatches)*batchSize + 2 {
-		_, _ = client.Write(packet)
-	}
-	close(sent)
-	rig.Eventually(t, "a second reader", func() bool { return batches.Load() >= 3+backlogBatches })
+	client.Store(&conn)
+	_, _ = conn.Write(packet)
+	rig.Eventually(t, "a second reader", met.Load)
 }
