@@ -41,13 +41,13 @@ func setup(c *caddy.Controller) error {
 	}
 	block := dnsserver.GetConfig(c)
 	if err := shared.reader.Read(&c.Dispenser, block.Root); err != nil {
-		return plugin.Error(corefile.Directive, err)
+		return refuse(err)
 	}
 	keys := c.ServerBlockKeys
 	ours := &serverBlock{Config: block, keys: keys}
 	shared.blocks = append(shared.blocks, ours)
 	if err := shared.checkResolvers(); err != nil {
-		return plugin.Error(corefile.Directive, err)
+		return refuse(err)
 	}
 	block.AddPlugin(func(next plugin.Handler) plugin.Handler {
 		shared.chain.add(keys, block, next)
@@ -74,15 +74,21 @@ func (i *instance) followLifecycle(c *caddy.Controller) {
 		}
 		i.deployment.Blocks = blocksForDoctor(i.blocks)
 		if err := i.deployment.Prepare(cfg, i.chain.resolve); err != nil {
-			return plugin.Error(corefile.Directive, err)
+			return refuse(err)
 		}
 		i.fast.prepare()
 		return nil
 	})
-	c.OnRestartFailed(infallible(service.Discard))
+	c.OnRestartFailed(infallible(service.FailReload))
 	c.OnShutdown(infallible(func() { i.fast.retire() }))
 	c.OnShutdown(infallible(i.deployment.Retire))
 	c.OnFinalShutdown(infallible(service.Close))
+}
+
+// refuse returns the error with which the plugin stops a start or a reload.
+func refuse(cause error) error {
+	service.NoteRefusal(cause)
+	return plugin.Error(corefile.Directive, cause)
 }
 
 // infallible fits a callback's type. An error from one would leave a reload half done.

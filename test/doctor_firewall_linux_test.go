@@ -106,3 +106,17 @@ func TestDoctorAdmitsARuleThatItCannotJudge(t *testing.T) {
 	n.Client.Download(video4)
 	awaitSound(t, s, "firewall")
 }
+
+func TestDoctorCuresAFirewallThatDropsQueries(t *testing.T) {
+	if !rig.InNamespace(t) {
+		return
+	}
+	n := rig.NewNetwork(t)
+	s := soundRouter(t, n, "steer video main")
+	for _, rule := range []string{"iifname lan udp dport 53 drop", "iifname lan tcp dport 53 reject"} {
+		n.Router.NFT("table inet other {\nchain c {\ntype filter hook input priority 0\n" + rule + "\n}\n}")
+		runCure(t, n, awaitFault(t, s, "dns-port", "`inet other` drops the DNS queries from lan"))
+		awaitSound(t, s, "dns-port")
+		n.Router.Run("nft delete table inet other")
+	}
+}

@@ -207,7 +207,7 @@ func TestEditsAsCorefileTextGiveTheSameLists(t *testing.T) {
 		"PUT sets/office/entries/2001:db8::1?for=1h", "DELETE sets/office/entries/2001:db8::1", "PUT portals/later.test?for=1h")
 	text := adminJSON[editsShown](t, s, "GET edits").Corefile
 	wantText(t, text, "# portal later.test later.test\n")
-	plain := serve(t, "set \"far away\" 8.8.8.0/24\n"+strings.Replace(text, "list tunnel {", "list tunnel {\nset office", 1))
+	plain := serve(t, text+"set \"far away\" 8.8.8.0/24\nset office "+linesFor(t, text, "set office")+"list tunnel {\nset office\n"+linesFor(t, text, "list tunnel")+"}")
 	for _, path := range []string{"/lists/tunnel", "/lists/tunnel?data=domains", "/lists/tunnel/rpz"} {
 		wantEqual(t, path+" by\n"+text, plain.Get(path), s.Get(path))
 	}
@@ -278,7 +278,7 @@ func TestTheCommandMakesListsAndUndoesEdits(t *testing.T) {
 	run(1, "pause nosuch", `There is no portal named "nosuch".`)
 	wantEdits(t, s, "portal shop.test", "domain shop.test a.test", "zone shop.test 192.0.2.0/24",
 		"member tunnel shop.test", "member tunnel office", "-entry office 198.51.100.0/25", "pause bank.test")
-	run(0, "corefile", "set office !198.51.100.0/25\n")
+	run(0, "corefile", "`set office`, after the name:\n#     !198.51.100.0/25\n")
 	wantEqual(t, "the list offline", s.Run("export", "-conf", "Corefile", "tunnel").Output, s.Get("/lists/tunnel"))
 
 	first, _, _ := strings.Cut(run(0, "list", "remove entry office 198.51.100.0/25"), " ")

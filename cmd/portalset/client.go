@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"net/url"
 	"strings"
@@ -17,6 +18,9 @@ import (
 
 // tokenVariable is the environment variable that holds the secret.
 const tokenVariable = "PORTALSET_TOKEN"
+
+const cureOfNoServer = "cure: If the server is stopped, start it, as with `systemctl start portalset` or `service portalset start`; " +
+	"if it will not start, `portalset check -conf FILE` and its log say why. If it runs, give the address of its option http with -server."
 
 const requestTimeout = 5 * time.Minute
 
@@ -101,7 +105,11 @@ func (c *apiClient) Do(method string, route requestRoute) ([]byte, error) {
 }
 
 func (c *apiClient) failure(err error) error {
-	return fmt.Errorf("asking the server at %s: %w", c.base.Redacted(), webclient.WithoutURL(err))
+	failure := fmt.Errorf("asking the server at %s: %w", c.base.Redacted(), webclient.WithoutURL(err))
+	if op, is := errors.AsType[*net.OpError](err); is && op.Op == "dial" {
+		return fmt.Errorf("%w\n%s", failure, cureOfNoServer)
+	}
+	return failure
 }
 
 func (c *apiClient) refusal(response *http.Response) error {

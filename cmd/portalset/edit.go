@@ -118,6 +118,7 @@ func sendEdit(server *apiClient, e edit.Edit, query url.Values) error {
 	var answer struct {
 		Changed bool
 		Edit    *shownEdit
+		Warning string
 	}
 	status := startProgress("asking the server")
 	err := server.JSON(method, requestRoute{Path: apiRoute(segments...).Path, Query: query}, &answer)
@@ -131,6 +132,9 @@ func sendEdit(server *apiClient, e edit.Edit, query url.Values) error {
 		fmt.Printf("%s: done, by undoing an earlier edit\n", describeEdit(e))
 	default:
 		fmt.Printf("%s: done, as the edit %s\n", describeEdit(answer.Edit.Edit), printable(answer.Edit.ID))
+	}
+	if answer.Warning != "" {
+		fmt.Fprintln(os.Stderr, "warning:", printable(answer.Warning))
 	}
 	return nil
 }
@@ -153,13 +157,29 @@ func describeEdit(e edit.Edit) string {
 	return text
 }
 
+// shownEdits is all the edits as the server shows them.
+type shownEdits struct {
+	Edits    []shownEdit
+	Corefile string
+	Damaged  []edit.Damaged
+}
+
+func (s shownEdits) has(id string) bool {
+	return slices.ContainsFunc(s.Edits, func(e shownEdit) bool { return e.ID == id })
+}
+
+func getEdits(server *apiClient) (answer shownEdits, err error) {
+	err = server.JSON(http.MethodGet, apiRoute("edits"), &answer)
+	return answer, err
+}
+
 func showEdits(server *apiClient, asCorefile bool) error {
-	var answer struct {
-		Edits    []shownEdit
-		Corefile string
-	}
-	if err := server.JSON(http.MethodGet, apiRoute("edits"), &answer); err != nil {
+	answer, err := getEdits(server)
+	if err != nil {
 		return err
+	}
+	for _, damaged := range answer.Damaged {
+		fmt.Fprintln(os.Stderr, "warning:", printable(damaged.Detail), printable(damaged.Cure))
 	}
 	if asCorefile {
 		for line := range strings.Lines(answer.Corefile) {
@@ -176,15 +196,26 @@ func showEdits(server *apiClient, asCorefile bool) error {
 		if e.SetAside != "" {
 			text += " (set aside: " + printable(e.SetAside) + ")"
 		}
-		fmt.Fprintf(table, "%s\t%s\t%s\n", printable(e.ID), e.Made.Local().Format(time.DateTime), text)
+		made := "-"
+		if !e.Made.IsZero() {
+			made = e.Made.Local().Format(time.DateTime)
+		}
+		fmt.Fprintf(table, "%s\t%s\t%s\n", printable(e.ID), made, text)
 	}
 	return table.Flush()
 }
 
 func undoEdits(server *apiClient, ids []string) error {
+	before, err := getEdits(server)
+	if err != nil {
+		return err
+	}
 	for _, id := range ids {
 		if err := server.JSON(http.MethodDelete, apiRoute("edits", id), &struct{}{}); err != nil {
-			return err
+			// Undoing the edit that made a portal takes the portal's other edits too.
+			if now, unlisted := getEdits(server); unlisted != nil || !before.has(id) || now.has(id) {
+				return err
+			}
 		}
 		fmt.Printf("%s: undone\n", printable(id))
 	}

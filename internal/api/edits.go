@@ -28,6 +28,7 @@ func (a *api) addEditRoutes() {
 		a.routes.Handle("DELETE "+pattern, serve)
 	}
 	a.routes.Handle("GET /api/v1/edits", a.forAdmin(a.gathered(a.serveEdits)))
+	a.routes.Handle("GET /api/v1/edits/warning", route(serveEditWarning))
 	a.routes.Handle("DELETE /api/v1/edits/{id}", route(a.serveUndo))
 	a.routes.Handle("GET /api/v1/portals/{name}/pause", route(a.servePauseWays))
 }
@@ -59,14 +60,18 @@ type shownEdit struct {
 	Remove   bool       `json:"remove"`
 	Target   string     `json:"target"`
 	Value    string     `json:"value"`
-	Made     time.Time  `json:"made"`
+	Made     *time.Time `json:"made"` // nil if it is not known
 	Until    *time.Time `json:"until"`
 	Corefile string     `json:"corefile"`
 	SetAside string     `json:"set_aside"`
 }
 
 func showEdit(p *policy.Policy, e edit.Edit) shownEdit {
-	shown := shownEdit{e.ID, e.Kind, e.Remove, e.Target, e.Value, e.Made, report.OrNull(e.Until), p.CorefileText(e), ""}
+	shown := shownEdit{e.ID, e.Kind, e.Remove, e.Target, e.Value, nil, report.OrNull(e.Until), p.CorefileText(e), ""}
+	// An edit that was written without a time has one in 1970, which only gives it its place.
+	if e.Made.Year() > 1970 {
+		shown.Made = &e.Made
+	}
 	if cause := p.SetAside[e.ID]; cause != nil {
 		shown.SetAside = cause.Error()
 	}
@@ -78,7 +83,17 @@ func (a *api) serveEdits(w http.ResponseWriter, _ *http.Request) error {
 	for _, e := range p.Edits {
 		edits = append(edits, showEdit(p, e))
 	}
-	return writeJSON(w, map[string]any{"edits": edits, "corefile": p.CorefileText(p.Edits...)})
+	return writeJSON(w, map[string]any{"edits": edits, "corefile": p.CorefileText(p.Edits...), "damaged": edit.DamagedBeside(p.Config.Edits.Text)})
+}
+
+// serveEditWarning gives beforehand the warning that adding something would draw.
+func serveEditWarning(w http.ResponseWriter, r *http.Request) error {
+	query := parseQuery(r.URL.RawQuery)
+	subject, err := edit.Subject{Kind: edit.Kind(query.Get("kind")), Target: query.Get("target"), Value: query.Get("value")}.Canonical()
+	if err != nil {
+		return err
+	}
+	return writeJSON(w, map[string]string{"warning": subject.Warning()})
 }
 
 func (a *api) serveEdit(w http.ResponseWriter, r *http.Request, kind edit.Kind) error {
@@ -101,12 +116,15 @@ func (a *api) serveEdit(w http.ResponseWriter, r *http.Request, kind edit.Kind) 
 	}
 	defer release()
 	outcome, err := a.Editor.Change(request)
-	return writeOutcome(w, outcome, err)
+	if request.Remove {
+		return writeOutcome(w, outcome, "", err)
+	}
+	return writeOutcome(w, outcome, subject.Warning(), err)
 }
 
 func (a *api) serveUndo(w http.ResponseWriter, r *http.Request) error {
 	outcome, err := a.Editor.Undo(r.PathValue("id"), keepsCallerIn(r))
-	return writeOutcome(w, outcome, err)
+	return writeOutcome(w, outcome, "", err)
 }
 
 // parseFor returns 0 if the request has no parameter "for".
@@ -132,7 +150,7 @@ func keepsCallerIn(r *http.Request) editor.Guard {
 	}
 }
 
-func writeOutcome(w http.ResponseWriter, outcome editor.Outcome, err error) error {
+func writeOutcome(w http.ResponseWriter, outcome editor.Outcome, warning string, err error) error {
 	switch _, isMissing := errors.AsType[policy.MissingError](err); {
 	case isMissing:
 		return statusError{http.StatusNotFound, err}
@@ -147,7 +165,7 @@ func writeOutcome(w http.ResponseWriter, outcome editor.Outcome, err error) erro
 	if outcome.Edit != nil {
 		shown = new(showEdit(outcome.Policy, *outcome.Edit))
 	}
-	return writeJSON(w, map[string]any{"changed": outcome.Changed, "edit": shown})
+	return writeJSON(w, map[string]any{"changed": outcome.Changed, "edit": shown, "warning": warning})
 }
 
 // editingStatus is the part of /api/v1/status about edits.
@@ -157,6 +175,8 @@ type editingStatus struct {
 		Reason   string `json:"reason"` // why it is off
 		Edits    int    `json:"edits"`
 		SetAside int    `json:"set_aside"`
+
+		Damaged []edit.Damaged `json:"damaged"`
 	} `json:"editing"`
 	Admin bool `json:"admin"`
 }
@@ -164,6 +184,7 @@ type editingStatus struct {
 func (a *api) statusOfEditing() (s editingStatus) {
 	p := a.Engine.Current().Policy
 	s.Admin, s.Editing.Edits, s.Editing.SetAside = p.Config.HTTP.AdminToken != "", len(p.Edits), len(p.SetAside)
+	s.Editing.Damaged = edit.DamagedBeside(p.Config.Edits.Text)
 	var noToken, noFile error
 	if !s.Admin {
 		noToken = errors.New("no admin_token is configured; add one to the http block to turn editing on")

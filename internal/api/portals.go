@@ -86,6 +86,7 @@ func (a *api) serveLists(w http.ResponseWriter, _ *http.Request) error {
 		Prefixes engine.PerFamily `json:"prefixes"`
 		Covered  covered          `json:"covered"`
 		Error    string           `json:"error"`
+		Pending  bool             `json:"pending"` // the error is that a source has not been downloaded
 		listMembers
 	}
 	var all []listSizes
@@ -98,7 +99,7 @@ func (a *api) serveLists(w http.ResponseWriter, _ *http.Request) error {
 		if list.Pending() {
 			measured.Err = pull.ErrPending
 		}
-		sizes := listSizes{list.Name, []string{}, []string{}, measured.Prefixes, coveredBy(measured), health.StatusOf(measured.Err).Error, membersOf(snapshot.Policy, list.Name)}
+		sizes := listSizes{list.Name, []string{}, []string{}, measured.Prefixes, coveredBy(measured), health.StatusOf(measured.Err).Error, list.Pending(), membersOf(snapshot.Policy, list.Name)}
 		for _, m := range list.Members {
 			if m.IsSet {
 				sizes.Sets = append(sizes.Sets, m.Name)

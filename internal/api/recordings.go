@@ -28,6 +28,7 @@ func (a *api) addRecordingRoutes() {
 	// These read the kernel's tables, and must not wait behind a long report.
 	queue := turns.New(1)
 	a.routes.Handle("POST /api/v1/recordings", route(a.serveStartRecording))
+	a.routes.Handle("GET /api/v1/recordings", a.forAdmin(a.serveRecordings))
 	a.routes.Handle("GET /api/v1/recordings/{id}", a.showingNames(a.forAdmin(a.inTurn(queue, a.serveRecording))))
 	a.routes.Handle("DELETE /api/v1/recordings/{id}", route(a.serveEndRecording))
 	a.routes.Handle("GET /api/v1/devices", a.forAdmin(a.inTurn(queue, a.serveDevices)))
@@ -48,7 +49,19 @@ func (a *api) serveStartRecording(w http.ResponseWriter, r *http.Request) error 
 	if err != nil {
 		return statusError{http.StatusTooManyRequests, err}
 	}
-	return writeJSON(w, map[string]any{"id": started.ID, "client": started.Clients[0], "until": started.Until.UTC()})
+	return writeJSON(w, showRecording(started))
+}
+
+func showRecording(r *recording.Recording) map[string]any {
+	return map[string]any{"id": r.ID, "client": r.Clients[0], "until": r.Until.UTC()}
+}
+
+func (a *api) serveRecordings(w http.ResponseWriter, _ *http.Request) error {
+	shown := []map[string]any{}
+	for _, running := range a.Recorder.Running() {
+		shown = append(shown, showRecording(running))
+	}
+	return writeJSON(w, map[string]any{"recordings": shown})
 }
 
 func (a *api) serveRecording(w http.ResponseWriter, r *http.Request) error {
@@ -93,13 +106,22 @@ func (a *api) serveDevices(w http.ResponseWriter, r *http.Request) error {
 	found, err := devices.List(r.Context())
 	p, self, shown := a.Engine.Current().Policy, callerOf(r), []shownDevice{}
 	for _, d := range found {
-		shown = append(shown, shownDevice{d, setsWith(p, d)})
+		if !isGateway(p, d) {
+			shown = append(shown, shownDevice{d, setsWith(p, d)})
+		}
 	}
 	answer := map[string]any{"self": self, "self_sets": setsWith(p, devices.Device{Addresses: []netip.Addr{self}}), "devices": shown, "error": ""}
 	if err != nil {
 		answer["error"] = err.Error() // the caller can still record itself
 	}
 	return writeJSON(w, answer)
+}
+
+// isGateway reports whether an exit leads by the device.
+func isGateway(p *policy.Policy, d devices.Device) bool {
+	return slices.ContainsFunc(p.Config.Steering.Exits, func(exit corefile.Exit) bool {
+		return slices.ContainsFunc(exit.Via, func(via netip.Addr) bool { return slices.Contains(d.Addresses, via.WithZone("")) })
+	})
 }
 
 // setsWith names the sets that have the device's hardware address or one of its addresses.

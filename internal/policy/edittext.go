@@ -7,7 +7,6 @@ import (
 	"time"
 	"unicode"
 
-	"github.com/portalset/portalset/internal/match/mac"
 	"github.com/portalset/portalset/internal/policy/edit"
 )
 
@@ -16,8 +15,9 @@ type textBlock struct {
 	head      string
 	arguments []string
 	lines     []string
-	notes     []string // what no Corefile option can say
-	isNew     bool
+	notes     []string // what to delete, and what no Corefile option can say
+	isNew     bool     // an edit makes the portal
+	exists    bool     // the Corefile has a block with this head
 }
 
 // CorefileText writes some of the policy's edits as options. What only holds for a
@@ -41,7 +41,7 @@ func (p *Policy) CorefileText(edits ...edit.Edit) string {
 		block := &textBlock{head: headOf(e)}
 		if at := slices.IndexFunc(blocks, func(b *textBlock) bool { return b.head == block.head }); !e.Until.IsZero() {
 			p.addToBlock(block, e)
-			fmt.Fprintf(&timed, "# Until %s:\n", e.Until.Format(time.RFC3339))
+			fmt.Fprintf(&timed, "# Until %s, which only an edit can say:\n", e.Until.Format(time.RFC3339))
 			for line := range strings.Lines(block.String()) {
 				timed.WriteString("# " + strings.TrimPrefix(line, "# "))
 			}
@@ -71,43 +71,39 @@ func headOf(e edit.Edit) string {
 }
 
 func (p *Policy) addToBlock(b *textBlock, e edit.Edit) {
-	note := func(format string, args ...any) { b.notes = append(b.notes, b.head+": "+fmt.Sprintf(format, args...)) }
-	line := func(option string) { b.lines = append(b.lines, option+" "+asWord(e.Value)) }
-	_, isMAC := mac.Parse(e.Value)
-	_, isSet := p.SetIndex(e.Value)
-	switch {
-	case e.Kind == edit.Portal && e.Remove:
-		note("removed")
-	case e.Kind == edit.Portal:
-		b.isNew = true
-		if rule, found := edit.OwnDomain(e.Target); found {
-			b.arguments = append(b.arguments, rule.Name)
-		}
-	case e.Kind == edit.Pause && e.Remove:
-		note("not paused")
-	case e.Kind == edit.Pause:
-		note("paused, so it is in no list")
-	case e.Kind == edit.Domain && e.Remove:
-		line("except")
-	case e.Kind == edit.Domain:
-		line("domains")
-	case e.Kind == edit.Entry && !e.Remove:
-		b.arguments = append(b.arguments, e.Value)
-	case e.Kind == edit.Entry && !isMAC:
-		b.arguments = append(b.arguments, "!"+e.Value)
-	case e.Remove:
-		note("take out the %s %s", e.Kind, asWord(e.Value))
-	case e.Kind == edit.Zone:
-		line("zones")
-	case isSet:
-		line("set")
+	switch e.Kind {
+	case edit.Member:
+		p.addToList(b, e)
+	case edit.Entry:
+		p.addToSet(b, e)
 	default:
-		line("portal")
+		p.addToPortal(b, e)
 	}
 }
 
+func (b *textBlock) addLine(option, value string) {
+	if line := option + " " + asWord(value); !slices.Contains(b.lines, line) {
+		b.lines = append(b.lines, line)
+	}
+}
+
+func (b *textBlock) takeOut(option, value string) {
+	b.notes = append(b.notes, fmt.Sprintf("In the existing block `%s`, delete %s from `%s`, and that line if it is then empty.", b.head, asWord(value), option))
+}
+
+func (b *textBlock) mustStay(format string, args ...any) {
+	b.notes = append(b.notes, fmt.Sprintf("This edit of `%s` must stay, since ", b.head)+fmt.Sprintf(format, args...)+".")
+}
+
+// String writes what belongs in an existing block as a comment, since a second block of
+// one name would stop the Corefile from loading.
 func (b *textBlock) String() (text string) {
-	if b.isNew || len(b.arguments)+len(b.lines) > 0 {
+	switch {
+	case b.exists && len(b.arguments) > 0:
+		text = fmt.Sprintf("# Add to the existing line `%s`, after the name:\n#     %s\n", b.head, strings.Join(b.arguments, " "))
+	case b.exists && len(b.lines) > 0:
+		text = fmt.Sprintf("# Add inside the braces of the existing block `%s`, without the #:\n#     %s\n", b.head, strings.Join(b.lines, "\n#     "))
+	case b.isNew || len(b.arguments)+len(b.lines) > 0:
 		text = strings.Join(append([]string{b.head}, b.arguments...), " ")
 		if len(b.lines) > 0 {
 			text += " {\n    " + strings.Join(b.lines, "\n    ") + "\n}"

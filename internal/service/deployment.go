@@ -27,6 +27,7 @@ var process struct {
 	live          *Deployment // the one whose Corefile is in force
 	pending       *Deployment // prepared, and neither committed nor discarded
 	pendingChange *change     // what pending has prepared
+	refusal       error       // why the plugin has refused the reload that is under way
 	exiting       bool        // the process has been told to end
 }
 
@@ -128,7 +129,7 @@ func MarkExiting() {
 	process.exiting = true
 }
 
-// Discard releases what a failed reload had prepared.
+// Discard releases what was prepared and will not be committed.
 func Discard() {
 	process.Lock()
 	defer process.Unlock()

@@ -3,7 +3,6 @@ package source
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"maps"
 	"net/url"
@@ -13,6 +12,7 @@ import (
 	"github.com/portalset/portalset/internal/corefile"
 	"github.com/portalset/portalset/internal/source/catalog"
 	"github.com/portalset/portalset/internal/sys/diag"
+	"github.com/portalset/portalset/internal/sys/health"
 )
 
 const (
@@ -26,7 +26,7 @@ const (
 	maxPending = 20 * time.Second
 )
 
-var errNotYet = errors.New("it has not been downloaded since the start")
+var errNotYet error = health.PendingError("it has not been downloaded since the start")
 
 // remote is the state of one URL. The library's lock guards it.
 type remote struct {

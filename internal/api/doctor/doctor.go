@@ -67,6 +67,8 @@ type Doctor struct {
 	blocks   atomic.Pointer[[]Block]
 	older    olderConnections
 
+	failedReload atomic.Pointer[Finding] // nil unless the last reload failed
+
 	turn *turns.Queue // guards the rest
 	last []Finding
 	// began is when the last examination began, and rested when the next may.
@@ -79,6 +81,7 @@ func New(p Patient) *Doctor { return &Doctor{Patient: p, turn: turns.New(1)} }
 // Configure gives the doctor the blocks of a Corefile that is coming into force.
 func (d *Doctor) Configure(p *policy.Policy, blocks []Block) {
 	d.blocks.Store(&blocks)
+	d.failedReload.Store(nil)
 	d.older.noteOnce(p)
 }
 
@@ -133,6 +136,7 @@ type check struct {
 
 // checks are in the order in which their faults are best cured.
 var checks = []check{
+	{"reload", (*exam).checkReload},
 	{"clock", (*exam).checkClock},
 	{"rules", (*exam).checkRules},
 	{"forwarding", (*exam).checkForwarding},
@@ -140,6 +144,7 @@ var checks = []check{
 	{"exits", (*exam).checkExits},
 	{"routing", (*exam).checkRouting},
 	{"firewall", (*exam).checkFirewall},
+	{"dns-port", (*exam).checkDNSPort},
 	{"endpoints", (*exam).checkEndpoints},
 	{"open-resolver", (*exam).checkOpenResolver},
 	{"sources", (*exam).checkSources},

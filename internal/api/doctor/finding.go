@@ -24,7 +24,8 @@ type Finding struct {
 	Cure    string `json:"cure"`
 	Command string `json:"command"` // the part of the cure that root can run in a shell, if there is one
 
-	clients string // ends Detail, for a caller who may see clients' addresses
+	clients  string // ends Detail, for a caller who may see clients' addresses
+	forAdmin string // ends Detail too, but other callers are not told of it
 }
 
 func passed(format string, args ...any) Finding {
@@ -35,6 +36,11 @@ func fault(detail, cure string) Finding { return Finding{Checked: true, Detail: 
 
 func unknown(why, cure string) Finding {
 	return Finding{Detail: "This could not be checked. " + why, Cure: cure}
+}
+
+// notYet is the result of a check that must wait for something that is under way.
+func notYet(format string, args ...any) Finding {
+	return Finding{Detail: "This is not checked yet. " + fmt.Sprintf(format, args...), Cure: "Check again in a minute."}
 }
 
 // unread is the result of a check for which the kernel would not say what it has.
@@ -77,6 +83,9 @@ func labelled(check string, findings []Finding) (kept []Finding) {
 func forCaller(findings []Finding, showClients bool) []Finding {
 	findings = slices.Clone(findings)
 	for i, f := range findings {
+		if f.forAdmin != "" && showClients {
+			findings[i].Detail += " " + f.forAdmin
+		}
 		if f.clients != "" && showClients {
 			findings[i].Detail += " " + f.clients
 		} else if f.clients != "" {

@@ -14,6 +14,7 @@ func (*exam) checkForwarding(context.Context) []Finding   { return nil }
 func (*exam) checkDefaultRoute(context.Context) []Finding { return nil }
 func (*exam) checkRouting(context.Context) []Finding      { return nil }
 func (*exam) checkFirewall(context.Context) []Finding     { return nil }
+func (*exam) checkDNSPort(context.Context) []Finding      { return nil }
 func (*exam) checkEndpoints(context.Context) []Finding    { return nil }
 func (*exam) checkLastingFiles(context.Context) []Finding { return nil }
 

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/portalset/portalset/internal/corefile"
+	"github.com/portalset/portalset/internal/policy/edit"
 	"github.com/portalset/portalset/internal/sys/clock"
 	"github.com/portalset/portalset/internal/sys/health"
 )
@@ -100,7 +101,9 @@ func (e *exam) checkSources(context.Context) (faults []Finding) {
 		if corefile.IsURL(source.Name) {
 			cure = "See that this machine can download the URL, or correct it in the Corefile and reload. It is tried again by itself."
 		}
-		if !source.Up {
+		if source.Pending {
+			faults = append(faults, notYet("The first download of the source %s is still running.", source.Name))
+		} else if !source.Up {
 			faults = append(faults, fault(fmt.Sprintf("The source %s fails, so it gives only its last good copy, if it has one: %s.", source.Name, source.Error), cure))
 		}
 	}
@@ -114,7 +117,9 @@ func (e *exam) checkSinks(context.Context) (faults []Finding) {
 		return nil
 	}
 	for _, sink := range sinks {
-		if !sink.Up {
+		if sink.Pending {
+			faults = append(faults, notYet("The sink %s does not have the list %s yet: %s.", sink.Name, sink.List, sink.Error))
+		} else if !sink.Up {
 			faults = append(faults, fault(fmt.Sprintf("The sink %s is down, so it does not get the changes of %s: %s.", sink.Name, sink.List, sink.Error),
 				cureOf(sink.Status, "Mend what the error names, at the sink's target or in its line of the Corefile. The sink then fills its target again by itself.")))
 		}
@@ -139,12 +144,18 @@ func (e *exam) usesEdits() bool {
 }
 
 func (e *exam) checkEdits(context.Context) (faults []Finding) {
+	for _, damaged := range edit.DamagedBeside(e.policy.Config.Edits.Text) {
+		faults = append(faults, fault(damaged.Detail, damaged.Cure))
+	}
 	if !e.usesEdits() {
-		return nil
+		return faults
 	}
 	if err := e.EditsFault(); err != nil {
 		faults = append(faults, fault(fmt.Sprintf("The file of edits cannot be used, so new edits are refused: %v.", err),
 			"Mend what the error names, or name another file with the option `edits`. Then reload."))
+	}
+	if len(e.policy.SetAside) > 0 && e.policy.AwaitsCatalog() {
+		return append(faults, notYet("Some edits may need a portal of the catalog, which has not been downloaded."))
 	}
 	// The cause is left out, since it may name a device.
 	for _, id := range slices.Sorted(maps.Keys(e.policy.SetAside)) {

@@ -119,6 +119,11 @@ func (r *Recorder) Find(id string) *Recording {
 	return nil
 }
 
+// Running returns the recordings that have not stopped, the oldest first.
+func (r *Recorder) Running() []*Recording {
+	return slices.DeleteFunc(r.all(), func(other *Recording) bool { return !other.IsRunning() })
+}
+
 func (r *Recorder) all() []*Recording {
 	r.mu.Lock()
 	defer r.mu.Unlock()

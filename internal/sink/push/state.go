@@ -23,9 +23,9 @@ const (
 
 // The causes that the status gives for the states that no failure has brought.
 var (
-	errStarting = errors.New("starting")
-	errPending  = errors.New("a source that its list needs has not been downloaded yet")
-	errClosed   = errors.New("stopped")
+	errStarting error = health.PendingError("starting")
+	errPending  error = health.PendingError("a source that its list needs has not been downloaded yet")
+	errClosed         = errors.New("stopped")
 )
 
 // enterLocked is the only place where the state changes. The cause is nil for up.

@@ -123,7 +123,7 @@ func (e *Editor) newEdit(r Request) edit.Edit {
 
 // plan returns the book in which things are as wanted says. An edit for a time lies
 // over an earlier opposite one, which comes back when the time is up. A lasting edit
-// takes the place of all others of its subject.
+// takes the place of all others of its subject, and no edit for a time takes its place.
 func (e *Editor) plan(wanted edit.Edit) (draft, error) {
 	d := draft{e.book, e.current}
 	last, found := lastOf(d.book.Edits, wanted.Subject)
@@ -132,7 +132,7 @@ func (e *Editor) plan(wanted edit.Edit) (draft, error) {
 		return d, nil
 	}
 	replaced := func(made edit.Edit) bool {
-		return made.Subject == wanted.Subject && (wanted.Until.IsZero() || agrees && made == last)
+		return made.Subject == wanted.Subject && (wanted.Until.IsZero() || agrees && made == last && !last.Until.IsZero())
 	}
 	isLastingTwin := func(made edit.Edit) bool {
 		return wanted.Until.IsZero() && made.Until.IsZero() && made.Remove == wanted.Remove

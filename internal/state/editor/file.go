@@ -50,7 +50,7 @@ func (e *Editor) rereadLocked() (_ edit.Book, err error) {
 // putAsideLocked renames a damaged file, and saves the edits in force in its place.
 func (e *Editor) putAsideLocked(cause error) error {
 	f := &e.file
-	stem := f.path + ".damaged-" + e.now().UTC().Format("20060102T150405Z")
+	stem := f.path + edit.DamagedSuffix + e.now().UTC().Format("20060102T150405Z")
 	aside := stem
 	for n := 2; exists(aside); n++ {
 		aside = fmt.Sprintf("%s-%d", stem, n)

@@ -1,7 +1,10 @@
 // Package health describes the parts that can fail while DNS goes on.
 package health
 
-import "cmp"
+import (
+	"cmp"
+	"errors"
+)
 
 // Report is the health of all parts, as /api/v1/status shows it.
 type Report struct {
@@ -22,13 +25,21 @@ type Fast struct {
 type Status struct {
 	Up    bool   `json:"up"`
 	Error string `json:"error"`
+	// Pending is true if the part is not up only because it is still starting.
+	Pending bool `json:"pending,omitempty"`
 }
+
+// PendingError is the reason why a part is not up yet, though nothing has failed.
+type PendingError string
+
+func (e PendingError) Error() string { return string(e) }
 
 // StatusOf returns "down" with the first fault that is not nil, or "up" if there is
 // none.
 func StatusOf(faults ...error) Status {
 	if err := cmp.Or(faults...); err != nil {
-		return Status{Error: err.Error()}
+		_, pending := errors.AsType[PendingError](err)
+		return Status{Error: err.Error(), Pending: pending}
 	}
 	return Status{Up: true}
 }
