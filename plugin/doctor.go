@@ -1,12 +1,15 @@
 package portalset
 
 import (
+	"bytes"
 	"context"
 	"net"
 	"net/netip"
+	"os"
 	"reflect"
 	"slices"
 
+	"github.com/coredns/caddy/caddyfile"
 	"github.com/coredns/coredns/plugin"
 	"github.com/coredns/coredns/plugin/forward"
 	"github.com/coredns/coredns/plugin/pkg/proxy"
@@ -30,6 +33,20 @@ func (h *handler) answerProbe(ctx context.Context, w dns.ResponseWriter, r *dns.
 		return dns.RcodeRefused, nil
 	}
 	return own.ServeDNS(ctx, w, r)
+}
+
+// watchCorefile lets the doctor parse the Corefile, unless that came from no file.
+func (i *instance) watchCorefile(path string) {
+	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() {
+		return
+	}
+	i.deployment.WatchCorefile(func() error {
+		text, err := os.ReadFile(path)
+		if err == nil {
+			_, err = caddyfile.Parse(path, bytes.NewReader(text), nil)
+		}
+		return err
+	})
 }
 
 // blocksForDoctor describes the blocks that resolve every name.

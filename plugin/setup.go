@@ -110,6 +110,7 @@ func onEvent(event caddy.EventName, subject any) error {
 	if hasDirective {
 		fast.SetStatus(shared.fast.status)
 		shared.deployment.Commit()
+		shared.watchCorefile(started.Caddyfile().Path())
 	} else {
 		fast.SetStatus(nil)
 		service.Discard()

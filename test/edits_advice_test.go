@@ -124,6 +124,10 @@ func TestDoctorReportsAFailedReloadUntilOneSucceeds(t *testing.T) {
 		s.Reload(rig.BySignal, rig.Corefile(editable))
 		wantEqual(t, "it is still reported", strings.Contains(s.Get("/api/v1/doctor"), "last reload"), false)
 	}
+	s.WriteFile("Corefile", ". {\nportalset {\n")
+	awaitFault(t, s, "reload", "cannot be read")
+	must(t, os.Remove(s.Path("Corefile")))
+	awaitFault(t, s, "reload", "cannot be read")
 	s.Stop()
 	wantText(t, s.Run("doctor", "-server", s.HTTPAddr).Output, "cure: If the server is stopped")
 }

@@ -1,6 +1,7 @@
 package test
 
 import (
+	"strings"
 	"testing"
 	"time"
 
@@ -140,4 +141,18 @@ func TestARecordedAnswerIsSteeredByAMappedRule(t *testing.T) {
 	wantEqual(t, "the ways", []rig.Way{n.Client.Way(other4), n.Client.Way(other6)}, []rig.Way{rig.BySpare, rig.BySpare})
 	wantReset(t, "the connection that went the old way", echo(stalled))
 	wantEqual(t, "the next answer is mapped", isPoolAddress(n.Client.Resolve("img.cdn.test")[0]), true)
+}
+
+func TestAnExitsGatewayIsNotListedAsADevice(t *testing.T) {
+	if !rig.InNamespace(t) {
+		return
+	}
+	n := rig.NewNetwork(t)
+	gateway := n.AddClient("lan")
+	s := serveVideo(t, n, withAdmin+"exit box {\nvia "+gateway.IPv4+"\n}\nsteer video main box")
+	gateway.Way(video4)
+	wantText(t, rig.Must(t, "ip", "neighbour"), gateway.MAC)
+	devices := s.Do(asAdmin("GET devices")).Body
+	wantText(t, devices, n.Client.MAC)
+	wantEqual(t, "the gateway is in "+devices, strings.Contains(devices, gateway.MAC), false)
 }

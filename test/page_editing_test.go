@@ -30,6 +30,14 @@ func TestPageMakesEachEditByKeyboardAndUndoesIt(t *testing.T) {
 	browse(t, serve(t, twoServices+withAdmin), "editing")
 }
 
+func TestPageLiftsWhatKeepsASiteOutAndAsksBeforeASuffix(t *testing.T) {
+	testenv.Large(t)
+	t.Parallel()
+	s := serveWithFiles(t, twoServices+withAdmin, map[string]string{editsFile: "{"})
+	makeEdits(t, s, "PUT portals/video/pause", "DELETE portals/video/domains/ads.video.test")
+	browse(t, s, "obstacles")
+}
+
 func TestPageInTwoBrowsersLosesNoEdit(t *testing.T) {
 	testenv.Large(t)
 	t.Parallel()

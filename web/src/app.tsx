@@ -8,6 +8,7 @@ import { BuilderView } from "./builder/view";
 import { useCell } from "./cell";
 import { AddView } from "./edit/add";
 import { ChangesView } from "./edit/changes";
+import { ConfirmDialog } from "./edit/confirm";
 import { DevicesView } from "./edit/devices";
 import { ListView } from "./edit/list";
 import { Receipt } from "./edit/receipt";
@@ -71,6 +72,7 @@ function Unlocked() {
         <Receipt />
       </main>
       <UnlockDialog />
+      <ConfirmDialog />
     </ServerContext.Provider>
   );
 }

@@ -4,6 +4,7 @@ import { useServer } from "./api/server";
 import { href, type Route } from "./route";
 import { plural } from "./text";
 import { Dot } from "./ui/parts";
+import { doctorFaults } from "./views/faults";
 import { countFaults } from "./views/health";
 
 const everyday = { home: "Home", portals: "Portals", add: "Add a site", why: "Why?", health: "Health" };
@@ -34,17 +35,18 @@ export function Pulse() {
   const { status, error, lost, lists, doctor } = server;
   const faults = countFaults(server);
   // What the doctor said before a part failed or recovered is out of date.
-  useEffect(() => reload, [faults]);
-  const findings = doctor.data?.findings.filter(({ ok, checked }) => checked && !ok).length ?? 0;
-  const toHealth = (tone: "bad" | "warn" | "off", text: string) => <a href={href("health")}><Dot tone={tone}>{text}</Dot></a>;
+  useEffect(() => reload, [faults, status?.sources?.some(({ pending }) => pending) ?? false]);
+  // The doctor also finds most faults of the parts, so the two counts are not added.
+  const found = Math.max(faults, doctorFaults(server).length);
+  const toHealth = (tone: "bad" | "off", text: string) => <a href={href("health")}><Dot tone={tone}>{text}</Dot></a>;
   return (
     <span class="pulse" role="status">
       {lost ? <Dot tone="bad">Connection lost. Reconnecting…</Dot>
         : error ? toHealth("bad", "No status")
-        : faults > 0 ? toHealth("bad", plural(faults, "fault"))
-        : findings > 0 ? toHealth("warn", plural(findings, "warning"))
+        : found > 0 ? toHealth("bad", plural(found, "fault"))
         : doctor.error ? toHealth("off", "Not checked")
         : !status || !lists.data || !doctor.data ? null
+        : status.sources?.some(({ pending }) => pending) ? toHealth("off", "Still downloading")
         : doctor.data.findings.every(({ checked }) => checked) ? <Dot tone="good">Healthy</Dot>
         : toHealth("off", "No fault found")}
     </span>

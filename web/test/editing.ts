@@ -70,6 +70,7 @@ async function pasteALink(page: Page): Promise<void> {
   await see(page, "The portal music has this site already.");
   await typeInto(box, "Look at this: https://M.Shop.co.uk:8443/cart?id=1");
   await page.getByRole("radio", { name: "Only m.shop.co.uk" }).waitFor();
+  await see(page, "This adds all of shop.co.uk, with every name under it, and not only m.shop.co.uk.");
   await audit(page);
   await tabTo(button(page, "Add shop.co.uk"), "Enter");
   await see(page, "shop.co.uk is switched on for tunnel.");
@@ -108,6 +109,31 @@ async function undoEverything(page: Page): Promise<void> {
   await tabTo(button(page, "Lock editing"), "Enter");
   await page.reload();
   await button(page, "Unlock editing").waitFor();
+}
+
+/** The server has video paused and without ads.video.test, and a damaged file beside its edits. */
+export async function obstacles(page: Page): Promise<void> {
+  await page.goto(`${address}?token=${adminSecret}#/changes`);
+  await see(page.locator("main"), ".damaged-");
+  await link(page, "1 fault").waitFor();
+
+  await link(page, "Add a site").click();
+  const box = field(page, "Link or name of the site");
+  await box.fill("https://ads.video.test/");
+  for (const text of ["leaves ads.video.test out", "It is paused, and will be resumed."]) await see(page, text);
+  await button(page, "Switch on video").click();
+  await see(page.locator(".verdict"), "ads.video.test belongs to video");
+  await wantList("tunnel", videoZone);
+
+  await box.fill("co.uk");
+  await button(page, "Add co.uk").click();
+  await see(page, "co.uk is a public suffix");
+  await audit(page);
+  await button(page, "Cancel").click();
+  await wantList("tunnel?data=domains", "ads.video.test\nvideo.test\n");
+  await button(page, "Add co.uk").click();
+  await button(page, "Add it anyway").click();
+  await see(page, "co.uk is switched on for tunnel.");
 }
 
 export async function twoBrowsers(first: Page): Promise<void> {

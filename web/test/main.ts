@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { chromium, type Page } from "playwright-core";
 import { blocks, build } from "./builder";
 import { bookmarks, entries, recipes, tokenInURL } from "./building";
-import { editing, readOnly, twoBrowsers } from "./editing";
+import { editing, obstacles, readOnly, twoBrowsers } from "./editing";
 import { firstSteps } from "./firststeps";
 import { firstView } from "./firstview";
 import { guarded, markup } from "./guards";
@@ -19,7 +19,7 @@ import { why } from "./why";
 
 const stories: Record<string, (page: Page) => Promise<void>> = { browse, build, blocks, live, guarded, markup, firstView, steering };
 Object.assign(stories, { firstSteps, portal, forgetting, tokenInURL, entries, bookmarks, recipes, mapping });
-Object.assign(stories, { editing, readOnly, twoBrowsers, health, halfWorkingSite, why });
+Object.assign(stories, { editing, obstacles, readOnly, twoBrowsers, health, halfWorkingSite, why });
 
 async function play(name: string): Promise<void> {
   const story = stories[name];

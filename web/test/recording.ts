@@ -30,8 +30,17 @@ async function seeTheDoctor(page: Page): Promise<void> {
   await link(page, "Health").click();
   const command = card(page, "Doctor").getByRole("group").filter({ hasText: "ip_forward=1" }).last();
   await command.waitFor();
-  await page.getByRole("link", { name: /\d warning/ }).waitFor();
+  await page.getByRole("link", { name: /\d fault/ }).waitFor();
   await audit(page);
+  await page.goto(`${address}#/why?q=${pageAddress}`);
+  await see(page.locator(".verdict"), "But its traffic may not get through.");
+  assert.equal(await page.locator(".verdict.routed").count(), 0);
+  await link(page, "Home").click();
+  await see(card(page, "2 tunnel"), "By main, but a fault may stop it");
+  await see(page.locator(".notice.bad"), /forward/i);
+  await audit(page);
+  await link(page, "See the cure").click();
+  await command.waitFor();
   await call("sysctl", "ipv4.ip_forward=1");
   await button(page, "Check again").click();
   await command.waitFor({ state: "detached" });
@@ -59,6 +68,9 @@ async function record(page: Page): Promise<void> {
 
   // A phone may unload the page while the site is open.
   await page.reload();
+  // A browser that was closed has lost the address too.
+  await page.goto(`${address}#/add`);
+  await button(page, "Show the recording of 192.168.1.2").click();
   const missing = field(page, "In no portal").getByRole("listitem");
   await see(missing.first().filter({ hasText: "films.video-cdn.test" }), "got no reply");
   await see(missing, "<s>x</s>.<img/src=x>.test");

@@ -11,7 +11,7 @@ export async function steering(page: Page): Promise<void> {
   await see(row("Exits", "main"), /wg0/);
   await see(row("Rules", "video"), "By spare, in place of main");
   await see(row("Rules", "music"), "Rejected: no exit is up");
-  await link(page, "1 fault").waitFor();
+  await page.getByRole("link", { name: /\d fault/ }).waitFor();
   await audit(page);
 
   await link(page, "Home").click();

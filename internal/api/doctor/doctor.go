@@ -67,7 +67,8 @@ type Doctor struct {
 	blocks   atomic.Pointer[[]Block]
 	older    olderConnections
 
-	failedReload atomic.Pointer[Finding] // nil unless the last reload failed
+	failedReload  atomic.Pointer[Finding]      // nil unless the last reload failed
+	parseCorefile atomic.Pointer[func() error] // nil unless the Corefile is a file
 
 	turn *turns.Queue // guards the rest
 	last []Finding

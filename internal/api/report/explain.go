@@ -33,6 +33,7 @@ type Explanation struct {
 
 	Subject     Subject        `json:"subject"`
 	Owners      []engine.Owner `json:"owners"`                // the portals for which a name counts
+	ExceptedBy  string         `json:"excepted_by,omitempty"` // a portal that would have the name but for an except
 	Connections *Connections   `json:"connections,omitempty"` // only for a client
 
 	Routed   bool           `json:"routed"`
@@ -97,6 +98,9 @@ func Explain(e *engine.Engine, memo *shaping.Memo, q string) (r Explanation, err
 		r.name, r.Owners, r.namesDropped = r.Subject.Text, append(r.Owners, found.Owners...), found.NamesDropped
 		r.addFindings(found.Findings)
 		regions, r.Reason = r.addresses(), whyNotName(p, r.name)
+		if portal := portalExcepting(p, r.name, r.Owners); portal != nil {
+			r.ExceptedBy = portal.Name
+		}
 	} else {
 		r.addFindings(findingsIn(e, regions))
 		r.Reason = whyNotAddress(p, regions[0].Addr())
@@ -242,6 +246,17 @@ func whyNotName(p *policy.Policy, name string) replace.Reason {
 		return ReasonExcept
 	}
 	return ReasonNoPortal
+}
+
+// portalExcepting returns a portal that has a domain over the name and yet does not own it, or nil.
+func portalExcepting(p *policy.Policy, name string, owners []engine.Owner) *policy.Portal {
+	for _, portal := range p.Portals {
+		owns := slices.ContainsFunc(owners, func(o engine.Owner) bool { return o.Portal == portal.Name })
+		if len(portal.Except) > 0 && !owns && portal.HasDomainOver(name) {
+			return portal
+		}
+	}
+	return nil
 }
 
 // OrNull returns t in UTC, or nil for the zero time, which JSON then writes as null.

@@ -34,6 +34,6 @@ const withoutStale = <T>(loaded: Loaded<T>): Loaded<T> => (loaded.error ? { ...l
 export function useServerWatch(): Server {
   const { data, error, lost = false } = useLoad<Status>("api/v1/status", { every: 2000, patience: 10_000 });
   const lists = withoutStale(useLoad<{ lists: List[] }>("api/v1/lists", { every: 15_000 }));
-  const doctor = withoutStale(useLoad<{ findings: Check[] }>("api/v1/doctor", { every: 60_000, admin: true }));
+  const doctor = withoutStale(useLoad<{ findings: Check[] }>("api/v1/doctor", { every: 30_000, admin: true }));
   return { status: error ? undefined : data, error, lost, lists, doctor, editing: data?.editing };
 }

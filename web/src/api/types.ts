@@ -48,6 +48,7 @@ export interface List {
   members: string[];
   prefixes: PerFamily;
   error: string;
+  pending: boolean;
 }
 
 export interface Format {
@@ -75,6 +76,8 @@ export interface Preview {
 export interface Part {
   up: boolean;
   error: string;
+  /** It is not up only because it is still starting. */
+  pending?: boolean;
 }
 
 export interface Status {
@@ -92,7 +95,7 @@ export interface Status {
   steering: Part & { enabled: boolean };
   exits: (Part & { name: string })[];
   rules: Rule[];
-  editing?: { on: boolean; reason: string; set_aside: number };
+  editing?: { on: boolean; reason: string; set_aside: number; damaged: { detail: string; cure: string }[] };
   fast?: { on: boolean; reason: string };
   mappings?: PerFamily & { enabled: boolean; fallbacks: number; error: string };
 }
@@ -139,6 +142,7 @@ export interface Explanation extends Way {
   subject: { kind: "name" | "address" | "prefix" | "range"; text: string; site?: string };
   path: { name: string; address: string; portal: string; set: string; list: string; rule: number; exit: string; sink: string };
   owners: { portal: string; by: "domain" | "target" | "alias"; domain: string; name: string }[];
+  excepted_by?: string;
   notes: string[];
   connections?: { checked: boolean; reason: string; by_exit: Record<string, number>; unanswered: Record<string, number> };
   verdicts: { list: string; address: string; routed: boolean; prefix: string; reason: string; by: string[] }[];

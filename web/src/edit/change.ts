@@ -2,6 +2,7 @@
 import { reload } from "../api/load";
 import { encode, Refusal, request, requestJSON, sentenceOf } from "../api/request";
 import { Cell } from "../cell";
+import { confirmDespite } from "./confirm";
 import { unlock } from "./unlock";
 
 /** One request. */
@@ -16,13 +17,14 @@ export interface Step {
 
 export interface Edit extends Step {
   id: string;
-  made: string;
+  made: string | null;
   set_aside: string;
 }
 
 export interface Edits {
   edits: Edit[];
   corefile: string;
+  damaged: unknown[];
 }
 
 /** What became of the last change. */
@@ -75,6 +77,10 @@ async function perform(done: string, work: () => Promise<(() => void) | undefine
     receipt.set({ text: done, state: "saved", undo: await work() });
     return true;
   } catch (error) {
+    if (error instanceof Declined) {
+      receipt.set(undefined);
+      return false;
+    }
     const undo = partUndo?.();
     const doubt = error instanceof Refusal ? "" : " Look under Changes to see whether this was saved.";
     receipt.set({ text: `${sentenceOf(error)}${undo ? " A part of the change was saved." : doubt}`, state: "failed", undo });
@@ -82,6 +88,17 @@ async function perform(done: string, work: () => Promise<(() => void) | undefine
   } finally {
     reload();
   }
+}
+
+/** Thrown when the user has heeded a warning. */
+class Declined extends Error {}
+
+/** Asks the user first, if the server would warn of one of the steps. */
+async function heedWarnings(steps: Step[]): Promise<void> {
+  const warnings = await Promise.all(steps.filter(({ kind, remove }) => !remove && kind !== "member" && kind !== "pause").map(async ({ kind, target, value = "" }) =>
+    (await requestJSON<{ warning: string }>(`api/v1/edits/warning?kind=${kind}&target=${encode(target)}&value=${encode(value)}`, options("GET"))).warning));
+  const text = [...new Set(warnings)].filter(Boolean).join(" ");
+  if (text && !(await confirmDespite(text))) throw new Declined();
 }
 
 /** Sends the steps in order, and returns whether the server took them all. Undoing touches no other edit than theirs. */
@@ -95,6 +112,7 @@ export function change(done: string, ...steps: Step[]): Promise<boolean> {
   });
   const undoIfAny = () => (made.length + displaced.length > 0 ? undo : undefined);
   return perform(done, async () => {
+    await heedWarnings(steps);
     const earlier = await currentEdits();
     for (const step of steps) {
       const { changed, edit } = await send(step);

@@ -1,4 +1,5 @@
 import { useLoad } from "../api/load";
+import { useServer } from "../api/server";
 import { adminToken, setAdminToken } from "../api/session";
 import { useCell } from "../cell";
 import { clockTime, sentence } from "../text";
@@ -10,11 +11,13 @@ import { IfEditing, IfUnlocked } from "./unlock";
 
 export function ChangesView() {
   const isUnlocked = Boolean(useCell(adminToken));
+  const damaged = useServer().editing?.damaged ?? [];
   return (
     <div class="narrow">
       <Title text="Changes" lead="All that was changed on top of the Corefile.">
         {isUnlocked && <button type="button" onClick={() => setAdminToken("")}>Lock editing</button>}
       </Title>
+      {damaged.map(({ detail, cure }) => <p class="notice bad"><strong>{detail}</strong> {cure}</p>)}
       <IfEditing>
         <IfUnlocked why="The changes are shown only with the admin token."><Changes /></IfUnlocked>
       </IfEditing>
@@ -41,7 +44,7 @@ function Changes() {
   const { data, error } = useLoad<Edits>("api/v1/edits", { admin: true, every: 3000 });
   const [shown, more] = useMore(data?.edits.toReversed() ?? [], 25);
   if (!data) return error ? <Problem text={error} /> : <Empty>Loading…</Empty>;
-  if (data.edits.length === 0) return <div class="card"><Empty>Nothing is changed. The server runs just what the Corefile says.</Empty></div>;
+  if (data.edits.length === 0) return <div class="card"><Empty>{data.damaged.length > 0 ? "No change is in force." : "Nothing is changed."} The server runs just what the Corefile says.</Empty></div>;
   return (
     <>
       <Card title="Newest first">
@@ -50,7 +53,7 @@ function Changes() {
             <li key={edit.id}>
               <div>
                 {describe(edit)}
-                <p class="hint"><Ago time={edit.made} />{edit.until && ` · undoes itself at ${clockTime(edit.until)}`}</p>
+                <p class="hint">{edit.made ? <Ago time={edit.made} /> : "Made at an unknown time"}{edit.until && ` · undoes itself at ${clockTime(edit.until)}`}</p>
                 {edit.set_aside && <p class="problem">Not in force. {sentence(edit.set_aside)}</p>}
               </div>
               <button type="button" class="small" aria-label={`Undo: ${describe(edit)}`} onClick={() => undoEdit(`Undone: ${describe(edit)}.`, edit)}>Undo</button>
@@ -60,7 +63,7 @@ function Changes() {
         {more}
       </Card>
       <Card title="As Corefile text">
-        <p class="hint">The server keeps these changes by itself. To have one in the Corefile, write it in there, reload, and undo it here.</p>
+        <p class="hint">The server keeps these changes by itself. To have one in the Corefile, do as the text says, reload, and undo it here, unless the text says that it must stay.</p>
         <Copyable label="Corefile text" text={data.corefile} />
       </Card>
     </>

@@ -7,9 +7,9 @@ import { href } from "../route";
 import { Radios } from "../ui/choice";
 import { Field, submitting } from "../ui/field";
 import { Card, PortalLink } from "../ui/parts";
+import { Outcome } from "../views/outcome";
 import { change, type Step } from "./change";
 import { listPurpose, useOwnLists } from "./list";
-import { Paused } from "./pause";
 import { hostOf, notASite } from "./site";
 
 /** Returns the lists that a new site can join, each with its label. Those that go by a tunnel come first. */
@@ -31,8 +31,10 @@ export function Paste({ site }: { site: string }) {
   const host = hostOf(typed);
   const known = useLoad<Explanation>(host ? `api/v1/explain?q=${encode(host)}` : null, { delay: 200, admin: true });
   const explanation = known.busy ? undefined : known.data;
-  const owner = explanation?.owners.find(({ by }) => by === "domain")?.portal;
+  const holder = explanation?.owners.find(({ by }) => by === "domain")?.portal;
+  const owner = holder ?? explanation?.excepted_by;
   const ownerState = useLoad<Portal>(owner ? `api/v1/portals/${encode(owner)}` : null).data;
+  const isPaused = ownerState?.name === owner && ownerState?.paused;
   const domains = [...new Set([explanation?.subject.site, host?.replace(/^www\.(?=.*\.)/, "")])].filter((domain): domain is string => Boolean(domain));
   const domain = domains.find((domain) => domain === picked.domain) ?? domains[0];
 
@@ -42,6 +44,9 @@ export function Paste({ site }: { site: string }) {
     const portal = owner ?? domain;
     const steps: Step[] = owner ? [] : [{ kind: "portal", target: portal }];
     if (list) steps.push({ kind: "member", target: list, value: portal });
+    // The portal may exist and be paused, or have lost the name. Where it is not so, these change nothing.
+    steps.push({ kind: "pause", target: portal, remove: true });
+    if (!holder) steps.push({ kind: "domain", target: portal, value: owner ? host : domain });
     if (await change(list ? `${portal} is switched on for ${list}.` : `${portal} is a portal.`, ...steps)) {
       setTyped("");
       setAdded({ portal, host });
@@ -56,11 +61,17 @@ export function Paste({ site }: { site: string }) {
               onInput={(e) => (setTyped(e.currentTarget.value), setError(""), setAdded(undefined))} />
           )}
         </Field>
-        {owner && <p class="notice">The portal <PortalLink name={owner} /> has this site already. <Paused portal={ownerState?.name === owner ? ownerState : undefined} /></p>}
+        {owner && (
+          <p class="notice">
+            The portal <PortalLink name={owner} /> {holder ? "has this site already." : `leaves ${host} out, and will take it in.`} Switching it on takes all its domains.
+            {isPaused && " It is paused, and will be resumed."}
+          </p>
+        )}
         {!owner && explanation && domain && domains.length > 1 && (
           <Radios legend="How much of it" options={domains.map((d, i) => [d, `${i === 0 ? "All of" : "Only"} ${d}`])} value={domain}
             onChange={(domain) => setPicked({ ...picked, domain })} />
         )}
+        {!owner && explanation && domain !== host && <p class="notice">This adds all of {domain}, with every name under it, and not only {host}.</p>}
         {lists.length > 0 && (
           <Field label="List">
             {(control) => (
@@ -71,10 +82,11 @@ export function Paste({ site }: { site: string }) {
             )}
           </Field>
         )}
-        {(!owner || list) && (
+        {(!holder || list || isPaused) && (
           <button class="primary start" disabled={known.busy}>{owner ? `Switch on ${owner}` : explanation ? `Add ${domain}` : "Add the site"}</button>
         )}
       </form>
+      {added && <WayNow key={added.host} host={added.host} />}
       {added && (
         <p class="muted">
           See <a href={href("why", { q: added.host })}>where it goes</a>, or <a href={href("add", { portal: added.portal })}>record what else it needs</a>.
@@ -82,4 +94,10 @@ export function Paste({ site }: { site: string }) {
       )}
     </Card>
   );
+}
+
+/** An earlier rule or an exit that is down may still send a site another way, so this shows what the server says now. */
+function WayNow({ host }: { host: string }) {
+  const { data, error } = useLoad<Explanation>(`api/v1/explain?q=${encode(host)}`, { every: 5000, admin: true });
+  return data && !error ? <Outcome explanation={data} /> : null;
 }

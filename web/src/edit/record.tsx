@@ -20,7 +20,23 @@ interface Recording {
 /** The recording's id is in the page's address, since a phone may reload this tab while the site is open in another. */
 export function Recorder({ id, portal }: { id: string; portal: string }) {
   const show = (recording: string) => setParams({ ...(portal && { portal }), ...(recording && { recording }) });
-  return id ? <Running key={id} id={id} portal={portal} onEnd={() => show("")} /> : <Start onStart={show} />;
+  return id ? <Running key={id} id={id} portal={portal} onEnd={() => show("")} /> : <><Resume onPick={show} /><Start onStart={show} /></>;
+}
+
+/** Leads back to the recordings that run, since a browser that was closed has forgotten them. */
+function Resume({ onPick }: { onPick(id: string): void }) {
+  const { data, error } = useLoad<{ recordings: { id: string; client: string; until: string }[] }>("api/v1/recordings", { admin: true, every: 5000 });
+  if (error || !data?.recordings.length) return null;
+  return (
+    <ul class="items">
+      {data.recordings.map(({ id, client, until }) => (
+        <li key={id}>
+          <div>{client} is being recorded<p class="hint">It stops by itself at {clockTime(until)}.</p></div>
+          <button type="button" class="small" aria-label={`Show the recording of ${client}`} onClick={() => onPick(id)}>Show</button>
+        </li>
+      ))}
+    </ul>
+  );
 }
 
 const another = "another";

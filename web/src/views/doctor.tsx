@@ -4,11 +4,13 @@ import { plural } from "../text";
 import { Copyable } from "../ui/copy";
 import { Card, Dot, Problem } from "../ui/parts";
 import { Prose } from "../ui/prose";
+import { doctorFaults } from "./faults";
 
 /** Shows what the server's checks of the router found, each with its cure. */
 export function Doctor() {
-  const { data, error } = useServer().doctor;
-  const failed = data?.findings.filter(({ ok, checked }) => checked && !ok) ?? [];
+  const server = useServer();
+  const { data, error } = server.doctor;
+  const failed = doctorFaults(server);
   const passed = data?.findings.filter(({ ok, checked }) => ok && checked) ?? [];
   const skipped = data?.findings.filter(({ checked }) => !checked) ?? [];
   return (
@@ -16,7 +18,7 @@ export function Doctor() {
       {error ? <Problem text={`The checks did not run. ${error}`} /> : !data ? <p class="muted">Checking…</p> : failed.length === 0 && <Dot tone={skipped.length > 0 ? "off" : "good"}>The doctor found nothing wrong.</Dot>}
       <ul class="findings">
         {failed.map(({ check, detail, cure, command }) => (
-          <li class="notice warn">
+          <li class="notice bad">
             <p><strong><Prose text={detail} /></strong></p>
             <p><Prose text={command ? cure.replace(`\`${command}\``, "the command below") : cure} /></p>
             {command && <Copyable label={`command for ${check}`} text={command} />}

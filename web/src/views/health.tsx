@@ -1,7 +1,7 @@
 import { useEffect } from "preact/hooks";
 import { reload } from "../api/load";
 import { useServer, type Server } from "../api/server";
-import type { Part, Status } from "../api/types";
+import type { List, Part, Status } from "../api/types";
 import { ago, count, plural, sentence, total } from "../text";
 import { Card, Dot, Empty, Stats, Title } from "../ui/parts";
 import { BrowserTest } from "./browsertest";
@@ -15,22 +15,27 @@ interface Row extends Part {
   enabled?: boolean;
 }
 
-const isFaulty = (row: Part & { enabled?: boolean }) => row.enabled !== false && !row.up;
+const isFaulty = (row: Part & { enabled?: boolean }) => row.enabled !== false && !row.up && !row.pending;
 
 export const sinkRows = ({ sinks }: Status) => (sinks ?? []).map((sink) => ({
   ...sink,
   detail: [sink.kind, `list ${sink.list}`, sink.entries > 0 && plural(sink.entries, "entry", "entries"), sink.note].filter(Boolean).join(" · "),
 }));
 
-function listRows({ data, error }: Server["lists"]): Row[] {
+/** A list that lacks a download is at fault only once a source has failed. */
+export const isAwaited = (list: List, status?: Status): boolean => list.pending && !status?.sources?.some(isFaulty);
+
+function listRows({ data, error }: Server["lists"], status: Status): Row[] {
   if (error) return [{ name: "The lists could not be read", up: false, error }];
-  return (data?.lists ?? []).map(({ name, error, prefixes }) => ({ name, error, up: !error, detail: error ? "" : plural(total(prefixes), "prefix", "prefixes") }));
+  return (data?.lists ?? []).map((list) => ({
+    name: list.name, error: list.error, up: !list.error, pending: isAwaited(list, status), detail: list.error ? "" : plural(total(list.prefixes), "prefix", "prefixes"),
+  }));
 }
 
 export function countFaults({ status, lists }: Server): number {
   if (!status) return 0;
   const { sources, sinks, steering, exits } = status;
-  return [serverRows(status), steering, exits, sources ?? [], sinks ?? [], listRows(lists)].flat().filter(isFaulty).length;
+  return [serverRows(status), steering, exits, sources ?? [], sinks ?? [], listRows(lists, status)].flat().filter(isFaulty).length;
 }
 
 /** Stands in for all that the status would show, while there is none. */
@@ -64,7 +69,7 @@ export function HealthView() {
             <Parts title="Sinks" rows={sinkRows(status)} none={status.steering.enabled ? "No sink is configured." : "No sink is configured, so routers pull their lists."} />
             <Parts title="Sources" rows={status.sources ?? []} none="No catalog, file or URL is configured." />
             <Parts title="This server" rows={serverRows(status)} />
-            <Parts title="Lists" none="Loading…" rows={listRows(lists)} />
+            <Parts title="Lists" none="Loading…" rows={listRows(lists, status)} />
           </div>
           <div class="card">
             <Stats items={[
@@ -89,6 +94,7 @@ function serverRows({ store, cluster, editing, fast, mappings }: Status): Row[] 
       name: "Mapped addresses", up: !mappings.error, error: mappings.error,
       detail: `${count(total(mappings))} in use${mappings.fallbacks > 0 ? `, and ${plural(mappings.fallbacks, "real address", "real addresses")} steered in place of one` : ""}.`,
     }] : []),
+    ...(editing?.damaged ?? []).map(({ detail }) => ({ name: "File of edits", up: false, error: detail })),
     ...feature("Editing", editing),
     ...feature("Fast path", fast),
   ];
@@ -105,9 +111,9 @@ export function Parts({ title, rows, none }: { title: string; rows: Row[]; none?
             <div>
               {row.name}
               <p class="hint">{row.detail}</p>
-              {row.error && <p class="problem">{row.error}</p>}
+              {row.error && <p class={row.pending ? "hint" : "problem"}>{row.error}</p>}
             </div>
-            {row.enabled === false ? <Dot tone="off">Off</Dot> : row.up ? <Dot tone="good">Up</Dot> : <Dot tone="bad">Fault</Dot>}
+            {row.enabled === false ? <Dot tone="off">Off</Dot> : row.up ? <Dot tone="good">Up</Dot> : row.pending ? <Dot tone="off">Not yet</Dot> : <Dot tone="bad">Fault</Dot>}
           </li>
         ))}
       </ul>

@@ -8,26 +8,31 @@ import { href } from "../route";
 import { count, plural, sentence, total } from "../text";
 import { useMore } from "../ui/more";
 import { Card, Dot, Empty, PortalLink, Title } from "../ui/parts";
+import { doctorFaults, Faults } from "./faults";
 import { FirstSteps } from "./firststeps";
-import { NoStatus, Parts, sinkRows } from "./health";
+import { isAwaited, NoStatus, Parts, sinkRows } from "./health";
 import { exitOrder, RuleState, ruleTitle } from "./steering";
 import { Traffic } from "./traffic";
 
 type Portals = Map<string, Portal> | undefined;
 
 export function HomeView() {
-  const { status, editing, lists } = useServer();
+  const server = useServer();
+  const { status, editing, lists } = server;
   const loaded = useLoad<{ portals: Portal[] }>("api/v1/portals", { every: 5000 }).data;
   const portals = loaded && new Map(loaded.portals.map((portal) => [portal.name, portal]));
   const steers = Boolean(status?.rules.length);
   // A rule's own sets are no news, unless they fail.
   const sinks = status ? sinkRows(status).filter(({ kind, up }) => kind !== "steer" || !up) : [];
+  // Rules and exits show their own faults here.
+  const faults = doctorFaults(server).filter(({ check }) => check !== "exits" && (check !== "rules" || status?.steering.up));
   return (
     <>
       <Title text="Home" lead={status && summary(status)} />
       <NoStatus />
       <FirstSteps status={status} />
       {status?.steering.enabled && !status.steering.up && <p class="notice bad"><strong>The rules are not in force.</strong> {sentence(status.steering.error)}</p>}
+      {status && <Faults title="Something is wrong." faults={faults} />}
       {Boolean(status?.editing?.set_aside) && <p class="notice warn">The Corefile now contradicts some changes, so they are not in force. <a href={href("changes")}>See which</a>.</p>}
       {status && (
         <div class="tiles">
@@ -82,9 +87,10 @@ function Clients({ rule: { some_clients, client_sets, except_client_sets } }: { 
 }
 
 function ListCard({ list, portals }: { list: List; portals: Portals }) {
+  const awaited = isAwaited(list, useServer().status);
   return (
-    <Card title={list.name} aside={list.error ? <Dot tone="bad">Fault</Dot> : <span class="muted">{plural(total(list.prefixes), "prefix", "prefixes")}</span>}>
-      {list.error && <p class="problem">{sentence(list.error)}</p>}
+    <Card title={list.name} aside={awaited ? <Dot tone="off">Not yet</Dot> : list.error ? <Dot tone="bad">Fault</Dot> : <span class="muted">{plural(total(list.prefixes), "prefix", "prefixes")}</span>}>
+      {list.error && <p class={awaited ? "hint" : "problem"}>{sentence(list.error)}</p>}
       <Services list={list.name} names={list.members ?? list.portals} portals={portals} />
     </Card>
   );

@@ -1,5 +1,6 @@
 import type { Rule, Status } from "../api/types";
 import { Card, Dot, Empty } from "../ui/parts";
+import { useObstacles } from "./faults";
 
 export const ruleName = (list: string): string => (list === "*" ? "everything" : list);
 
@@ -38,9 +39,11 @@ export function Rules({ status }: { status: Status }) {
 }
 
 export function RuleState({ rule: { exit, exits }, status }: { rule: Rule; status: Status }) {
+  const { obstacles, isClear } = useObstacles();
   if (!status.steering.up) return <Dot tone="off">Not in force</Dot>;
   if (!exit) return <Dot tone="bad">Rejected: no exit is up</Dot>;
   const text = exit === "block" ? "Blocked" : exit === "direct" ? "Direct" : `By ${exit}`;
+  if (obstacles.length > 0 && exit !== "block" && exit !== "direct") return <Dot tone="bad">{text}, but a fault may stop it</Dot>;
   if (exit !== exits[0]) return <Dot tone="warn">{text}, in place of {exits[0]}</Dot>;
-  return <Dot tone={exit === "block" || exit === "direct" ? "off" : "good"}>{text}</Dot>;
+  return <Dot tone={exit === "block" || exit === "direct" || !isClear ? "off" : "good"}>{text}</Dot>;
 }

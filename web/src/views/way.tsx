@@ -6,6 +6,7 @@ import { href } from "../route";
 import { count, sentence } from "../text";
 import { Card, PortalLink } from "../ui/parts";
 import { Prose } from "../ui/prose";
+import { useObstacles } from "./faults";
 import { ruleName } from "./steering";
 
 /** A stage is "known" if it plays a part. A colour is a verdict of the server. */
@@ -54,11 +55,12 @@ function PortalStage({ explanation: { path, owners, subject } }: { explanation: 
 
 function Steering({ client, explanation }: { client: string; explanation: Explanation }) {
   const { path: { rule, list, exit, address }, outcome } = explanation;
+  const { isClear } = useObstacles();
   const isUnjudged = outcome === "unknown" && !rule;
   return (
     <>
       <Stage label="Rule" mark={rule && "known"}>{rule ? `Number ${rule}, for ${ruleName(list)}` : <None>{isUnjudged ? "Not known" : address ? "None takes it" : "None has the name"}</None>}</Stage>
-      <Stage label="Exit" mark={outcome === "blocked" ? "bad" : rule && (outcome === "routed" && exit !== "direct" ? "good" : "known")}>
+      <Stage label="Exit" mark={outcome === "blocked" ? "bad" : rule && (outcome === "routed" && exit !== "direct" && isClear ? "good" : "known")}>
         {outcome === "blocked" ? "None: it is rejected" : rule ? `${outcome === "unknown" ? "Likely " : ""}${exit}` : <None>{isUnjudged ? "Not known" : address ? "The usual way" : "Likely the usual way"}</None>}
       </Stage>
       <Connections client={client} explanation={explanation} />
