@@ -83,6 +83,8 @@ func TestACatalogIsDownloadedFollowedAndKeptThroughARestart(t *testing.T) {
 
 	s.Stop()
 	web.Close()
+	s.WriteFile("Corefile", rig.Corefile("catalog "+web.URL+"\nlist typo {\ngroup vidoe\n}"))
+	wantText(t, s.Run("check", "-conf", "Corefile").Output, `no portal is in the group "vidoe"`)
 	s.WriteFile("Corefile", rig.Corefile("catalog "+web.URL+" {\ntake domains addresses zones\n}"+watchList))
 	s.Start()
 	wantList(t, s, "watch", "192.0.2.0/24", "198.51.100.1/32", "203.0.113.5/32")

@@ -157,6 +157,9 @@ func TestInitNamesWhatIsWrongAndWritesNothing(t *testing.T) {
 		"-lan lan -upstream quad9 youtube":          {"-upstream", "quad9"},
 		"-lan lan -resolver 10.8.0.1 youtube":       {"needs -tunnel"},
 		"-lan lan -allow 0.0.0.0/0 youtube":         {"whole Internet"},
+		"-lan lan -allow 192.168.0.0/2 youtube":     {"is 192.0.0.0/2", "Internet"},
+		"-lan lan -port 8053 youtube":               {"the page"},
+		"-lan lan -tunnel lo youtube":               {"leads nowhere"},
 		"-lan lan -port 70000 youtube":              {"70000"},
 		"-lan lan -catalog nowhere youtube":         {"nowhere"},
 		"-lan lan -catalog {$odd} a":                {"cannot stand in a Corefile"},
@@ -181,12 +184,23 @@ func TestInitAsksATerminalForWhatIsMissing(t *testing.T) {
 	cmd := s.Command("init", "-catalog", "config")
 	cmd.Stdin, cmd.Stdout, cmd.Stderr = terminal, terminal, terminal
 	asking := rig.Spawn(t, cmd)
-	for _, turn := range [][2]string{{"your clients?", "lan"}, {"the tunnel?", "wg0"}, {"should it use?", "192.0.2.1"}, {"do you want?", "youtube signal"}} {
+	for _, turn := range [][2]string{{"your clients?", "br7"}, {"Try again", "lan"}, {"the tunnel?", "wg0"}, {"should it use?", "192.0.2.1"}, {"do you want?", "youtube signal"}} {
 		await(turn[0])
 		keyboard(turn[1] + "\n")
 	}
 	wantEqual(t, "exit status", asking.Wait().Code, 0)
 	wantText(t, s.ReadFile("Corefile"), "bind 127.0.0.1 192.168.1.1 fd00:1::1\n", "dev wg0", "forward . 192.0.2.1", "group youtube", "portal signal.org")
+}
+
+func TestAnAddressThatIsGoneAndAMissingCorefileAreNamed(t *testing.T) {
+	if !rig.InNamespace(t) {
+		return
+	}
+	s := newInitFolder(t, rig.NewNetwork(t))
+	wantText(t, s.Run().Output, "no Corefile", "portalset init")
+	wantInit(t, s, "-lan lan -upstream 192.0.2.1 -catalog config youtube")
+	rig.Must(t, "ip", "address", "del", "fd00:1::1/64", "dev", "lan")
+	wantNoStart(t, s, "no address fd00:1::1", "`bind`")
 }
 
 func TestATakenPort53NamesItsHolderAndTheWayRound(t *testing.T) {

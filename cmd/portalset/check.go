@@ -41,11 +41,13 @@ func check(path string) error {
 		return nil
 	}
 	status := startProgress("reading the files")
-	p, warnings, err := policy.Load(cfg)
+	// As at a start, this takes the saved copy of each URL, in which a name may be missing.
+	loader, warnings, err := policy.Open(cfg, nil)
 	status.Stop()
 	if err != nil {
 		return err
 	}
+	p := loader.Policy()
 	warn(warnings)
 	if err := cmp.Or(push.Check(cfg), steer.CheckPools(cfg), shaping.CheckLimits(p)); err != nil {
 		return err

@@ -110,6 +110,9 @@ func (w *wishes) settle() (s *setup, err error) {
 	if w.port > math.MaxUint16 {
 		return nil, fmt.Errorf("-port: %d is above %d", w.port, math.MaxUint16)
 	}
+	if w.port == initHTTPPort {
+		return nil, fmt.Errorf("-port: %d is the port of the page", w.port)
+	}
 	s.port = cmp.Or(uint16(w.port), s.usualPort())
 	machine, err := readDevices()
 	if err != nil {

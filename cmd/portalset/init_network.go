@@ -92,6 +92,13 @@ func (d device) lasting() []netip.Prefix {
 func (w *wishes) settleNetwork(s *setup, machine devices) error {
 	if len(w.lans) == 0 {
 		w.lans = w.ask(fmt.Sprintf("This machine has %s.\nWhich device leads to your clients?", machine))
+		for len(w.lans) == 1 {
+			_, err := machine.find(w.lans[0])
+			if err == nil {
+				break
+			}
+			w.lans = w.ask(fmt.Sprintf("Try again: %v.", err))
+		}
 		if len(w.lans) == 0 {
 			return fmt.Errorf("name the device that leads to your clients with -lan; this machine has %s", machine)
 		}
@@ -115,14 +122,32 @@ func (w *wishes) settleNetwork(s *setup, machine devices) error {
 		if network.Bits() == 0 {
 			return fmt.Errorf("-allow: %s would answer the whole Internet", network)
 		}
+		if isWideAndPublic(network) {
+			return fmt.Errorf("-allow: %s is %s, which would answer a large part of the Internet", text, network.Masked())
+		}
 		s.clients = appendOnce(s.clients, network.Masked())
 	}
 	if s.tunnel = w.tunnel; s.tunnel != "" {
-		if _, err := machine.find(s.tunnel); err != nil {
+		tunnel, err := machine.find(s.tunnel)
+		switch {
+		case err != nil:
 			return fmt.Errorf("-tunnel: %w. If the tunnel is down, bring it up first", err)
+		case len(tunnel.addrs) > 0 && tunnel.addrs[0].Addr().IsLoopback():
+			return fmt.Errorf("-tunnel: %s leads nowhere; this machine has %s", s.tunnel, machine)
+		case machine.towards(anyPublic(netip.IPv4Unspecified())) == s.tunnel:
+			warn([]string{fmt.Sprintf("-tunnel: all traffic leaves by %s already. If it is the tunnel, take its default route away (for wg-quick: Table = off)", s.tunnel)})
 		}
 	}
 	return nil
+}
+
+// isWideAndPublic reports whether a network has more public addresses than one site would.
+func isWideAndPublic(network netip.Prefix) bool {
+	widest := 32
+	if network.Addr().Is4() {
+		widest = 16
+	}
+	return network.Bits() < widest && !slices.ContainsFunc(cidr.NonPublic(), func(private netip.Prefix) bool { return cidr.Covers(private, network.Masked()) })
 }
 
 func (s *setup) addLAN(name string, machine devices) error {

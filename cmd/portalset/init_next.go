@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"io"
+	"net"
 	"net/netip"
 	"slices"
 	"strings"
@@ -44,6 +45,11 @@ func (s *setup) nextSteps(address netip.Addr) (steps []string) {
 				break
 			}
 		}
+	}
+	if page, err := net.Listen("tcp", fmt.Sprint(":", initHTTPPort)); err == nil {
+		page.Close()
+	} else {
+		steps = append(steps, fmt.Sprintf("Unless it is portalset that has port %d, stop that program, or give the line \"http\" another port.", initHTTPPort))
 	}
 	steps = append(steps, "Start it:  "+s.startCommand())
 	switch {

@@ -82,7 +82,8 @@ func (s *setup) addListener(t *corefileText) {
 		t.add("# Clients ask the resolver on port 53 of this machine, which asks this server.\nbind %s", joined(s.bind()))
 		return
 	}
-	t.add(`# Only this machine and the LAN get answers.
+	t.add(`# Only this machine and the LAN get answers. If the LAN's addresses change, change
+		# them here and in "allow" below: the server cannot start with one that is gone.
 		bind %s
 		acl {
 			allow net 127.0.0.0/8 %s

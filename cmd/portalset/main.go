@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/coredns/caddy"
 	"github.com/coredns/coredns/core/dnsserver"
 	"github.com/coredns/coredns/coremain"
 
@@ -33,6 +34,10 @@ func main() {
 
 	memory.SetSoftLimit()
 	flag.Usage = usage
+	// With no Corefile, CoreDNS would listen on every address and answer nothing of use.
+	if len(os.Args) < 2 && !exists(caddy.DefaultConfigFile) {
+		exitOn(errors.New("there is no Corefile in this folder; name one with -conf, write one with portalset init, or see portalset -h"))
+	}
 	if len(os.Args) < 2 || strings.HasPrefix(os.Args[1], "-") {
 		nameOwnVersion()
 		raiseStartingStack()

@@ -16,12 +16,15 @@ import (
 const Port = 53
 
 // Check returns an error if another program keeps a server from port 53 of host, which is
-// empty for every address. Any other failure is left for the server itself to report.
+// empty for every address, or if the machine lacks that address. Any other failure is left for the server itself to report.
 func Check(host string) error {
 	addr := net.JoinHostPort(host, fmt.Sprint(Port))
 	err := release(reuseport.Listen("tcp", addr))
 	if !errors.Is(err, syscall.EADDRINUSE) {
 		err = release(reuseport.ListenPacket("udp", addr))
+	}
+	if errors.Is(err, syscall.EADDRNOTAVAIL) {
+		return fmt.Errorf("%w: this machine has no address %s, or not yet. If the network has new addresses, put them in `bind`, `acl` and `allow`", err, host)
 	}
 	if !errors.Is(err, syscall.EADDRINUSE) {
 		return nil
