@@ -265,7 +265,8 @@ func isASNumber(cell string) bool {
 }
 
 func isCountry(cell string) bool {
-	return cell == "-" || cell == "None" || cell == "Unknown" || len(cell) == 2 && consistsOf(cell, strings.ToUpper(letters))
+	isCapital := func(c byte) bool { return 'A' <= c && c <= 'Z' }
+	return len(cell) == 2 && isCapital(cell[0]) && isCapital(cell[1]) || cell == "-" || cell == "None" || cell == "Unknown"
 }
 
 func asName(number string) string {
