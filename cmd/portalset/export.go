@@ -74,7 +74,9 @@ func fetchList(from *dataSource, list, format string, values url.Values) ([]byte
 		if err != nil {
 			return nil, err
 		}
-		memory.FavourSpeed()
+		if len(from.files.Pick) == 0 { // a pick drops most of what it reads
+			memory.FavourSpeed()
+		}
 		return from.files.Export(request)
 	}
 	server, err := from.client()

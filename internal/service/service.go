@@ -28,6 +28,7 @@ import (
 	"github.com/portalset/portalset/internal/sys/conntrack"
 	"github.com/portalset/portalset/internal/sys/diag"
 	"github.com/portalset/portalset/internal/sys/health"
+	"github.com/portalset/portalset/internal/sys/memory"
 )
 
 // service is the engine and all that works around it.
@@ -92,6 +93,7 @@ func (s *service) health() health.Report {
 // that p has given the fallback.
 func (s *service) apply(p *policy.Policy, newSaver *saver.Saver) (fallbacks []netip.Addr) {
 	s.flood.Configure(p.Config.Flood.Hits, p.Config.Flood.Window)
+	memory.CollectOften(p.Config.Fast)
 	// The exits come first, so that no query meets a rule whose exit is unknown.
 	s.steering.Configure(p, s.upstream)
 	// A name gets its resolver before a portal can learn it from the wrong one.

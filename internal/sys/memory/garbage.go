@@ -5,11 +5,12 @@ import (
 	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
+	"sync/atomic"
 	"time"
 )
 
-// By default Go lets garbage grow as large as all that is in use. But a collection
-// costs time only for what holds pointers, and a catalog's addresses hold none.
+// By default Go lets garbage grow as large as all that is in use, which doubles the
+// size of a server that holds many addresses.
 const (
 	leastGarbage        = 12 << 20
 	smallHeap           = 96 << 20 // past this size, with its garbage, there is at most usualGarbage
@@ -41,6 +42,13 @@ func FavourSpeed() {
 	}
 }
 
+var collectsOften atomic.Bool
+
+// CollectOften has [LimitGarbage] allow only as much garbage as a collection has to scan,
+// which leaves out a catalog's addresses. That would cost CoreDNS's usual path up to a
+// tenth of its rate, so it is for a server whose repeated answers allocate nothing.
+func CollectOften(on bool) { collectsOften.Store(on) }
+
 // collector is the state of Go's garbage collector as of its last cycle.
 type collector struct {
 	percent int
@@ -52,8 +60,12 @@ type collector struct {
 func followHeap(c collector) {
 	heap := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/gc/scan/total:bytes"}}
 	metrics.Read(heap)
+	live, scanned := heap[0].Value.Uint64(), heap[1].Value.Uint64()
+	if !collectsOften.Load() {
+		scanned = live
+	}
 	// A change stops every goroutine for a moment, so small ones are skipped.
-	if next := garbagePercent(heap[0].Value.Uint64(), heap[1].Value.Uint64()); next < c.percent-2 || next > c.percent+2 {
+	if next := garbagePercent(live, scanned); next < c.percent-2 || next > c.percent+2 {
 		c.percent = next
 		debug.SetGCPercent(next)
 	}
