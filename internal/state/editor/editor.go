@@ -110,10 +110,6 @@ func (e *Editor) adoptLocked(book edit.Book, p *policy.Policy) {
 	book.Edits = p.Edits
 	e.book, e.current = book, p
 	e.shared.publish(book, e.file.path != "")
-	e.nudge()
-}
-
-func (e *Editor) nudge() {
 	wake.Up(e.wake)
 }
 
@@ -123,7 +119,8 @@ func (e *Editor) enforceLocked(book edit.Book, p *policy.Policy) (wait func()) {
 	if unchanged {
 		p = e.current
 	}
-	if e.adoptLocked(book, p); unchanged {
+	e.adoptLocked(book, p)
+	if unchanged {
 		return func() {}
 	}
 	return e.server.ApplyEdited(p)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/portalset/portalset/internal/policy/edit"
 	"github.com/portalset/portalset/internal/sys/diag"
+	"github.com/portalset/portalset/internal/sys/wake"
 )
 
 // sharing is where the editor and the cluster meet. The cluster takes no lock of the
@@ -45,7 +46,7 @@ func (e *Editor) Shared() *Shared { return e.shared.ours.Load() }
 // Offer hands over what the other servers have. [Editor.Run] takes it in.
 func (e *Editor) Offer(theirs edit.Book) {
 	e.shared.theirs.Store(&theirs)
-	e.nudge()
+	wake.Up(e.wake)
 }
 
 // takeOfferLocked puts the other servers' edits in force even if this server's disk
