@@ -90,9 +90,9 @@ func (c *controller) tellMappings(before, v *view) {
 	if c.mapped.wanted.exists && (!reflect.DeepEqual(before.spared, v.spared) || !reflect.DeepEqual(before.pools, v.pools)) {
 		c.steering.Mappings().FollowNetwork(setbuilder.Minimise(c.network.overlaps...))
 	}
-	switch {
-	case v.PoolOverlap == before.PoolOverlap:
-	case v.PoolOverlap == "":
+	switch v.PoolOverlap {
+	case before.PoolOverlap:
+	case "":
 		diag.Log.Info("map: the pool no longer overlaps a local network")
 	default:
 		diag.Log.Warningf("map: %s; that part of the pool is not used, and a reload is refused until map_pool names other space", v.PoolOverlap)
