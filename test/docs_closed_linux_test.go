@@ -53,7 +53,7 @@ func openToWAN(t *testing.T, n *rig.Network, corefile string) (open []string) {
 		}
 	}
 	slices.Sort(open)
-	return open
+	return slices.Compact(open) // with the option fast, a port has two sockets
 }
 
 // listenersOf returns the local addresses of the server's listening sockets.
